@@ -1,0 +1,1 @@
+"""Economies and policies as checked, frozen data. Nothing here knows how they evolve."""

@@ -1,0 +1,149 @@
+"""Reading `policy.csv`, as exported or as a spreadsheet saved it again."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from meanfield._data.economy import Array, Economy
+from meanfield._data.errors import InputError, notify, refuse, shown, suggestion
+from meanfield._data.text import parse_number, read_text, tidy_name
+
+MAX_POLICY_BYTES = 500_000_000
+_MOST_TITLE_ROWS = 50
+_MOST_FAULTS = 30
+# A spreadsheet saves what it shows, so each probability may be rounded to three decimals.
+_ROUNDING = 0.0005
+
+
+def read_probabilities(path: Path, economy: Economy) -> Array:
+    """The table [type, resource, urgency, karma state, action]. Feasibility is checked later."""
+    top_bid = int(economy.max_bids.max())
+    readers: dict[str, Callable[[str], float]] = {
+        "type": lambda cell: _position(cell, economy.type_names),
+        "resource": lambda cell: _position(cell, economy.resource_names),
+        "urgency": lambda cell: _level(cell, economy.urgencies),
+        **{
+            column: _whole_reader(0, int(cap))
+            for column, cap in zip(economy._karma_columns, economy._caps, strict=True)
+        },
+        "bid": _whole_reader(-1, top_bid),
+        "probability": _probability,
+    }
+    cached = [cache(reader) for reader in readers.values()]
+    table = np.zeros((*economy._shape[:3], *(economy._caps + 1), top_bid + 2))
+    faults: list[str] = []
+    for line, cells in _rows(path, list(readers)):
+        values = []
+        for column, reader, cell in zip(readers, cached, cells, strict=True):
+            try:
+                values.append(reader(cell))
+            except ValueError as error:
+                faults.append(f"line {line}, {column}: {error}")
+        if len(values) == len(cells):
+            index = (*map(int, values[:-2]), int(values[-2]) + 1)
+            if table[index]:
+                faults.append(f"line {line}: this state and bid stand twice; keep one row")
+            table[index] = values[-1]
+        if len(faults) >= _MOST_FAULTS:
+            break
+    refuse(str(path), faults)
+    return _rescaled(table.reshape(*economy._shape, -1), path)
+
+
+def _rescaled(table: Array, path: Path) -> Array:
+    total = table.sum(axis=4)
+    error = np.abs(total - 1)
+    rounded = (error > 1e-12) & (error <= np.minimum(_ROUNDING * (table > 0).sum(axis=4), 0.02))
+    table[rounded] /= total[rounded][:, None]
+    if (error[rounded] > 1e-9).any():
+        notify(f"{path}: rounded probabilities in {rounded.sum():,} states were scaled to sum to 1")
+    return table
+
+
+def _rows(path: Path, columns: list[str]) -> Iterator[tuple[int, list[str]]]:
+    """The line number and the cells, in the order of `columns`, of each row of data."""
+    text = io.StringIO(read_text(path, MAX_POLICY_BYTES))
+    try:
+        header_line, delimiter, header = _header(path, text, columns)
+        positions = [_column(header, column) for column in columns]
+        rows = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+        for row in rows:
+            if not "".join(row).strip() or row == header:
+                continue
+            line = header_line + rows.line_num
+            if "".join(row[len(header) :]).strip():
+                raise InputError(
+                    f"{path}: line {line} has more cells than the header; "
+                    "with decimal commas, separate the cells with semicolons"
+                )
+            yield line, [row[at] if at < len(row) else "" for at in positions]
+    except csv.Error as error:
+        raise InputError(f"{path}: not readable as CSV: {error}") from None
+
+
+def _header(path: Path, text: io.StringIO, columns: list[str]) -> tuple[int, str, list[str]]:
+    fewest_missing = columns
+    for line in range(1, _MOST_TITLE_ROWS + 1):
+        typed = text.readline()
+        for delimiter in ",;\t|":
+            header = next(csv.reader([typed], delimiter=delimiter, skipinitialspace=True), [])
+            missing = [column for column in columns if _column(header, column) < 0]
+            if not missing:
+                return line, delimiter, header
+            fewest_missing = min(fewest_missing, missing, key=len)
+    raise InputError(
+        f"{path}: no header row names the column {', '.join(fewest_missing)} exactly once; "
+        f"it should read {','.join(columns)}"
+    )
+
+
+def _column(header: Sequence[str], column: str) -> int:
+    """The position of the one cell that names `column`, else -1."""
+    for spelling in (tidy_name, lambda cell: tidy_name(cell).casefold().replace(" ", "_")):
+        found = [at for at, cell in enumerate(header) if spelling(cell) == spelling(column)]
+        if len(found) == 1:
+            return found[0]
+    return -1
+
+
+def _position(cell: str, names: Sequence[str]) -> int:
+    for name in (tidy_name(cell).removeprefix("'"), tidy_name(cell)):
+        if (position := _column(names, name)) >= 0:
+            return position
+    raise ValueError(f"{shown(cell)} is not in the scenario; {suggestion(cell, names)}")
+
+
+def _number(cell: str) -> float:
+    return float(parse_number(cell.removeprefix("'")))
+
+
+def _level(cell: str, urgencies: Sequence[float]) -> int:
+    # The levels are known, so a comma that could also group thousands is no ambiguity here.
+    distance = np.abs(np.array(urgencies) - _number(cell.replace(",", ".")))
+    nearest = int(distance.argmin())
+    if distance[nearest] > 1e-6 * urgencies[nearest]:
+        raise ValueError(f"{shown(cell)} is not among the scenario's urgencies {list(urgencies)}")
+    return nearest
+
+
+def _whole_reader(least: int, most: int) -> Callable[[str], float]:
+    def read(cell: str) -> float:
+        number = _number(cell)
+        if number % 1 or not least <= number <= most:
+            raise ValueError(f"{shown(cell)} is not a whole number from {least} to {most}")
+        return number
+
+    return read
+
+
+def _probability(cell: str) -> float:
+    number = _number(cell.replace(",", "."))
+    if not 0 <= number <= 1 + 1e-9:
+        raise ValueError(f"{shown(cell)} is not from 0 to 1")
+    return number

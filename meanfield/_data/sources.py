@@ -1,0 +1,93 @@
+"""Where a scenario comes from: a preset, a TOML file, and overrides of dotted keys."""
+
+from __future__ import annotations
+
+import copy
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from meanfield._data.errors import InputError, shown, suggestion
+from meanfield._data.files import PathLike
+from meanfield._data.text import read_text, tidy_name
+
+MAX_SCENARIO_BYTES = 1_000_000
+PRESETS = {
+    path.stem: path for path in sorted((Path(__file__).parents[1] / "presets").glob("*.toml"))
+}
+
+
+def read_scenario(source: PathLike) -> dict[str, Any]:
+    """The unchecked content of a scenario file or, if there is no such file, of a preset."""
+    path = Path(source)
+    if not os.path.isfile(path) and str(source).lower() in PRESETS:
+        path = PRESETS[str(source).lower()]
+    if not os.path.exists(path):
+        raise InputError(
+            f"{source}: no such file or preset (for a preset, {suggestion(source, PRESETS)})"
+        )
+    text = read_text(path, MAX_SCENARIO_BYTES)
+    try:
+        scenario = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source}: not valid TOML: {error}{_syntax_hint(text, error)}") from None
+    scenario.setdefault("name", "".join(filter(str.isprintable, path.stem))[:60].strip() or None)
+    return scenario
+
+
+def _syntax_hint(text: str, error: Exception) -> str:
+    place = re.search(r"line (\d+)", str(error))
+    if place is None:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    if re.search("[“”‘’\u00a0\u200b]", line):
+        mend = 'retype it with straight quotes (") and plain spaces'
+    elif "twice" in str(error) or "overwrite" in str(error):
+        mend = "give each key and table once"
+    elif line.startswith("["):
+        mend = 'put a name with spaces or accents in quotes, as in [types."café owner"]'
+    elif re.search(r"=\s*\d+,\d", line):
+        mend = "write decimals with a point, as in 0.5"
+    else:
+        mend = 'put words, percentages and fractions in quotes, as in "all", "75%" or "1/3"'
+    return f"\n  in {shown(line)}: {mend}"
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the bare word."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
+
+
+def overridden(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of the scenario with each dotted key set."""
+    result = copy.deepcopy(dict(scenario))
+    for key, value in changes.items():
+        *parents, last = _key_parts(str(key))
+        table = result
+        for depth, part in enumerate(parents):
+            name = _spelled_as_in(table, part)
+            if name not in table and not (depth == 2 and name in ("needs", "transitions")):
+                tables = [known for known in table if isinstance(table[known], dict)]
+                hint = suggestion(part, tables) if tables else "check the key"
+                raise InputError(f"{key}: the scenario has no table {part!r}; {hint}")
+            table = table.setdefault(name, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{key}: {part!r} is not a table; set it as a whole")
+        table[_spelled_as_in(table, last)] = copy.deepcopy(value)
+    return result
+
+
+def _key_parts(key: str) -> list[str]:
+    """Dots part a key, except within quotes."""
+    parts = re.findall(r"""\s*(?:"([^"]*)"|'([^']*)'|([^.]+))""", key)
+    return [tidy_name("".join(part)) for part in parts] or [key]
+
+
+def _spelled_as_in(table: Mapping[str, Any], name: str) -> str:
+    return next((typed for typed in table if tidy_name(typed) == name), name)

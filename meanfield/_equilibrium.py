@@ -1,0 +1,213 @@
+"""A social state (d, π), with its certificate and all that it predicts."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from meanfield._data.economy import MEASURES, Array, Economy, frozen
+from meanfield._data.files import PathLike, write_bytes, write_csv
+from meanfield._data.policy import Policy
+from meanfield._model.certificate import Certificate, certify, observe
+from meanfield._model.dynamics import Crowd, stationary_crowd
+from meanfield._model.tables import Market
+from meanfield._model.welfare import (
+    YARDSTICKS,
+    Welfare,
+    nash_welfare,
+    resource_use,
+    welfare,
+    yardstick_use,
+)
+from meanfield._storage import Stored, decode, encode
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DEFAULT_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibrium:
+    """A policy π with its stationary distribution d. Made by `solve`, `evaluate` or `load`.
+
+    Everything else is computed from (d, π) when first asked for, the certificate included.
+    Welfare is a dict by measure (``"endogenous"``, ``"exogenous"``) and then by type, with None
+    where it is undefined.
+
+    Attributes
+    ----------
+    policy
+        π.
+    tolerance
+        The exploitability that `converged` asks for.
+    method
+        What found it.
+    """
+
+    policy: Policy
+    _crowd: Crowd
+    tolerance: float
+    method: str
+    # Rows of work done, temperature and estimated exploitability.
+    _history: Array = field(default_factory=lambda: np.empty((0, 3)))
+
+    @property
+    def economy(self) -> Economy:
+        return self.policy.economy
+
+    @property
+    def distribution(self) -> Array:
+        """d [type, resource, urgency, karma state], summing to 1 at each resource."""
+        return frozen(self._crowd.mass.view())
+
+    @cached_property
+    def certificate(self) -> Certificate:
+        return certify(self.policy, self._crowd)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the certificate meets the tolerance."""
+        return self.certificate.meets(self.tolerance)
+
+    @property
+    def exploitability(self) -> float:
+        return self.certificate.exploitability
+
+    @property
+    def welfare(self) -> Welfare:
+        """The mean payoff of a round."""
+        return welfare(self.economy, self._use)
+
+    @property
+    def benchmark(self) -> Welfare:
+        """Welfare with no priority access at all."""
+        return self._yardstick("benchmark")
+
+    @property
+    def yardsticks(self) -> dict[str, Welfare]:
+        """Welfare with priority places given at ``"random"``, and to the ``"most_urgent"``."""
+        return {name: self._yardstick(name) for name in YARDSTICKS[1:]}
+
+    @property
+    def nash_welfare(self) -> dict[str, float | None]:
+        """By measure. None unless every type does better than in the benchmark."""
+        own, benchmark = self.welfare, self.benchmark
+        return {m: nash_welfare(self.economy, own[m], benchmark[m]) for m in MEASURES}
+
+    @property
+    def market(self) -> dict[str, dict[str, float]]:
+        """By resource: ``price`` (the winners' mean payment), ``clearing_bid`` (the lowest that
+        can win), its ``win_probability``, the ``delay``, the ``redistribution`` level and the
+        ``pool`` of karma per user that nobody has room for."""
+        market = self._market
+        acting = np.einsum("truk,truka->ra", self.distribution, self.policy.probabilities)
+        winners = acting[:, 1:] * market.win[:, : acting.shape[1] - 1]
+        price = winners @ np.arange(winners.shape[1]) / np.maximum(winners.sum(axis=1), 1e-300)
+        clearing = (market.win > 0).argmax(axis=1)
+        return {
+            name: {
+                "price": float(price[r]),
+                "clearing_bid": int(clearing[r]),
+                "win_probability": float(market.win[r, clearing[r]]),
+                "delay": float(market.delay[r]),
+                "redistribution": float(market.level[r]),
+                "pool": float(self._crowd.pool[r]),
+            }
+            for r, name in enumerate(self.economy.resource_names)
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """Welfare by measure and type, beside the benchmark and the yardsticks."""
+        import pandas as pd
+
+        columns = {"welfare": self.welfare, "benchmark": self.benchmark, **self.yardsticks}
+        rows = [
+            {"measure": m, "type": name} | {key: by[m][name] for key, by in columns.items()}
+            for m in MEASURES
+            for name in self.economy.type_names
+        ]
+        return pd.DataFrame(rows).astype(dict.fromkeys(columns, float))
+
+    def use_frame(self) -> pd.DataFrame:
+        """The fractions of the population with priority, with general access and abstaining."""
+        return self.economy._use_frame(self._use)
+
+    def distribution_frame(self) -> pd.DataFrame:
+        """One row for each state with any mass."""
+        where = np.nonzero(self.distribution)
+        return self.economy._state_frame(*where).assign(mass=self.distribution[where])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``multikarma solve --json`` prints."""
+        return {
+            "name": self.economy.name,
+            "method": self.method,
+            "tolerance": self.tolerance,
+            "converged": self.converged,
+            **asdict(self.certificate),
+            "welfare": self.welfare,
+            "benchmark": self.benchmark,
+            "yardsticks": self.yardsticks,
+            "nash_welfare": self.nash_welfare,
+            "market": self.market,
+            "use": self.economy._use_rows(self._use),
+        }
+
+    def save(self, path: PathLike) -> None:
+        """Write a versioned ``.npz`` file with the scenario inside."""
+        write_bytes(path, self._to_bytes())
+
+    @classmethod
+    def load(cls, path: PathLike) -> Equilibrium:
+        """Read what `save` wrote. The certificate is computed afresh, never read."""
+        return cls(*decode(Path(path), str(path)))
+
+    def export(self, folder: PathLike) -> None:
+        """Write `policy.csv` and `distribution.csv` at full precision."""
+        write_csv(Path(folder, "policy.csv"), self.policy.to_frame())
+        write_csv(Path(folder, "distribution.csv"), self.distribution_frame())
+
+    def _to_bytes(self) -> bytes:
+        return encode(Stored(self.policy, self._crowd, self.tolerance, self.method, self._history))
+
+    @classmethod
+    def _from_bytes(cls, content: bytes) -> Equilibrium:
+        return cls(*decode(content, "stored equilibrium"))
+
+    def _with_history(self, history: Array) -> Equilibrium:
+        other = copy.copy(self)
+        vars(other)["_history"] = history
+        return other
+
+    @cached_property
+    def _market(self) -> Market:
+        return observe(self.policy, self._crowd)[0]
+
+    @cached_property
+    def _use(self) -> Array:
+        return resource_use(self.policy, self.distribution, self._market)
+
+    def _yardstick(self, name: str) -> Welfare:
+        return welfare(self.economy, yardstick_use(self.economy, name))
+
+    def __repr__(self) -> str:
+        status = "certified" if self.converged else "NOT certified"
+        by_type = ", ".join(f"{t} {w:.4f}" for t, w in self.welfare["endogenous"].items())
+        return (
+            f"<Equilibrium of {self.economy.name!r}: {status}, "
+            f"exploitability {self.exploitability:.1e}; welfare {by_type}>"
+        )
+
+
+def evaluate(policy: Policy, *, tolerance: float = DEFAULT_TOLERANCE) -> Equilibrium:
+    """The mean-field prediction for any policy, from a start at the mean karma.
+
+    The result's certificate says how far the policy is from an equilibrium.
+    """
+    return Equilibrium(policy, stationary_crowd(policy), tolerance, "given")

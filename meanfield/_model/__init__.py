@@ -1,0 +1,1 @@
+"""The mean-field model: one round forward and backward, welfare and the certificate."""

@@ -1,0 +1,124 @@
+"""Long-run distributions and values under a fixed policy or market."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from meanfield._data.economy import Array, Economy
+from meanfield._data.policy import Policy
+from meanfield._model.anderson import fixed_point
+from meanfield._model.kernels import push_day, respond_day
+from meanfield._model.tables import Market, Tables, open_market, starting_mass, tables_of
+
+
+class Crowd(NamedTuple):
+    """Where the population and its karma are."""
+
+    mass: Array  # [t, r, u, k]: d, summing to 1 at each resource
+    pool: Array  # [r]: karma per user that nobody had room for, waiting for the next round
+
+
+def starting_crowd(economy: Economy) -> Crowd:
+    """A crowd of which only the morning, r = 0, is filled in."""
+    mass = np.zeros(economy._shape)
+    mass[:, 0] = starting_mass(economy)
+    return Crowd(mass, np.zeros(len(economy.resources)))
+
+
+def kernel_layout(policy: Policy) -> Array:
+    """[t, r, u, action, k]: the kernels run along k."""
+    return np.array(policy.probabilities.swapaxes(3, 4), order="C")
+
+
+def settle(
+    tables: Tables,
+    market: Market,
+    policy: Array,
+    start: Crowd,
+    tolerance: float,
+    *,
+    clears: bool,
+    most_steps: int = 2000,
+) -> tuple[Crowd, bool]:
+    """The stationary crowd with the stock of `start`. Sets the market as `push_round` does."""
+    mass = np.empty_like(start.mass)
+    shape, size = mass[:, 0].shape, mass[:, 0].size
+
+    def two_days(state: Array) -> Array:
+        morning, pool = state[:size].reshape(shape), state[size:].copy()
+        first = push_day(tables, market, clears, policy, morning, pool, mass)
+        first_pool = pool.copy()
+        second = push_day(tables, market, clears, policy, first, pool, mass)
+        # The blend damps a chain of period two, which two whole days would take for stationary.
+        second *= 0.9
+        second += 0.1 * first
+        return np.concatenate((second.ravel(), 0.9 * pool + 0.1 * first_pool))
+
+    state = np.concatenate((start.mass[:, 0].ravel(), start.pool))
+    state, settled = fixed_point(two_days, state, tolerance, summed=True, most_steps=most_steps)
+    pool = state[size:]
+    push_day(tables, market, clears, policy, state[:size].reshape(shape), pool.copy(), mass)
+    return Crowd(mass, pool), settled
+
+
+def stationary_crowd(policy: Policy, start: Crowd | None = None) -> Crowd:
+    """Where a population that keeps to `policy` settles, with the auction clearing each round."""
+    economy, actions = policy.economy, kernel_layout(policy)
+    tables, market = tables_of(economy), open_market(economy, actions.shape[3] - 2)
+    crowd = start or starting_crowd(economy)
+    mass, pool = crowd.mass.copy(), crowd.pool.copy()
+    for plain_days in (0 if start else 300, 300, 3000):
+        morning = np.ascontiguousarray(mass[:, 0])
+        for _ in range(plain_days):
+            morning = push_day(tables, market, True, actions, morning, pool, mass)
+        mass[:, 0] = morning
+        crowd, settled = settle(
+            tables, market, actions, Crowd(mass, pool), 1e-13, clears=True, most_steps=500
+        )
+        # Extrapolation may overshoot into negative mass, which a true distribution cannot keep.
+        if settled and crowd.mass.clip(None, 0).sum() > -1e-11 and crowd.pool.min() > -1e-11:
+            break
+    return Crowd(crowd.mass.clip(0), np.where(crowd.pool > 1e-12, crowd.pool, 0.0))
+
+
+def centred(values: Array) -> Array:
+    """Values [t, u, k] less a constant for each type, which changes no choice.
+
+    Values converge in span long before they do in norm, and this removes the slow constant.
+    """
+    values -= values[:, :1, :1].copy()
+    return values
+
+
+def best_values(tables: Tables, market: Market, start: Array, tolerance: float) -> Array:
+    """The best response's centred morning values, over all the market's bids."""
+    values = np.empty((start.shape[0], len(tables.cap), *start.shape[1:]))
+
+    def sweep(tomorrow: Array) -> Array:
+        return centred(best_day(tables, market, tomorrow, values))
+
+    return fixed_point(sweep, start, tolerance, summed=False, most_steps=5000)[0]
+
+
+def best_day(tables: Tables, market: Market, tomorrow: Array, values: Array) -> Array:
+    every_action = np.ones((*values.shape[1:3], market.bids.shape[1] + 1))
+    return respond_day(tables, market, every_action, 0.0, tomorrow, np.empty((0,) * 5), values)
+
+
+def best_response(economy: Economy, market: Market) -> Policy:
+    """The best policy of one user against a market of all bids, spread evenly over ties."""
+    tables = tables_of(economy)
+    types, resources, urgencies, states = economy._shape
+    scale = payoff_scale(economy)
+    tomorrow = best_values(tables, market, np.zeros((types, urgencies, states)), 1e-11 * scale)
+    policy = np.empty((types, resources, urgencies, market.bids.shape[1] + 1, states))
+    prior = np.ones(policy.shape[1:4])
+    respond_day(tables, market, prior, 1e-9 * scale, tomorrow, policy, np.empty(economy._shape))
+    return Policy(economy, policy.swapaxes(3, 4))
+
+
+def payoff_scale(economy: Economy) -> float:
+    """About the largest payoff of a round, for tolerances that follow the user's units."""
+    return economy.urgencies[-1] * (economy.nominal_payoff or 1.0)

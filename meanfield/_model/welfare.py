@@ -1,0 +1,91 @@
+"""Welfare, from how each resource is used.
+
+A `use` array [type, resource, urgency, outcome] holds fractions of the whole population, for the
+outcomes priority access, general access and abstaining. Welfare is a type's mean payoff a round:
+over all rounds (endogenous inactivity), or over those in which it takes part (exogenous).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from meanfield._data.economy import MEASURES, Array, Economy
+from meanfield._data.policy import Policy
+from meanfield._model.tables import Market
+
+Welfare = dict[str, dict[str, float | None]]
+YARDSTICKS = ("benchmark", "random", "most_urgent")
+
+
+def resource_use(policy: Policy, mass: Array, market: Market) -> Array:
+    acting = np.einsum("truk,truka->trua", mass, policy.probabilities)
+    win = market.win[:, None, : acting.shape[3] - 1]
+    bidding = acting[..., 1:]
+    return np.stack([(bidding * win).sum(3), (bidding * (1 - win)).sum(3), acting[..., 0]], axis=3)
+
+
+def payoffs(economy: Economy, use: Array) -> Array:
+    """[type, resource, urgency]: the payoff of a round, per head of the whole population."""
+    urgency = np.array(economy.urgencies)
+    delay = np.maximum(use[..., 1].sum(axis=(0, 2)) / economy._general - 1, 0)
+    served = urgency * economy.nominal_payoff * use[..., :2].sum(axis=3)
+    return np.asarray(served - np.where(urgency > 0, urgency, 1) * use[..., 1] * delay[:, None])
+
+
+def welfare(economy: Economy, use: Array) -> Welfare:
+    """By measure and type. None where a type never takes part, so that there is no average."""
+    total = payoffs(economy, use).sum(axis=(1, 2))
+    rounds = use.sum(axis=(1, 2, 3)), use[..., :2].sum(axis=(1, 2, 3))
+    return {
+        measure: {
+            user_type.name: float(payoff / count) if count > 1e-12 * user_type.share else None
+            for user_type, payoff, count in zip(economy.types, total, counts, strict=True)
+        }
+        for measure, counts in zip(MEASURES, rounds, strict=True)
+    }
+
+
+def yardstick_use(economy: Economy, yardstick: str) -> Array:
+    """Use without karma: no priority, priority at random, or priority to the most urgent.
+
+    Users in need take part for as long as it pays, so the expected delay stops at the nominal
+    payoff. Users without need stay away.
+    """
+    everyone = economy._shares[:, None, None] * economy._urgency_shares
+    need = everyone * (np.array(economy.urgencies) > 0)
+    by_urgency, total = need.sum(axis=0), need.sum(axis=(0, 2))[:, None]
+    capacity = economy._per_resource("capacity")[:, None]
+    places = economy._priority[:, None] * (yardstick != "benchmark")
+    bearable = (capacity - places) * (1 + economy.nominal_payoff)
+    if yardstick == "most_urgent":
+        more_urgent = total - by_urgency.cumsum(axis=1)
+        priority = need * _fraction((places - more_urgent).clip(0), by_urgency)
+        general = (need - priority) * _fraction(bearable, (total - places).clip(0))
+    else:
+        # The mass n at which the expected delay (1 − places/n)·t(n) equals the nominal payoff.
+        middle = places + bearable / 2
+        most = middle + np.sqrt(np.maximum(middle**2 - places * capacity, 0))
+        active = need * _fraction(most, total)
+        priority = active * _fraction(places, np.minimum(most, total))
+        general = active - priority
+    return np.stack([priority, general, everyone - priority - general], axis=3)
+
+
+def _fraction(supply: Array, demand: Array) -> Array:
+    return np.asarray(np.minimum(supply, demand) / np.maximum(demand, 1e-300))
+
+
+def nash_welfare(
+    economy: Economy, own: Mapping[str, float | None], benchmark: Mapping[str, float | None]
+) -> float | None:
+    """Σ share·log(welfare − benchmark). None unless every type beats the benchmark."""
+    total = 0.0
+    for user_type in economy.types:
+        mine, base = own[user_type.name], benchmark[user_type.name]
+        if mine is None or base is None or mine - base <= 1e-9 * abs(base) + 1e-12:
+            return None
+        total += user_type.share * math.log(mine - base)
+    return total

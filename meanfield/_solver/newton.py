@@ -1,0 +1,86 @@
+"""Finding a zero of F at one temperature."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from meanfield._data.economy import Array
+from meanfield._solver.response import ACCURACY, Responder, Response
+
+
+def _solve(matrix: Array, target: Array) -> Array:
+    return np.asarray(np.linalg.lstsq(matrix, target, rcond=1e-13)[0])
+
+
+def newton(
+    responder: Responder,
+    point: Response,
+    goal: float,
+    jacobian: Array | None = None,
+    most_jacobians: int = 4,
+) -> tuple[Response, Array | None]:
+    """Newton steps with Broyden updates and backtracking, until the error is within `goal`.
+
+    Returns the best point, and the Jacobian if it got there. Unstable zeros attract it too.
+    """
+    accuracy = min(ACCURACY, 0.02 * goal * responder.quotes.stake / point.temperature)
+    reach = 1.0
+    while point.error > goal:
+        fresh = jacobian is None
+        if jacobian is None:
+            if most_jacobians == 0:
+                return point, None
+            most_jacobians -= 1
+            jacobian = responder.jacobian(point)
+        step = _solve(jacobian, -point.residual)
+        step *= min(1, reach / max(np.abs(step).max(), 1e-300))
+        before = np.linalg.norm(point.residual)
+        for _ in range(5 if fresh else 1):
+            trial = responder.step(point, step, accuracy)
+            if np.linalg.norm(trial.residual) < before:
+                break
+            step *= 0.35
+        else:
+            if fresh:
+                return point, None
+            jacobian = None
+            continue
+        moved = trial.quote - point.quote
+        if np.linalg.norm(trial.residual) > 0.7 * before or not moved.any():
+            jacobian = None
+        else:
+            surprise = trial.residual - point.residual - jacobian @ moved
+            jacobian = jacobian + np.outer(surprise, moved) / (moved @ moved)
+        point = trial
+    return point, -np.eye(point.quote.size) if jacobian is None else jacobian
+
+
+def adjust(responder: Responder, point: Response, goal: float, steps: int = 60) -> Response:
+    """Follow the market's own adjustment dm/dt = F(m), by implicit steps that grow into Newton's.
+
+    Unlike Newton's method it crosses the flat stretches of demand and is not held by a local
+    minimum of |F|, so it finds the branch that a population would fall to when its own ends.
+    """
+    identity, pace = np.eye(point.quote.size), 1.0
+    for _ in range(steps):
+        if point.error <= goal:
+            break
+        jacobian = responder.jacobian(point)
+        growth = np.linalg.eigvals(jacobian)
+        # A step longer than the time in which a real instability grows would run against the flow.
+        fastest = growth.real[np.abs(growth.imag) < np.abs(growth.real)].max(initial=0)
+        pace = min(pace, 0.6 / max(fastest, 1e-9))
+        for _ in range(8):
+            step = _solve(identity / pace - jacobian, point.residual)
+            if np.abs(step).max() > 1:
+                pace *= 0.7 / np.abs(step).max()
+                step /= np.abs(step).max()
+            trial = responder.step(point, step)
+            surprise = np.linalg.norm(trial.residual - point.residual - jacobian @ step)
+            surprise /= np.linalg.norm(point.residual)
+            if surprise < 1.0:
+                break
+            pace *= 0.3
+        pace *= 4 if surprise < 0.3 else 1.5
+        point = trial
+    return point

@@ -1,0 +1,154 @@
+"""The population's response to a quoted market, as a small system of equations.
+
+Others reach a user only through win probabilities, a delay and a redistribution level for each
+resource. Given these few numbers m and a temperature, users play the logit response of their
+entropy-regularised decision problem and settle into a stationary distribution with the initial
+stock. An equilibrium is a zero of F(m) = (the market that results) − m.
+"""
+
+from __future__ import annotations
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from meanfield._data.economy import Array, Economy
+from meanfield._data.policy import Policy
+from meanfield._model.anderson import fixed_point
+from meanfield._model.dynamics import Crowd, centred, payoff_scale, settle
+from meanfield._model.kernels import expect_day, respond_day
+from meanfield._model.tables import Market, tables_of
+from meanfield._solver.quotes import Quotes
+
+# Of values, relative to the temperature; and of the crowd, relative to temperature / stake.
+ACCURACY = 1e-4
+
+
+class OutOfWork(Exception):
+    """The allowance of work is used up."""
+
+
+class Response(NamedTuple):
+    quote: Array  # m
+    temperature: float
+    residual: Array  # F(m)
+    market: Market
+    prior: Array  # [r, u, action]
+    policy: Array  # [t, r, u, action, k]
+    values: Array  # [t, u, k]: in the morning, centred
+    crowd: Crowd
+
+    @property
+    def error(self) -> float:
+        return float(np.abs(self.residual).max())
+
+
+class Responder:
+    """Evaluates F and its Jacobian, and counts the evaluations against an allowance."""
+
+    def __init__(self, economy: Economy, quotes: Quotes, allowance: int) -> None:
+        self.economy, self.quotes, self.allowance = economy, quotes, allowance
+        self.tables = tables_of(economy)
+        self._spent = [0]
+        self._day = np.empty(economy._shape)
+        self._rounding = 1e-13 * payoff_scale(economy)
+
+    @property
+    def evaluations(self) -> int:
+        return self._spent[0]
+
+    def spend(self, evaluations: int) -> None:
+        self._spent[0] += evaluations
+        if self.evaluations > self.allowance:
+            raise OutOfWork
+
+    def with_quotes(self, quotes: Quotes) -> Responder:
+        """A responder to other quotes that draws on the same allowance."""
+        other = copy.copy(self)
+        other.quotes = quotes
+        return other
+
+    def blank_policy(self, prior: Array) -> Array:
+        return np.empty((*self._day.shape[:3], prior.shape[2], self._day.shape[3]))
+
+    def respond(
+        self,
+        quote: Array,
+        temperature: float,
+        values: Array,
+        crowd: Crowd,
+        accuracy: float = ACCURACY,
+    ) -> Response:
+        """F at `quote`, starting from `values` and `crowd`."""
+        self.spend(1)
+        quote = np.clip(quote, 0, self.quotes.upper)
+        market, prior = self.quotes.market(quote)
+        tolerance = max(accuracy * temperature, self._rounding)
+        values, policy = self._plan(market, prior, temperature, values, tolerance)
+        outcome = market._replace(level=market.level.copy())
+        tolerance = max(tolerance / self.quotes.stake, 1e-14)
+        crowd, _ = settle(self.tables, outcome, policy, crowd, tolerance, clears=False, most_steps=300)
+        residual = self.quotes.residual(quote, outcome, policy, crowd.mass)
+        return Response(quote, temperature, residual, market, prior, policy, values, crowd)
+
+    def step(self, start: Response, change: Array, accuracy: float = ACCURACY) -> Response:
+        return self.respond(start.quote + change, start.temperature, start.values, start.crowd, accuracy)
+
+    def _plan(
+        self, market: Market, prior: Array, temperature: float, values: Array, tolerance: float
+    ) -> tuple[Array, Array]:
+        """Soft policy iteration, which is Newton's method on the Bellman equation."""
+        tables, day = self.tables, self._day
+        policy = self.blank_policy(prior)
+
+        def follow(change: Array) -> Array:
+            for _ in range(2):
+                change = expect_day(tables, market, policy, change, False, day)
+                change += gain
+            return centred(change)
+
+        for _ in range(40):
+            improved = centred(respond_day(tables, market, prior, temperature, values, policy, day))
+            gain = improved - values
+            size = np.abs(gain).max()
+            if size <= tolerance:
+                return improved, policy
+            # Beyond its second-order error, a more exact linear solve would be wasted.
+            enough = max(0.3 * tolerance, size * min(0.03, 0.03 * size / temperature))
+            values = values + fixed_point(follow, gain, enough, summed=False, most_steps=200)[0]
+        return values, policy
+
+    def jacobian(self, at: Response) -> Array:
+        """dF/dm by forward differences, over a small part of the width of a logit step."""
+        jacobian = -np.eye(at.quote.size)
+        for i in np.flatnonzero(self.quotes.upper > 0):
+            step = self.quotes.probe(at.quote, i, 0.1 * at.temperature / self.quotes.stake)
+            moved = self.step(at, step * (np.arange(at.quote.size) == i))
+            jacobian[:, i] = (moved.residual - at.residual) / step
+        return jacobian
+
+    def regret(self, response: Response) -> float:
+        """What the logit noise costs a day, which to first order is the exploitability."""
+        policy = response.policy
+        odds = policy / np.maximum(response.prior[..., None], 1e-300)
+        below_best = np.log(odds.max(axis=3, keepdims=True) / np.maximum(odds, 1e-300))
+        lost = np.einsum("truk,truak,truak->", response.crowd.mass, policy, below_best)
+        return float(response.temperature * lost)
+
+    def policy(self, response: Response) -> Policy:
+        """The response over real bids: "lose" is spread evenly over all the bids that lose."""
+        economy, market = self.economy, response.market
+        wins = market.win > 0
+        losing = np.where(wins, market.bids, economy.max_bids.max(axis=1)[:, None] + 1).min(axis=1)
+        table = np.zeros((*economy._shape, max(market.bids.max(), losing.max()) + 2))
+        table[..., 0] = response.policy[:, :, :, 0]
+        for (r, j), bid in np.ndenumerate(market.bids):
+            chosen = response.policy[:, r, :, 1 + j]
+            if wins[r, j] or losing[r] == 0:
+                table[:, r, :, :, 1 + bid] += chosen
+            else:
+                choices = np.minimum(economy.max_bids[r] + 1, losing[r])[:, None]
+                spread = (np.arange(losing[r]) < choices) / choices
+                table[:, r, :, :, 1 : 1 + losing[r]] += chosen[..., None] * spread
+        return Policy(economy, table)

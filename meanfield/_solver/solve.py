@@ -1,0 +1,98 @@
+"""`solve`: one equilibrium, by a fixed selection rule."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from meanfield._data.economy import Economy
+from meanfield._data.errors import one_of, real_number
+from meanfield._equilibrium import DEFAULT_TOLERANCE, Equilibrium
+from meanfield._solver.cooling import hot_start, locate
+from meanfield._solver.evolution import evolve
+from meanfield._solver.finish import candidate, candidates
+from meanfield._solver.quotes import PriceQuotes
+from meanfield._solver.response import OutOfWork, Responder, Response
+
+Progress = Callable[[float], None]
+METHODS = ("newton", "evolution")
+# Starting prices, in units of the mean karma. A later one is tried only if the earlier ones fail.
+_STARTS = (1.0, 0.3, 2.0, 0.6)
+_ALLOWANCE = 1500
+
+
+def checked_tolerance(tolerance: float) -> float:
+    return real_number("tolerance", tolerance, 1e-12, 1e6)
+
+
+def solve(
+    economy: Economy,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+    method: str = "newton",
+    progress: Progress | None = None,
+) -> Equilibrium:
+    """Compute a stationary Nash equilibrium. The same economy always gives the same one.
+
+    Parameters
+    ----------
+    economy
+        What to solve.
+    tolerance
+        The exploitability to reach, in payoff per day.
+    method
+        ``"newton"`` cools a logit equilibrium with Newton steps on the market.
+        ``"evolution"`` is the paper's dynamics over all bids, and far slower.
+    progress
+        Called now and then with the fraction of the work done.
+
+    Returns
+    -------
+    Equilibrium
+        The first certified result or, with `converged` false, the nearest miss.
+    """
+    tolerance = checked_tolerance(tolerance)
+    search = _cool if one_of("method", method, METHODS) == "newton" else evolve
+    history: list[tuple[int, float, float]] = []
+
+    def observe(work: int, temperature: float, error: float) -> None:
+        history.append((work, temperature, error))
+        if progress:
+            first, now = (np.log(max(row[2] / tolerance, 1.0)) for row in (history[0], history[-1]))
+            progress(float(np.clip(1 - now / (first + 1), 0, 0.99)))
+
+    best = None
+    for found in search(economy, tolerance, observe):
+        if best is None or found.converged or _miss(found) < _miss(best):
+            best = found
+        if found.converged:
+            break
+    assert best is not None
+    return best._with_history(np.array(history).reshape(-1, 3))
+
+
+def _miss(found: Equilibrium) -> float:
+    certificate = found.certificate
+    return certificate.exploitability + certificate.stationarity + certificate.stock_error
+
+
+def _cool(
+    economy: Economy, tolerance: float, observe: Callable[[int, float, float], None]
+) -> Iterator[Equilibrium]:
+    quotes = PriceQuotes(economy)
+    responder = Responder(economy, quotes, 0)
+
+    def watch(source: Responder, point: Response, regret: float) -> None:
+        nonlocal last
+        last = source, point
+        observe(responder.evaluations, point.temperature, regret)
+
+    for position in _STARTS:
+        responder.allowance = responder.evaluations + _ALLOWANCE
+        start = hot_start(responder, quotes.guess(position * economy._per_resource("mean_karma") + 0.5))
+        last = responder, start
+        with suppress(OutOfWork):
+            yield from candidates(responder, *locate(responder, start), tolerance, watch)
+        yield candidate(*last, tolerance)

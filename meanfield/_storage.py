@@ -1,0 +1,114 @@
+"""The `.npz` file of an equilibrium: plain arrays and a JSON header, never a pickle."""
+
+from __future__ import annotations
+
+import io
+import json
+import math
+import tokenize
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from meanfield._data.economy import Array, Economy
+from meanfield._data.errors import InputError, real_number, shown
+from meanfield._data.policy import Policy
+from meanfield._model.dynamics import Crowd
+
+FORMAT = "multikarma-equilibrium"
+FORMAT_VERSION = 1
+_MOST_HEADER_BYTES = 4_000_000
+_MOST_HISTORY_ENTRIES = 300_000
+_DAMAGE = (
+    zipfile.BadZipFile, zlib.error, tokenize.TokenError, EOFError, KeyError, ValueError, TypeError,
+    RuntimeError, SyntaxError, OverflowError,
+)  # fmt: skip
+
+
+class Stored(NamedTuple):
+    policy: Policy
+    crowd: Crowd
+    tolerance: float
+    method: str
+    history: Array
+
+
+def encode(stored: Stored) -> bytes:
+    header = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "scenario": stored.policy.economy.to_dict(),
+        "tolerance": stored.tolerance,
+        "method": stored.method,
+    }
+    buffer = io.BytesIO()
+    np.savez_compressed(
+        buffer,
+        header=np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
+        policy=stored.policy.probabilities,
+        distribution=stored.crowd.mass,
+        pool=stored.crowd.pool,
+        history=stored.history,
+    )
+    return buffer.getvalue()
+
+
+def decode(source: Path | bytes, origin: str) -> Stored:
+    try:
+        with zipfile.ZipFile(io.BytesIO(source) if isinstance(source, bytes) else source) as archive:
+            return _read(archive)
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{origin}: cannot be read: {error.strerror or error}") from None
+    except _DAMAGE as error:
+        raise InputError(
+            f"{origin}: truncated, damaged or not a saved equilibrium ({error}); "
+            "make one with `multikarma solve --out`"
+        ) from None
+
+
+def _read(archive: zipfile.ZipFile) -> Stored:
+    header = _header(archive)
+    economy = Economy._read(dict(header["scenario"]), "scenario")
+    states = math.prod(economy._shape)
+    table = _array(archive, "policy", "f8", states * (int(economy.max_bids.max()) + 2))
+    mass = _array(archive, "distribution", "f8", states)
+    pool = _array(archive, "pool", "f8", len(economy.resources))
+    history = _array(archive, "history", "f8", _MOST_HISTORY_ENTRIES).reshape(-1, 3)
+    if mass.shape != economy._shape or pool.shape != (len(economy.resources),):
+        raise ValueError("its distribution does not fit its scenario")
+    total = mass.sum(axis=(0, 2, 3))
+    if not (mass.min() >= 0 and np.abs(total - 1).max() < 1e-6 and 0 <= pool.min() <= pool.max() < 1e9):
+        raise ValueError("its distribution is not a probability distribution")
+    tolerance = real_number("tolerance", header["tolerance"], 0, 1e6)
+    return Stored(Policy(economy, table), Crowd(mass, pool), tolerance, str(header["method"]), history)
+
+
+def _header(archive: zipfile.ZipFile) -> dict[str, Any]:
+    if "header.npy" not in archive.namelist():
+        raise ValueError("it has no header")
+    header = json.loads(_array(archive, "header", "u1", _MOST_HEADER_BYTES).tobytes())
+    if not isinstance(header, dict) or header.get("format") != FORMAT:
+        raise ValueError("its header is another program's")
+    if header["format_version"] != FORMAT_VERSION:
+        raise InputError(
+            f"format_version: the file has version {shown(header['format_version'])} and this "
+            f"release reads {FORMAT_VERSION}; upgrade multikarma to read newer files"
+        )
+    return header
+
+
+def _array(archive: zipfile.ZipFile, name: str, kind: str, most_entries: int) -> Array:
+    """One array, whose stated size is checked before any memory is taken."""
+    with archive.open(f"{name}.npy") as file:
+        if np.lib.format.read_magic(file) != (1, 0):
+            raise ValueError(f"its {name} has an unknown layout")
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+        if dtype.str[1:] != kind or not 0 <= math.prod(shape) <= most_entries:
+            raise ValueError(f"its {name} has the wrong size or type")
+        file.seek(0)
+        return np.ascontiguousarray(np.lib.format.read_array(file, allow_pickle=False), dtype=kind)

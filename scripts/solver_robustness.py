@@ -1,0 +1,106 @@
+"""Solve seeded random economies with default settings, and count the certified ones."""
+
+import argparse
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from meanfield import Economy, Notice, solve
+
+TARGET = 1e-5
+# The largest cap for 1, 2 and 3 resources, which keeps the whole run to minutes.
+LARGEST_CAP = {1: 60, 2: 20, 3: 8}
+
+
+def random_exchange(rng: np.random.Generator, size: int) -> Any:
+    kind = rng.choice(["none", "unit", "rational", "partial"])
+    if kind in ("none", "unit"):
+        return str(kind)
+    weight = rng.integers(1, 5, size).tolist()
+    allowed = (rng.random((size, size)) < (0.6 if kind == "partial" else 1)) | np.eye(size, dtype=bool)
+    return [
+        [str(Fraction(weight[q], weight[r])) if allowed[r, q] else 0 for q in range(size)]
+        for r in range(size)
+    ]
+
+
+def random_resource(rng: np.random.Generator, largest_cap: int) -> dict[str, float]:
+    capacity, cap = rng.uniform(0.2, 0.7), int(rng.integers(3, largest_cap + 1))
+    fullness = rng.uniform(0.6, 0.95) if rng.random() < 0.35 else rng.uniform(0.15, 0.5)
+    return {
+        "capacity": capacity,
+        "priority": capacity * rng.uniform(0.1, 0.7),
+        "mean_karma": max(1, min(cap - 1, round(fullness * cap))),
+        "max_karma": cap,
+    }
+
+
+def random_type(rng: np.random.Generator, names: list[str], levels: int) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    if rng.random() < 0.3:
+        table["discount"] = random_discount(rng)
+    if rng.random() < 0.5:
+        table["urgency_probabilities"] = [0, *rng.dirichlet(np.full(levels - 1, 2.0))]
+        table["needs"] = {name: rng.uniform(0.3, 1) for name in names if rng.random() < 0.5}
+    else:
+        sticky = rng.choice([0, 0.5, 0.9, 0.97])
+        table["transitions"] = {
+            name: sticky * np.eye(levels) + (1 - sticky) * rng.dirichlet(np.full(levels, 2.0), levels)
+            for name in names
+        }
+    return table
+
+
+def random_discount(rng: np.random.Generator) -> float:
+    return 1 - float(np.exp(rng.uniform(np.log(0.005), np.log(0.5))))
+
+
+def random_economy(seed: int) -> Economy:
+    rng = np.random.default_rng(seed)
+    names = [f"r{r}" for r in range(rng.integers(1, 4))]
+    levels, shares = int(rng.integers(2, 6)), rng.dirichlet(np.full(rng.integers(1, 5), 3.0))
+    with warnings.catch_warnings(action="ignore", category=Notice):
+        return Economy(
+            name=f"random {seed}",
+            urgencies=[0, *np.cumsum(rng.uniform(0.5, 4, levels - 1))],
+            nominal_payoff=rng.uniform(1.5, 6),
+            discount=random_discount(rng),
+            redistribution=str(rng.choice(["all", "active"])),
+            exchange=random_exchange(rng, len(names)),
+            resources={name: random_resource(rng, LARGEST_CAP[len(names)]) for name in names},
+            types={
+                f"t{t}": {"share": share, **random_type(rng, names, levels)}
+                for t, share in enumerate(shares)
+            },
+        )
+
+
+def attempt(seed: int) -> tuple[bool, bool, float]:
+    start = time.perf_counter()
+    found = solve(random_economy(seed))
+    seconds = time.perf_counter() - start
+    if not found.converged:
+        print(f"{found.economy.name}: not certified, {found.certificate}", flush=True)
+    return found.certificate.meets(TARGET), found.converged, seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--processes", type=int)
+    options = parser.parse_args()
+    with ProcessPoolExecutor(options.processes) as pool:
+        seeds = range(options.first_seed, options.first_seed + options.count)
+        reached, certified, seconds = np.array(list(pool.map(attempt, seeds))).T
+    print(f"{reached.sum():.0f} of {options.count} reach {TARGET:g}")
+    print(f"{certified.sum():.0f} of {options.count} are certified at the default tolerance")
+    print(f"seconds: median {np.median(seconds):.2f}, longest {seconds.max():.0f}")
+
+
+if __name__ == "__main__":
+    main()
