@@ -29,7 +29,7 @@ from meanfield._model.dynamics import (
     kernel_layout,
     payoff_scale,
 )
-from meanfield._model.kernels import expect_day, push_round
+from meanfield._model.kernels import CLEARED, expect_day, push_round
 from meanfield._model.tables import Market, open_market, tables_of
 
 REGRET_PER_TOLERANCE = 100
@@ -71,7 +71,7 @@ def observe(policy: Policy, crowd: Crowd) -> tuple[Market, float]:
     tables, used = tables_of(economy), open_market(economy, actions.shape[3] - 2)
     pool, drift = crowd.pool.copy(), []
     for r in range(len(pool)):
-        pushed = push_round(tables, used, True, r, actions, crowd.mass[:, r].copy(), pool)
+        pushed = push_round(tables, used, CLEARED, r, actions, crowd.mass[:, r].copy(), pool)
         moved = np.abs(pushed - crowd.mass[:, (r + 1) % len(pool)]).sum()
         drift.append(moved + abs(pool[r] - crowd.pool[r]))
     market = open_market(economy, max(economy.max_bids.max(), actions.shape[3] - 2))

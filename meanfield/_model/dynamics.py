@@ -9,7 +9,7 @@ import numpy as np
 from meanfield._data.economy import Array, Economy
 from meanfield._data.policy import Policy
 from meanfield._model.anderson import fixed_point
-from meanfield._model.kernels import push_day, respond_day
+from meanfield._model.kernels import CLEARED, push_day, push_towards_rest, respond_day
 from meanfield._model.tables import Market, Tables, open_market, starting_mass, tables_of
 
 
@@ -33,33 +33,27 @@ def kernel_layout(policy: Policy) -> Array:
 
 
 def settle(
-    tables: Tables,
-    market: Market,
-    policy: Array,
-    start: Crowd,
-    tolerance: float,
-    *,
-    clears: bool,
-    most_steps: int = 2000,
+    tables: Tables, market: Market, mode: int, policy: Array, start: Crowd, tolerance: float
 ) -> tuple[Crowd, bool]:
-    """The stationary crowd with the stock of `start`. Sets the market as `push_round` does."""
+    """The stationary crowd, and whether it was reached. Sets the market as `mode` says."""
     mass = np.empty_like(start.mass)
     shape, size = mass[:, 0].shape, mass[:, 0].size
 
-    def two_days(state: Array) -> Array:
-        morning, pool = state[:size].reshape(shape), state[size:].copy()
-        first = push_day(tables, market, clears, policy, morning, pool, mass)
-        first_pool = pool.copy()
-        second = push_day(tables, market, clears, policy, first, pool, mass)
-        # The blend damps a chain of period two, which two whole days would take for stationary.
-        second *= 0.9
-        second += 0.1 * first
-        return np.concatenate((second.ravel(), 0.9 * pool + 0.1 * first_pool))
+    def step(state: Array) -> Array:
+        return push_towards_rest(tables, market, mode, policy, state, mass)
 
     state = np.concatenate((start.mass[:, 0].ravel(), start.pool))
-    state, settled = fixed_point(two_days, state, tolerance, summed=True, most_steps=most_steps)
+    for plain_steps in (0, 100):
+        for _ in range(plain_steps):
+            state = step(state)
+        found, settled = fixed_point(step, state, tolerance, summed=True, most_steps=300)
+        # Extrapolation can end in a fixed point with negative mass, which is no distribution.
+        if found.clip(None, 0).sum() > -1e3 * tolerance:
+            state = found
+            break
+        settled = False
     pool = state[size:]
-    push_day(tables, market, clears, policy, state[:size].reshape(shape), pool.copy(), mass)
+    push_day(tables, market, mode, policy, state[:size].reshape(shape), pool.copy(), mass)
     return Crowd(mass, pool), settled
 
 
@@ -68,17 +62,14 @@ def stationary_crowd(policy: Policy, start: Crowd | None = None) -> Crowd:
     economy, actions = policy.economy, kernel_layout(policy)
     tables, market = tables_of(economy), open_market(economy, actions.shape[3] - 2)
     crowd = start or starting_crowd(economy)
-    mass, pool = crowd.mass.copy(), crowd.pool.copy()
     for plain_days in (0 if start else 300, 300, 3000):
-        morning = np.ascontiguousarray(mass[:, 0])
+        mass, pool = crowd.mass.copy(), crowd.pool.copy()
+        morning = mass[:, 0].copy()
         for _ in range(plain_days):
-            morning = push_day(tables, market, True, actions, morning, pool, mass)
+            morning = push_day(tables, market, CLEARED, actions, morning, pool, mass)
         mass[:, 0] = morning
-        crowd, settled = settle(
-            tables, market, actions, Crowd(mass, pool), 1e-13, clears=True, most_steps=500
-        )
-        # Extrapolation may overshoot into negative mass, which a true distribution cannot keep.
-        if settled and crowd.mass.clip(None, 0).sum() > -1e-11 and crowd.pool.min() > -1e-11:
+        crowd, settled = settle(tables, market, CLEARED, actions, Crowd(mass, pool), 1e-13)
+        if settled:
             break
     return Crowd(crowd.mass.clip(0), np.where(crowd.pool > 1e-12, crowd.pool, 0.0))
 

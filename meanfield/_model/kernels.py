@@ -21,6 +21,8 @@ from meanfield._model.tables import Market, Tables
 
 # An action this many temperatures below the best has a probability under 1e-13, taken as 0.
 _NEGLIGIBLE = 30.0
+# What a push forward sets in the market: nothing; the level; or ψ, the delay and the level.
+QUOTED, BALANCED, CLEARED = range(3)
 
 
 @compiled
@@ -154,14 +156,11 @@ def _copy(source: Array, target: Array) -> None:
 
 @compiled
 def push_round(
-    tables: Tables, market: Market, clears: bool, r: int, policy: Array, mass: Array, pool: Array
+    tables: Tables, market: Market, mode: int, r: int, policy: Array, mass: Array, pool: Array
 ) -> Array:
-    """The distribution [t, u, k] one round on. Sets the market's level and updates `pool` [r].
-
-    If `clears`, ψ and t are set from these bids too; else the market's own are used.
-    """
+    """The distribution [t, u, k] one round on. Updates the market and `pool` [r] as `mode` says."""
     types, urgencies, states = mass.shape
-    if clears:
+    if mode == CLEARED:
         _clear(tables, market, r, policy, mass)
     eligible, payment = mass.copy(), pool[r]
     for t in range(types):
@@ -171,7 +170,8 @@ def push_round(
                 for k in range(states):
                     eligible[t, u, k] -= mass[t, u, k] * actions[0, k]
             payment += _push_payment(tables, market, r, actions, mass[t, u], eligible[t, u])
-    market.level[r], pool[r] = _level(tables, r, eligible, payment)
+    if mode != QUOTED:
+        market.level[r], pool[r] = _level(tables, r, eligible, payment)
     targets = _refund_targets(tables, r, market.level[r])
     following, after = np.zeros(mass.shape), np.empty(states)
     for t in range(types):
@@ -186,15 +186,52 @@ def push_round(
 
 @compiled
 def push_day(
-    tables: Tables, market: Market, clears: bool, policy: Array, morning: Array, pool: Array,
+    tables: Tables, market: Market, mode: int, policy: Array, morning: Array, pool: Array,
     mass: Array,
 ) -> Array:  # fmt: skip
     """The next morning's distribution. Leaves the day's in `mass` [t, r, u, k]."""
     for r in range(mass.shape[1]):
         for t in range(mass.shape[0]):
             _copy(morning[t], mass[t, r])
-        morning = push_round(tables, market, clears, r, policy, morning, pool)
+        morning = push_round(tables, market, mode, r, policy, morning, pool)
     return morning
+
+
+@compiled
+def push_towards_rest(
+    tables: Tables, market: Market, mode: int, policy: Array, state: Array, mass: Array
+) -> Array:
+    """A map of [morning's distribution, pools] whose fixed points are the stationary states.
+
+    It blends one day with two, which damps a chain of period two. It also pulls the types' masses
+    and the stock to their initial values: a push conserves them only to rounding, and the
+    extrapolation that iterates this map magnifies rounding.
+    """
+    types, resources, urgencies, states = mass.shape
+    size = state.size - resources
+    morning, pool = state[:size].copy().reshape(types, urgencies, states), state[size:].copy()
+    by_state = np.zeros(states)
+    for t in range(types):
+        scale = tables.shares[t] / morning[t].sum()
+        for u in range(urgencies):
+            for k in range(states):
+                morning[t, u, k] *= scale
+                by_state[k] += morning[t, u, k]
+    for group in range(tables.stock.size if mode != QUOTED else 0):
+        weights = tables.weights[group]
+        missing = tables.stock[group] - (by_state * tables.holdings[group]).sum()
+        missing -= (pool * weights).sum()
+        r = np.argmax((weights > 0) * (1 + market.level / (tables.cap + 1e-9)))
+        pool[r] += 0.5 * missing / weights[r]
+    result = np.zeros(state.size)
+    for share in (0.1, 0.9):
+        morning = push_day(tables, market, mode, policy, morning, pool, mass)
+        flat = morning.reshape(size)
+        for i in range(size):
+            result[i] += share * flat[i]
+        for r in range(resources):
+            result[size + r] += share * pool[r]
+    return result
 
 
 @compiled
@@ -300,6 +337,9 @@ def _logit(q: Array, prior: Array, temperature: float, actions: Array, value: Ar
     total, precision = np.zeros(value.size), 1 / temperature
     for a in range(q.shape[0]):
         weight, row, chosen = prior[a], q[a], actions[a]
+        if weight == 0:
+            chosen[:] = 0
+            continue
         for k in range(value.size):
             gap = min((row[k] - value[k]) * precision, 0.0)
             odds = weight * _exp(max(gap, -_NEGLIGIBLE))

@@ -26,6 +26,10 @@ class Tables(NamedTuple):
     stride: Array  # [r]: the step in k of one unit of karma
     room: Array  # [r, k]: cap minus balance
     max_bid: Array  # [r, k]
+    shares: Array  # [t]
+    holdings: Array  # [group, k]: the stock in a karma state, for each group of connected accounts
+    weights: Array  # [group, r]: the stock in a unit of karma
+    stock: Array  # [group]: the initial stock
     fractional: bool  # whether any payment can end in a fraction
     paid_down: Array  # [r, b, k]: the karma state after paying b, a fraction rounded down
     paid_up: Array  # [r, b, k]: the same, rounded up
@@ -71,6 +75,10 @@ def tables_of(economy: Economy) -> Tables:
         stride=economy._strides,
         room=np.ascontiguousarray((economy._caps - economy.accounts).T, dtype=np.uint32),
         max_bid=np.ascontiguousarray(economy.max_bids, dtype=np.int32),
+        shares=economy._shares,
+        holdings=1.0 * economy._stock_weights @ economy.accounts.T,
+        weights=1.0 * economy._stock_weights,
+        stock=economy._stock_weights @ economy._per_resource("mean_karma"),
         fractional=bool(up_chance.any()),
         paid_down=paid_down,
         paid_up=paid_up,

@@ -10,17 +10,16 @@ import numpy as np
 
 from meanfield._data.economy import Array
 from meanfield._model.dynamics import Crowd, centred, starting_crowd
-from meanfield._model.kernels import push_day, respond_day
+from meanfield._model.kernels import BALANCED, push_day, respond_day
 from meanfield._solver.response import Responder, Response
 
 # A day of these dynamics costs about this part of an evaluation of F.
 _DAYS_PER_EVALUATION = 20
 _WINDOW = 40
-_FULL_GAIN = 0.4
 
 
 def drift(
-    responder: Responder, quote: Array, temperatures: Array, near: Response | None = None
+    responder: Responder, quote: Array, temperatures: Array, near: Response | None = None, most_gain: float = 0.4
 ) -> Response:
     """Run one day at each of `temperatures`, and return the exact response where that ends."""
     responder.spend(len(temperatures) // _DAYS_PER_EVALUATION)
@@ -30,16 +29,21 @@ def drift(
     values = near.values if near else np.zeros(morning.shape)
     mass, day = np.empty(economy._shape), np.empty(economy._shape)
     policy = responder.blank_policy(quotes.market(quote)[1])
-    gain, path = np.full(quote.size, _FULL_GAIN), []
+    gain, path = np.full(quote.size, most_gain), []
+    # A crowd that moves in lockstep swings for ever, unless only a part of it moves each day.
+    turnover = 1.0 if near is None else 0.5
     for temperature in temperatures:
         market, prior = quotes.market(quote)
         values = centred(respond_day(tables, market, prior, temperature, values, policy, day))
-        morning = push_day(tables, market, False, policy, morning, pool, mass)
+        next_pool = pool.copy()
+        next_morning = push_day(tables, market, BALANCED, policy, morning, next_pool, mass)
+        morning += turnover * (next_morning - morning)
+        pool += turnover * (next_pool - pool)
         step = gain * quotes.residual(quote, market, policy, mass).clip(-1, 1)
         quote = (quote + step).clip(0, quotes.upper)
         path.append(quote)
         if len(path) == _WINDOW:
-            gain = np.minimum(gain * np.where(_cycling(np.array(path)), 0.5, 1.3), _FULL_GAIN)
+            gain = (gain * np.where(_cycling(np.array(path)), 0.5, 1.3)).clip(most_gain / 10, most_gain)
             path.clear()
     return responder.respond(quote, temperatures[-1], values, Crowd(mass, pool))
 

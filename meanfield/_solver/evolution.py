@@ -17,16 +17,18 @@ from meanfield._data.economy import Economy
 from meanfield._data.policy import Policy
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.dynamics import Crowd, centred, stationary_crowd
-from meanfield._model.kernels import expect_day, push_day, respond_day
+from meanfield._model.kernels import CLEARED, expect_day, push_day, respond_day
 from meanfield._model.tables import open_market, starting_mass, tables_of
 from meanfield._solver.quotes import PriceQuotes
 
+# Told the work done, the temperature and the exploitability.
+Observer = Callable[[int, float, float], None]
 _STEPS_PER_CHECK = 250
 _MOST_CHECKS = 80
 
 
 def evolve(
-    economy: Economy, tolerance: float, observe: Callable[[int, float, float], None]
+    economy: Economy, tolerance: float, observe: Observer
 ) -> Iterator[Equilibrium]:
     """Yield a candidate after every few hundred steps."""
     tables, market = tables_of(economy), open_market(economy, economy.max_bids.max())
@@ -40,7 +42,7 @@ def evolve(
     temperature, rate, last = 0.007 * PriceQuotes(economy).stake, 0.05, np.inf
     for check in range(1, _MOST_CHECKS + 1):
         for _ in range(_STEPS_PER_CHECK):
-            morning = push_day(tables, market, True, policy, morning, pool, mass)
+            morning = push_day(tables, market, CLEARED, policy, morning, pool, mass)
             values = centred(expect_day(tables, market, policy, values, True, day))
             respond_day(tables, market, prior, temperature, values, response, day)
             response -= policy

@@ -14,7 +14,7 @@ from meanfield._solver.newton import newton
 from meanfield._solver.quotes import PriceQuotes, WindowQuotes
 from meanfield._solver.response import Responder, Response
 
-Observer = Callable[[Responder, Response, float], None]
+Watcher = Callable[[Responder, Response, float], None]
 
 
 def candidate(responder: Responder, point: Response, tolerance: float) -> Equilibrium:
@@ -24,7 +24,7 @@ def candidate(responder: Responder, point: Response, tolerance: float) -> Equili
 
 
 def candidates(
-    responder: Responder, start: Response, jacobian: Array | None, tolerance: float, observe: Observer
+    responder: Responder, start: Response, jacobian: Array | None, tolerance: float, observe: Watcher
 ) -> Iterator[Equilibrium]:
     """Cool from `start`, and yield a candidate whenever the logit noise is within the tolerance."""
     misses, stake = 0, responder.quotes.stake

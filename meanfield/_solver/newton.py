@@ -24,35 +24,37 @@ def newton(
     Returns the best point, and the Jacobian if it got there. Unstable zeros attract it too.
     """
     accuracy = min(ACCURACY, 0.02 * goal * responder.quotes.stake / point.temperature)
-    reach = 1.0
+    best = point
     while point.error > goal:
         fresh = jacobian is None
         if jacobian is None:
             if most_jacobians == 0:
-                return point, None
+                return best, None
             most_jacobians -= 1
             jacobian = responder.jacobian(point)
         step = _solve(jacobian, -point.residual)
-        step *= min(1, reach / max(np.abs(step).max(), 1e-300))
-        before = np.linalg.norm(point.residual)
-        for _ in range(5 if fresh else 1):
+        distance = np.linalg.norm(step)
+        step /= max(np.abs(step).max(), 1)
+        for _ in range(6 if fresh else 1):
             trial = responder.step(point, step, accuracy)
-            if np.linalg.norm(trial.residual) < before:
+            # Measured as the next Newton step, since the general price level barely shows in F.
+            contraction = np.linalg.norm(_solve(jacobian, trial.residual)) / max(distance, 1e-300)
+            if contraction < 1 or trial.error < 0.5 * point.error:
                 break
             step *= 0.35
         else:
             if fresh:
-                return point, None
+                return best, None
             jacobian = None
             continue
         moved = trial.quote - point.quote
-        if np.linalg.norm(trial.residual) > 0.7 * before or not moved.any():
+        if contraction > 0.7 or not moved.any():
             jacobian = None
         else:
             surprise = trial.residual - point.residual - jacobian @ moved
             jacobian = jacobian + np.outer(surprise, moved) / (moved @ moved)
-        point = trial
-    return point, -np.eye(point.quote.size) if jacobian is None else jacobian
+        point, best = trial, min(best, trial, key=lambda one: one.error)
+    return point, responder.jacobian(point) if jacobian is None else jacobian
 
 
 def adjust(responder: Responder, point: Response, goal: float, steps: int = 60) -> Response:

@@ -33,7 +33,10 @@ class Quotes(ABC):
         self.delay_unit = np.minimum(worst_delay, 1 + 2 * economy.nominal_payoff)
         congested = worst_delay > 0
         most_delay = np.divide(worst_delay, self.delay_unit, np.zeros(self.size), where=congested)
-        self.upper = np.concatenate([most_delay, economy._caps * self.trades, winning_upper])
+        # A level beyond the cap stands for karma in the pool.
+        weights = economy._stock_weights
+        most_level = economy._caps + (weights > 0).T @ weights @ economy._caps / economy._weights
+        self.upper = np.concatenate([most_delay, most_level * self.trades, winning_upper])
         # What priority can be worth in one round: the unit of temperature.
         self.stake = economy.urgencies[-1] * (float(self.delay_unit.max()) or 1.0)
 
@@ -53,7 +56,7 @@ class Quotes(ABC):
         prior[:, :, 1:] = weight[:, None]
         # Without need, taking part can pay only through a share of the redistribution.
         prior[~self.lures, 0, 1:] = 0
-        return Market(bids, win, delay * self.delay_unit, level.copy()), prior
+        return Market(bids, win, delay * self.delay_unit, np.minimum(level, self.economy._caps)), prior
 
     def residual(self, quote: Array, outcome: Market, policy: Array, mass: Array) -> Array:
         """F, from the bids of `mass` and the level that resulted."""
@@ -66,6 +69,15 @@ class Quotes(ABC):
         upper = np.where(self.upper > 0, np.inf, 0)
         upper[self.size :] = self.upper[self.size :]
         return np.asarray(np.clip(wanted, 0, upper) - quote)
+
+    def movable(self, quote: Array, residual: Array) -> Array:
+        """Which entries a Newton step would move. Most delays are fixed by need alone."""
+        attracts = self.lures & (self.need < 1 - 1e-12)
+        deters = quote[: self.size] * self.delay_unit > 0.8 * self.economy.nominal_payoff
+        unsettled = np.abs(residual[: self.size]) > 0.03 * np.abs(residual).max()
+        movable = self.upper > 0
+        movable[: self.size] &= attracts | deters | unsettled
+        return np.asarray(movable)
 
     def probe(self, quote: Array, i: int, size: float) -> float:
         """A finite-difference step in entry i that crosses no kink: they lie at whole numbers."""
@@ -88,8 +100,8 @@ class PriceQuotes(Quotes):
     """The price x = p + 1 − q says that the bid p wins with probability q, and p + 1 surely.
 
     Sure losers are one action, and of sure winners the cheapest is best, which leaves abstain,
-    lose, p and p + 1. The last two have prior weights q and 1 − q, so that the logit response is
-    continuous as x passes a whole number.
+    lose, p and p + 1. The last three have prior weights 1 − q(1 − q), q and 1 − q². With these the
+    logit response is continuous as x passes a whole number, and noise adds the same demand at any q.
     """
 
     def __init__(self, economy: Economy) -> None:
@@ -103,7 +115,8 @@ class PriceQuotes(Quotes):
         paying = margin > 0
         bids = np.array([0 * margin, margin, margin + 1])
         win = np.array([0 * chance, chance, 1.0 * self.trades])
-        weight = np.array([paying, np.where(paying, chance, 1), (1 - chance) * self.trades])
+        lose, sure = 1 - chance * (1 - chance), 1 - chance**2
+        weight = np.array([paying * lose, np.where(paying, chance, 1), sure * self.trades])
         return bids.T.copy(), win.T.copy(), weight.T
 
     def _clearing(self, market: Market, bidders: Array) -> tuple[Array, Array]:
@@ -112,6 +125,13 @@ class PriceQuotes(Quotes):
         demand = (market.win * bidders).sum(axis=1)
         correction = (demand - places) / np.maximum(priority, self.economy.epsilon)
         return correction, np.minimum(places, bidders.sum(axis=1))
+
+    def describing(self, market: Market, pool: Array) -> Array:
+        """The quote nearest to a market over all bids."""
+        margin = (market.win > 0).argmax(axis=1)
+        price = margin + 1 - market.win[np.arange(self.size), margin]
+        delay = market.delay / np.maximum(self.delay_unit, 1e-300)
+        return np.clip(np.concatenate([delay, market.level + pool, price]), 0, self.upper)
 
     def guess(self, prices: Array) -> Array:
         """A quote with these prices, and the delays and levels that would go with them."""

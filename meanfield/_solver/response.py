@@ -17,12 +17,15 @@ from meanfield._data.economy import Array, Economy
 from meanfield._data.policy import Policy
 from meanfield._model.anderson import fixed_point
 from meanfield._model.dynamics import Crowd, centred, payoff_scale, settle
-from meanfield._model.kernels import expect_day, respond_day
+from meanfield._model.kernels import BALANCED, QUOTED, expect_day, respond_day
 from meanfield._model.tables import Market, tables_of
 from meanfield._solver.quotes import Quotes
 
 # Of values, relative to the temperature; and of the crowd, relative to temperature / stake.
 ACCURACY = 1e-4
+# The fineness that steep logit steps need.
+FINE = 0.03
+_STOCK_GAIN = 0.1
 
 
 class OutOfWork(Exception):
@@ -50,6 +53,8 @@ class Responder:
     def __init__(self, economy: Economy, quotes: Quotes, allowance: int) -> None:
         self.economy, self.quotes, self.allowance = economy, quotes, allowance
         self.tables = tables_of(economy)
+        # Below 1, finite differences are shorter and evaluations more exact.
+        self.fineness = 1.0
         self._spent = [0]
         self._day = np.empty(economy._shape)
         self._rounding = 1e-13 * payoff_scale(economy)
@@ -84,16 +89,22 @@ class Responder:
         self.spend(1)
         quote = np.clip(quote, 0, self.quotes.upper)
         market, prior = self.quotes.market(quote)
-        tolerance = max(accuracy * temperature, self._rounding)
+        tolerance = max(accuracy * self.fineness**1.5 * temperature, self._rounding)
         values, policy = self._plan(market, prior, temperature, values, tolerance)
-        outcome = market._replace(level=market.level.copy())
         tolerance = max(tolerance / self.quotes.stake, 1e-14)
-        crowd, _ = settle(self.tables, outcome, policy, crowd, tolerance, clears=False, most_steps=300)
+        outcome, crowd = self._settle(quote, market, policy, crowd, tolerance)
         residual = self.quotes.residual(quote, outcome, policy, crowd.mass)
         return Response(quote, temperature, residual, market, prior, policy, values, crowd)
 
     def step(self, start: Response, change: Array, accuracy: float = ACCURACY) -> Response:
         return self.respond(start.quote + change, start.temperature, start.values, start.crowd, accuracy)
+
+    def _settle(
+        self, quote: Array, market: Market, policy: Array, start: Crowd, tolerance: float
+    ) -> tuple[Market, Crowd]:
+        """The crowd that hands back what it pays, and the market with the level that does so."""
+        outcome = market._replace(level=market.level.copy())
+        return outcome, settle(self.tables, outcome, BALANCED, policy, start, tolerance)[0]
 
     def _plan(
         self, market: Market, prior: Array, temperature: float, values: Array, tolerance: float
@@ -121,9 +132,9 @@ class Responder:
 
     def jacobian(self, at: Response) -> Array:
         """dF/dm by forward differences, over a small part of the width of a logit step."""
-        jacobian = -np.eye(at.quote.size)
-        for i in np.flatnonzero(self.quotes.upper > 0):
-            step = self.quotes.probe(at.quote, i, 0.1 * at.temperature / self.quotes.stake)
+        jacobian, heat = -np.eye(at.quote.size), at.temperature / self.quotes.stake
+        for i in np.flatnonzero(self.quotes.movable(at.quote, at.residual)):
+            step = self.quotes.probe(at.quote, i, 0.1 * self.fineness * heat)
             moved = self.step(at, step * (np.arange(at.quote.size) == i))
             jacobian[:, i] = (moved.residual - at.residual) / step
         return jacobian
@@ -152,3 +163,24 @@ class Responder:
                 spread = (np.arange(losing[r]) < choices) / choices
                 table[:, r, :, :, 1 : 1 + losing[r]] += chosen[..., None] * spread
         return Policy(economy, table)
+
+
+class LinearResponder(Responder):
+    """Holds the level at its quote, and asks of it that payments balance and the stock is right.
+
+    The crowd then follows a linear chain, which settles even where users move in lockstep, as
+    they do when prices near the cap. But it cannot tell the stock where karma stops circulating.
+    """
+
+    def _settle(
+        self, quote: Array, market: Market, policy: Array, start: Crowd, tolerance: float
+    ) -> tuple[Market, Crowd]:
+        tables, size = self.tables, len(market.level)
+        level = quote[size : 2 * size]
+        start = start._replace(pool=level - market.level)
+        crowd, _ = settle(tables, market, QUOTED, policy, start, 0.1 * tolerance)
+        held = np.einsum("truk,gk->gr", crowd.mass, tables.holdings)
+        unreturned = held - np.roll(held, -1, axis=1)
+        missing = tables.stock - held[:, 0] - tables.weights @ crowd.pool
+        due = ((unreturned + _STOCK_GAIN * missing[:, None]) * (tables.weights > 0)).sum(axis=0)
+        return market._replace(level=level + due / self.economy._weights), crowd

@@ -2,25 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 
 import numpy as np
 
 from meanfield._data.economy import Economy
 from meanfield._data.errors import one_of, real_number
 from meanfield._equilibrium import DEFAULT_TOLERANCE, Equilibrium
-from meanfield._solver.cooling import hot_start, locate
+from meanfield._solver.attempts import attempts
 from meanfield._solver.evolution import evolve
-from meanfield._solver.finish import candidate, candidates
-from meanfield._solver.quotes import PriceQuotes
-from meanfield._solver.response import OutOfWork, Responder, Response
 
 Progress = Callable[[float], None]
 METHODS = ("newton", "evolution")
-# Starting prices, in units of the mean karma. A later one is tried only if the earlier ones fail.
-_STARTS = (1.0, 0.3, 2.0, 0.6)
-_ALLOWANCE = 1500
 
 
 def checked_tolerance(tolerance: float) -> float:
@@ -54,7 +47,7 @@ def solve(
         The first certified result or, with `converged` false, the nearest miss.
     """
     tolerance = checked_tolerance(tolerance)
-    search = _cool if one_of("method", method, METHODS) == "newton" else evolve
+    search = attempts if one_of("method", method, METHODS) == "newton" else evolve
     history: list[tuple[int, float, float]] = []
 
     def observe(work: int, temperature: float, error: float) -> None:
@@ -76,23 +69,3 @@ def solve(
 def _miss(found: Equilibrium) -> float:
     certificate = found.certificate
     return certificate.exploitability + certificate.stationarity + certificate.stock_error
-
-
-def _cool(
-    economy: Economy, tolerance: float, observe: Callable[[int, float, float], None]
-) -> Iterator[Equilibrium]:
-    quotes = PriceQuotes(economy)
-    responder = Responder(economy, quotes, 0)
-
-    def watch(source: Responder, point: Response, regret: float) -> None:
-        nonlocal last
-        last = source, point
-        observe(responder.evaluations, point.temperature, regret)
-
-    for position in _STARTS:
-        responder.allowance = responder.evaluations + _ALLOWANCE
-        start = hot_start(responder, quotes.guess(position * economy._per_resource("mean_karma") + 0.5))
-        last = responder, start
-        with suppress(OutOfWork):
-            yield from candidates(responder, *locate(responder, start), tolerance, watch)
-        yield candidate(*last, tolerance)

@@ -1,0 +1,218 @@
+"""Setting up one run on either engine."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import lru_cache
+
+import numpy as np
+
+from agents._kernels import counts, per_user
+from agents._kernels.rules import SERIES, Books, Tallies
+from agents._kernels.streams import new_stream
+from agents._lineup import Lineup, whole_parts
+from meanfield._data.economy import Array
+
+# Relative costs, in the per-user engine's agent-rounds. They steer chunk sizes, the choice of
+# engine and budgets. They are constants so that no result depends on a clock.
+_ROUND_OVERHEAD = 100
+_COST_PER_CELL = 16
+
+
+class Run(ABC):
+    """One population on one engine."""
+
+    game: per_user.Game | counts.Game
+
+    def __init__(self, lineup: Lineup, seed: np.random.SeedSequence, tracked: bool) -> None:
+        self.lineup, economy = lineup, lineup.economy
+        start, self._draws, self._lots = seed.spawn(3)
+        self.rng = np.random.default_rng(start)
+        ledger = self.rng.integers(economy._weights)
+        first = lineup.starting_counts(self.rng)
+        held = first.sum(axis=(0, 1)) @ economy.accounts
+        self.books = Books(held, lineup.starting_pool(held), ledger)
+        resources, groups = len(held), lineup.rules.served.size
+        self.tallies = Tallies(
+            np.zeros((resources, groups, 3), np.int64),
+            np.zeros((resources, groups)),
+            np.zeros((len(economy.types), resources, economy._caps.max() + 1), np.int64),
+        )
+        self._set_up(first, tracked)
+        self._initial_stock = self.stock()
+
+    @abstractmethod
+    def _set_up(self, first: Array, tracked: bool) -> None:
+        """Make `game`, from the counts [cohort, urgency, karma state] of the first morning."""
+
+    @abstractmethod
+    def _play(self, series: Array, measured: bool, sampled: Array) -> None: ...
+
+    @abstractmethod
+    def _held(self) -> Array:
+        """[resource]: the karma in users' accounts, counted afresh."""
+
+    @staticmethod
+    @abstractmethod
+    def round_cost(users: int, cells: int) -> int: ...
+
+    @staticmethod
+    @abstractmethod
+    def bytes_needed(lineup: Lineup, tracked: bool) -> int: ...
+
+    def play(self, days: int, measured: bool, sampled: Array | None = None) -> Array:
+        """Play whole days, and return their series [day, resource, column]."""
+        series = np.empty((days, len(self.books.pool), len(SERIES)))
+        self._play(series, measured, np.zeros(days, bool) if sampled is None else sampled)
+        return series
+
+    def stock(self) -> tuple[int, ...]:
+        """Weighted accounts + pools + ledger, for each group of connected accounts."""
+        weights = self.lineup.economy._stock_weights
+        total = weights @ (self._held() + self.books.pool) + (weights > 0) @ self.books.ledger
+        return tuple(total.tolist())
+
+    def conserved(self) -> bool:
+        return self.stock() == self._initial_stock
+
+
+class PerUserRun(Run):
+    game: per_user.Game
+
+    def _set_up(self, first: Array, tracked: bool) -> None:
+        lineup, economy, size = self.lineup, self.lineup.economy, self.lineup.users
+        group, karma = np.empty(size, np.uint16), np.empty((len(economy.resources), size), np.int16)
+        cells, karma_states, at = np.arange(first[0].size, dtype=np.uint32), first.shape[2], 0
+        for cohort, by_cell in enumerate(first):
+            members = np.repeat(cells, by_cell.ravel())
+            self.rng.shuffle(members)
+            for part in np.array_split(members, 1 + members.size // 2**16):
+                urgency, k = np.divmod(part, karma_states)
+                group[at : at + part.size] = cohort * len(by_cell) + urgency
+                karma[:, at : at + part.size] = economy.accounts[k].T
+                at += part.size
+        kept = size if tracked else 0
+        users = per_user.Users(
+            group, karma, np.zeros(size, np.uint16), np.zeros(size, np.uint8),
+            np.zeros(size, np.uint8), np.zeros(size, np.int32),
+            np.zeros(kept), np.zeros(kept, np.uint32), np.zeros(kept, np.uint32),
+        )  # fmt: skip
+        codes = 4 * lineup.rules.served.size
+        scratch = per_user.Scratch(
+            state=np.zeros(per_user.BLOCK, np.uint32),
+            bidders=np.zeros(lineup.policy_rows[0].shape[1], np.int64),
+            outcomes=np.zeros(codes, np.int64),
+            payoffs=np.zeros(codes),
+            payers=np.zeros((2, economy._weights.max()), np.int64),
+        )
+        self.game = per_user.Game(
+            lineup.rules, _choices(lineup), users, self.books, self.tallies, scratch,
+            new_stream(self._draws), new_stream(self._lots),
+        )  # fmt: skip
+
+    def _play(self, series: Array, measured: bool, sampled: Array) -> None:
+        per_user.play(self.game, series, measured, sampled)
+
+    def _held(self) -> Array:
+        return np.asarray(self.game.users.karma.sum(axis=1, dtype=np.int64))
+
+    @staticmethod
+    def round_cost(users: int, cells: int) -> int:
+        return users + _ROUND_OVERHEAD
+
+    @staticmethod
+    def bytes_needed(lineup: Lineup, tracked: bool) -> int:
+        return lineup.users * (14 + 2 * len(lineup.economy.resources) + 16 * tracked)
+
+
+class CountsRun(Run):
+    game: counts.Game
+
+    def _set_up(self, first: Array, tracked: bool) -> None:
+        lineup, chances, cells = self.lineup, _chances(self.lineup), first.size
+        entries = _most_owing(lineup)
+        slots = np.zeros((5, max(cells, entries) + 1), np.int64)
+        scratch = counts.Scratch(
+            slots[0], slots[1], slots[2], slots[3], slots[4],
+            eligible=np.zeros(cells, np.int64),
+            after=np.zeros(cells, np.int64),
+            outcomes=np.zeros((lineup.rules.served.size, 3), np.int64),
+            with_room=np.zeros(lineup.economy._caps.max() + 2, np.int64),
+            owing=np.zeros((4, entries), np.int64),
+        )  # fmt: skip
+        self.game = counts.Game(
+            lineup.rules, chances, first.ravel(), self.books, self.tallies, scratch,
+            new_stream(self._lots),
+        )  # fmt: skip
+
+    def _play(self, series: Array, measured: bool, sampled: Array) -> None:
+        counts.play(self.game, series, measured, sampled)
+
+    def _held(self) -> Array:
+        return np.asarray(self.game.chances.balance @ self.game.counts)
+
+    @staticmethod
+    def round_cost(users: int, cells: int) -> int:
+        return 2 * cells + _COST_PER_CELL * min(cells, users) + _ROUND_OVERHEAD
+
+    @staticmethod
+    def bytes_needed(lineup: Lineup, tracked: bool) -> int:
+        return 72 * (lineup.policy_rows[1].shape[1] + _most_owing(lineup))
+
+
+ENGINES: dict[str, type[Run]] = {"agents": PerUserRun, "counts": CountsRun}
+
+
+def _most_owing(lineup: Lineup) -> int:
+    """How many pairs of a cell and a bid can owe a fraction in one round."""
+    if lineup.economy._weights.max() == 1:
+        return 0
+    rows, index = lineup.policy_rows
+    return min(lineup.users, int((rows[:, 1:] > 0).sum(axis=1)[index].sum(axis=1).max()))
+
+
+def alias_table(parts: Array) -> tuple[Array, int]:
+    """Walker's alias tables for rows of integers that sum to 2^32, exactly, and their bits."""
+    bits = max(int(parts.shape[1] - 1).bit_length(), 1)
+    width, full = 1 << bits, 2**32 >> bits
+    left = np.pad(parts, ((0, 0), (0, width - parts.shape[1])))
+    table, rows = np.zeros(left.shape, np.int64), np.arange(len(left))
+    open_ = np.ones(left.shape, bool)
+    for _ in range(width):
+        poorest = np.where(open_, left, 2**33).argmin(axis=1)
+        richest = np.where(open_, left, -1).argmax(axis=1)
+        own = left[rows, poorest]
+        table[rows, poorest] = np.where(own < full, own << bits | richest, poorest)
+        left[rows, richest] -= full - own
+        open_[rows, poorest] = False
+    return table.astype(np.uint32), bits
+
+
+@lru_cache(maxsize=4)
+def _choices(lineup: Lineup) -> per_user.Choices:
+    rows, index = lineup.policy_rows
+    policy, policy_bits = alias_table(rows)
+    resources, groups, urgencies = lineup.transitions.shape
+    moves, move_bits = alias_table(whole_parts(lineup.transitions.reshape(-1, urgencies)))
+    return per_user.Choices(
+        (index << policy_bits).astype(np.uint32),
+        policy.ravel(),
+        policy_bits,
+        moves.reshape(resources, -1),
+        move_bits,
+        (np.arange(groups) // urgencies * urgencies).astype(np.uint16),
+    )
+
+
+@lru_cache(maxsize=4)
+def _chances(lineup: Lineup) -> counts.Chances:
+    rows, index = lineup.policy_rows
+    moves, accounts = lineup.transitions, lineup.economy.accounts
+    remaining = moves[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
+    return counts.Chances(
+        index.astype(np.uint32),
+        rows.cumsum(axis=1) / 2**32,
+        np.divide(moves, remaining, np.ones(moves.shape), where=remaining > 0),
+        np.repeat(np.arange(moves.shape[1], dtype=np.uint16), len(accounts)),
+        np.tile(accounts.T, moves.shape[1]).copy(),
+    )
