@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import lru_cache
 
 import numpy as np
 
 from agents._kernels import counts, per_user
-from agents._kernels.rules import SERIES, Books, Tallies
+from agents._kernels.rules import ABSTAIN, SERIES, Books, Tallies
 from agents._kernels.streams import new_stream
-from agents._lineup import Lineup, whole_parts
-from meanfield._data.economy import Array
+from agents._lineup import Lineup
+from agents._lookups import chances_of, choices_of
+from meanfield._data.economy import Array, Economy
 
 # Relative costs, in the per-user engine's agent-rounds. They steer chunk sizes, the choice of
 # engine and budgets. They are constants so that no result depends on a clock.
 _ROUND_OVERHEAD = 100
-_COST_PER_CELL = 16
+_COST_PER_CELL = 28
 
 
 class Run(ABC):
@@ -66,6 +66,13 @@ class Run(ABC):
         self._play(series, measured, np.zeros(days, bool) if sampled is None else sampled)
         return series
 
+    def use_and_payoff(self) -> tuple[Array, Array]:
+        """The rounds [policy, type, resource, urgency, outcome] measured so far, and their payoff."""
+        rules, (use, waited, _) = self.lineup.rules, self.tallies
+        payoff = use[..., :ABSTAIN].sum(axis=2) * rules.served - waited * rules.impatience
+        shape = (len(use), *self.lineup.sizes.shape, rules.urgencies)
+        return np.moveaxis(use.reshape(*shape, -1), 0, 2), np.moveaxis(payoff.reshape(shape), 0, 2)
+
     def stock(self) -> tuple[int, ...]:
         """Weighted accounts + pools + ledger, for each group of connected accounts."""
         weights = self.lineup.economy._stock_weights
@@ -80,8 +87,10 @@ class PerUserRun(Run):
     game: per_user.Game
 
     def _set_up(self, first: Array, tracked: bool) -> None:
-        lineup, economy, size = self.lineup, self.lineup.economy, self.lineup.users
-        group, karma = np.empty(size, np.uint16), np.empty((len(economy.resources), size), np.int16)
+        lineup, economy = self.lineup, self.lineup.economy
+        size = lineup.users + -lineup.users % per_user.PADDING
+        group = np.zeros(size, np.uint16)
+        karma = np.repeat(economy._caps.astype(np.int16)[:, None], size, axis=1)
         cells, karma_states, at = np.arange(first[0].size, dtype=np.uint32), first.shape[2], 0
         for cohort, by_cell in enumerate(first):
             members = np.repeat(cells, by_cell.ravel())
@@ -93,20 +102,17 @@ class PerUserRun(Run):
                 at += part.size
         kept = size if tracked else 0
         users = per_user.Users(
-            group, karma, np.zeros(size, np.uint16), np.zeros(size, np.uint8),
+            group, group - group % first.shape[1], karma, np.zeros(size, np.uint16), np.zeros(size, np.uint8),
             np.zeros(size, np.uint8), np.zeros(size, np.int32),
             np.zeros(kept), np.zeros(kept, np.uint32), np.zeros(kept, np.uint32),
         )  # fmt: skip
-        codes = 4 * lineup.rules.served.size
         scratch = per_user.Scratch(
-            state=np.zeros(per_user.BLOCK, np.uint32),
-            bidders=np.zeros(lineup.policy_rows[0].shape[1], np.int64),
-            outcomes=np.zeros(codes, np.int64),
-            payoffs=np.zeros(codes),
+            index=np.zeros(per_user.BLOCK, np.uint32),
+            payoffs=np.zeros(4 * lineup.rules.served.size),
             payers=np.zeros((2, economy._weights.max()), np.int64),
         )
         self.game = per_user.Game(
-            lineup.rules, _choices(lineup), users, self.books, self.tallies, scratch,
+            lineup.rules, choices_of(lineup), users, self.books, self.tallies, scratch,
             new_stream(self._draws), new_stream(self._lots),
         )  # fmt: skip
 
@@ -114,7 +120,7 @@ class PerUserRun(Run):
         per_user.play(self.game, series, measured, sampled)
 
     def _held(self) -> Array:
-        return np.asarray(self.game.users.karma.sum(axis=1, dtype=np.int64))
+        return np.asarray(self.game.users.karma[:, : self.lineup.users].sum(axis=1, dtype=np.int64))
 
     @staticmethod
     def round_cost(users: int, cells: int) -> int:
@@ -122,14 +128,14 @@ class PerUserRun(Run):
 
     @staticmethod
     def bytes_needed(lineup: Lineup, tracked: bool) -> int:
-        return lineup.users * (14 + 2 * len(lineup.economy.resources) + 16 * tracked)
+        return lineup.users * (16 + 2 * len(lineup.economy.resources) + 16 * tracked)
 
 
 class CountsRun(Run):
     game: counts.Game
 
     def _set_up(self, first: Array, tracked: bool) -> None:
-        lineup, chances, cells = self.lineup, _chances(self.lineup), first.size
+        lineup, chances, cells = self.lineup, chances_of(self.lineup), first.size
         entries = _most_owing(lineup)
         slots = np.zeros((5, max(cells, entries) + 1), np.int64)
         scratch = counts.Scratch(
@@ -153,7 +159,7 @@ class CountsRun(Run):
 
     @staticmethod
     def round_cost(users: int, cells: int) -> int:
-        return 2 * cells + _COST_PER_CELL * min(cells, users) + _ROUND_OVERHEAD
+        return 2 * cells + _COST_PER_CELL * cells * users // (users + 4 * cells) + _ROUND_OVERHEAD
 
     @staticmethod
     def bytes_needed(lineup: Lineup, tracked: bool) -> int:
@@ -163,56 +169,18 @@ class CountsRun(Run):
 ENGINES: dict[str, type[Run]] = {"agents": PerUserRun, "counts": CountsRun}
 
 
+def day_cost(economy: Economy, users: int, engine: str) -> int:
+    types, resources, urgencies, karma_states = economy._shape
+    return resources * ENGINES[engine].round_cost(users, types * urgencies * karma_states)
+
+
+def quicker_engine(economy: Economy, users: int) -> str:
+    return min(ENGINES, key=lambda engine: day_cost(economy, users, engine))
+
+
 def _most_owing(lineup: Lineup) -> int:
     """How many pairs of a cell and a bid can owe a fraction in one round."""
     if lineup.economy._weights.max() == 1:
         return 0
     rows, index = lineup.policy_rows
     return min(lineup.users, int((rows[:, 1:] > 0).sum(axis=1)[index].sum(axis=1).max()))
-
-
-def alias_table(parts: Array) -> tuple[Array, int]:
-    """Walker's alias tables for rows of integers that sum to 2^32, exactly, and their bits."""
-    bits = max(int(parts.shape[1] - 1).bit_length(), 1)
-    width, full = 1 << bits, 2**32 >> bits
-    left = np.pad(parts, ((0, 0), (0, width - parts.shape[1])))
-    table, rows = np.zeros(left.shape, np.int64), np.arange(len(left))
-    open_ = np.ones(left.shape, bool)
-    for _ in range(width):
-        poorest = np.where(open_, left, 2**33).argmin(axis=1)
-        richest = np.where(open_, left, -1).argmax(axis=1)
-        own = left[rows, poorest]
-        table[rows, poorest] = np.where(own < full, own << bits | richest, poorest)
-        left[rows, richest] -= full - own
-        open_[rows, poorest] = False
-    return table.astype(np.uint32), bits
-
-
-@lru_cache(maxsize=4)
-def _choices(lineup: Lineup) -> per_user.Choices:
-    rows, index = lineup.policy_rows
-    policy, policy_bits = alias_table(rows)
-    resources, groups, urgencies = lineup.transitions.shape
-    moves, move_bits = alias_table(whole_parts(lineup.transitions.reshape(-1, urgencies)))
-    return per_user.Choices(
-        (index << policy_bits).astype(np.uint32),
-        policy.ravel(),
-        policy_bits,
-        moves.reshape(resources, -1),
-        move_bits,
-        (np.arange(groups) // urgencies * urgencies).astype(np.uint16),
-    )
-
-
-@lru_cache(maxsize=4)
-def _chances(lineup: Lineup) -> counts.Chances:
-    rows, index = lineup.policy_rows
-    moves, accounts = lineup.transitions, lineup.economy.accounts
-    remaining = moves[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
-    return counts.Chances(
-        index.astype(np.uint32),
-        rows.cumsum(axis=1) / 2**32,
-        np.divide(moves, remaining, np.ones(moves.shape), where=remaining > 0),
-        np.repeat(np.arange(moves.shape[1], dtype=np.uint16), len(accounts)),
-        np.tile(accounts.T, moves.shape[1]).copy(),
-    )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from agents._kernels.rules import Rules
 from meanfield._data.economy import Array, Economy
 from meanfield._data.errors import InputError, notify, one_of, real_number, shown, whole_number
 from meanfield._data.policy import Policy
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_USERS = 10**10
 MAX_POLICIES = 16
@@ -47,6 +50,20 @@ class Lineup:
     def users(self) -> int:
         return int(self.sizes.sum())
 
+    def roster(self) -> pd.DataFrame:
+        """Each user's number, type and policy."""
+        import pandas as pd
+
+        cohort = np.repeat(np.arange(self.sizes.size, dtype=np.int16), self.sizes.ravel())
+        policy, user_type = np.divmod(cohort, self.sizes.shape[1])
+        return pd.DataFrame(
+            {
+                "user": np.arange(self.users),
+                "type": pd.Categorical.from_codes(user_type, pd.Index(self.economy.type_names)),
+                "policy": pd.Categorical.from_codes(policy, pd.Index(self.labels)),
+            }
+        )
+
     @cached_property
     def rules(self) -> Rules:
         economy, users = self.economy, self.users
@@ -54,6 +71,7 @@ class Lineup:
         cohort = np.arange(urgency.size) // len(economy.urgencies)
         return Rules(
             users=users,
+            urgencies=len(economy.urgencies),
             to_all=economy.redistribution == "all",
             places=economy._priority * users,
             general=economy._general * users,

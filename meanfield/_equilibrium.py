@@ -22,7 +22,7 @@ from meanfield._model.welfare import (
     nash_welfare,
     resource_use,
     welfare,
-    yardstick_use,
+    yardstick_welfare,
 )
 from meanfield._storage import Stored, decode, encode
 
@@ -82,17 +82,17 @@ class Equilibrium:
     @property
     def welfare(self) -> Welfare:
         """The mean payoff of a round."""
-        return welfare(self.economy, self._use)
+        return welfare(self.economy, self._use, self.economy._general)
 
     @property
     def benchmark(self) -> Welfare:
         """Welfare with no priority access at all."""
-        return self._yardstick("benchmark")
+        return yardstick_welfare(self.economy, "benchmark")
 
     @property
     def yardsticks(self) -> dict[str, Welfare]:
         """Welfare with priority places given at ``"random"``, and to the ``"most_urgent"``."""
-        return {name: self._yardstick(name) for name in YARDSTICKS[1:]}
+        return {name: yardstick_welfare(self.economy, name) for name in YARDSTICKS[1:]}
 
     @property
     def nash_welfare(self) -> dict[str, float | None]:
@@ -192,9 +192,6 @@ class Equilibrium:
     @cached_property
     def _use(self) -> Array:
         return resource_use(self.policy, self.distribution, self._market)
-
-    def _yardstick(self, name: str) -> Welfare:
-        return welfare(self.economy, yardstick_use(self.economy, name))
 
     def __repr__(self) -> str:
         status = "certified" if self.converged else "NOT certified"

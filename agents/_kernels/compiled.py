@@ -19,10 +19,11 @@ def kernel(function: Function) -> Function:
     """Compile on first use, without the GIL, and cache on disk where any folder is writable.
 
     Reference counting is off: its atomic operations would cost more than a round of 100 users.
+    So would passing the tuples of arrays from call to call, and hence all calls are inlined.
     """
     function.__qualname__ += f"_{_SOURCES:08x}"
     jit: Any = numba.njit
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": True}
     try:
         return cast(Function, jit(cache=True, **options)(function))
     except RuntimeError:

@@ -16,10 +16,9 @@ from agents._kernels.rules import (
     LEVEL,
     MEAN_KARMA,
     POOL,
-    PRICE,
     PRIORITY,
-    WINNERS,
     Books,
+    Margin,
     Rules,
     Tallies,
     draw_places,
@@ -146,9 +145,7 @@ def _auction(game: Game, r: int, row: Array) -> None:
         scratch.outcomes[g, ABSTAIN] += idle
         active -= idle
     _round_fractions(game, entries)
-    game.books.pool[r] += paid
-    note_auction(rules, r, places, action, above, tied, active, row)
-    row[PRICE] = paid / max(row[WINNERS] * rules.users, 1.0)
+    note_auction(rules, game.books, r, Margin(places, action, above, tied, active, paid), row)
 
 
 @kernel

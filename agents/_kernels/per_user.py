@@ -7,6 +7,7 @@ indices spare numba's check for negative ones.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from numba import int16, int32, uint8, uint16, uint32, uint64
@@ -19,10 +20,9 @@ from agents._kernels.rules import (
     LEVEL,
     MEAN_KARMA,
     POOL,
-    PRICE,
     PRIORITY,
-    WINNERS,
     Books,
+    Margin,
     Rules,
     Tallies,
     draw_places,
@@ -32,11 +32,15 @@ from agents._kernels.rules import (
 from agents._kernels.streams import Array, Stream, below, take
 
 BLOCK = 1024
+PADDING = 32
 CANDIDATE, CHOSEN, SURE = 1, 2, 3
 
 
 class Users(NamedTuple):
+    """Padded to a multiple of PADDING with bystanders, who abstain and whose accounts are full."""
+
     group: Array  # [user]: cohort and urgency
+    calm_group: Array  # [user]: the group at urgency 0
     karma: Array  # [r, user]
     action: Array  # [user]: in this round
     won: Array  # [user]: CHOSEN or SURE for this round's winners
@@ -55,13 +59,10 @@ class Choices(NamedTuple):
     policy_bits: int
     moves: Array  # [r, g << bits | column]: the next urgency
     move_bits: int
-    first_group: Array  # [g]: the cohort's group at urgency 0
 
 
 class Scratch(NamedTuple):
-    state: Array  # [BLOCK]
-    bidders: Array  # [a]: the counting sort
-    outcomes: Array  # [g·4 + outcome]
+    index: Array  # [BLOCK]
     payoffs: Array  # [g·4 + outcome]
     payers: Array  # [2, remainder]
 
@@ -80,19 +81,26 @@ class Game(NamedTuple):
 
 
 @kernel
-def _alias(table: Array, row: int, bits: int, word: int) -> int:
-    """The low bits pick a column and the others meet its threshold: exact to 2^-32."""
-    mask = uint32((1 << bits) - 1)
-    column = uint32(word) & mask
-    entry = table[uint64(row) + uint64(column)]
-    return column if (uint32(word) | mask) < (entry & ~mask) else entry & mask  # type: ignore[no-any-return]
+def _draw(table: Array, bits: int, row: Array, draws: Stream, drawn: Array) -> None:
+    """One draw from each `row` of an alias table, which is overwritten.
+
+    A word's low bits pick a column and its others meet that column's threshold: exact to 2^-32.
+    """
+    mask, words = uint32((1 << bits) - 1), draws.halves[2 * take(draws, (drawn.size + 1) // 2) :]
+    for i in range(drawn.size):
+        row[i] += words[i] & mask
+    for i in range(drawn.size):
+        row[i] = table[row[i]]
+    for i in range(drawn.size):
+        keeps = uint32(words[i] | mask) < uint32(row[i] & ~mask)
+        drawn[i] = (words[i] if keeps else row[i]) & mask
 
 
 @kernel
 def draw_bids(game: Game, r: int) -> None:
-    rules, choices, users, state = game.rules, game.choices, game.users, game.scratch.state
+    rules, choices, users, state = game.rules, game.choices, game.users, game.scratch.index
     rows, karma_states = choices.policy_row[r], uint32(rules.stride[0] * (rules.cap[0] + 1))
-    for start in range(0, rules.users, BLOCK):
+    for start in range(0, users.group.size, BLOCK):
         group, action = users.group[start : start + BLOCK], users.action[start : start + BLOCK]
         for i in range(group.size):
             state[i] = uint32(group[i]) * karma_states
@@ -100,9 +108,11 @@ def draw_bids(game: Game, r: int) -> None:
             karma, stride = users.karma[q, start : start + BLOCK], uint32(rules.stride[q])
             for i in range(group.size):
                 state[i] += uint32(karma[i]) * stride
-        words = game.draws.halves[2 * take(game.draws, (group.size + 1) // 2) :]
         for i in range(group.size):
-            action[i] = _alias(choices.policy, rows[state[i]], choices.policy_bits, words[i])
+            state[i] = rows[state[i]]
+        _draw(choices.policy, choices.policy_bits, state, game.draws, action)
+    for i in range(rules.users, users.action.size):
+        users.action[i] = 0
 
 
 @kernel
@@ -114,7 +124,12 @@ def _choose(mark: Array, candidates: int, wanted: int, lots: Stream) -> None:
     """
     if wanted == 0:
         return
-    threshold, chosen = uint16((256 * wanted + candidates // 2) // candidates), 0
+    # The coin errs towards the side that leaves many users to draw from.
+    if 2 * wanted > candidates:
+        threshold = uint16(math.ceil(256 * (wanted + math.sqrt(candidates - wanted) / 2) / candidates))
+    else:
+        threshold = uint16(256 * (wanted - math.sqrt(wanted) / 2) / candidates)
+    chosen = 0
     for start in range(0, mark.size, BLOCK):
         block, heads = mark[start : start + BLOCK], uint16(0)
         coins = lots.octets[8 * take(lots, (block.size + 7) // 8) :]
@@ -124,36 +139,50 @@ def _choose(mark: Array, candidates: int, wanted: int, lots: Stream) -> None:
             heads = uint16(heads + head)
         chosen += heads
     source, change = (CANDIDATE, 1) if chosen < wanted else (CHOSEN, -1)
-    while chosen != wanted:
-        i = uint64(below(lots, mark.size))
-        flip = change * (mark[i] == source)
-        mark[i] += flip
-        chosen += flip
+    size, wrong = uint64(mark.size), abs(wanted - chosen)
+    surplus = uint32(uint32(2**32 - size) % uint32(size))
+    while wrong:
+        words = lots.halves[2 * take(lots, 8) :]
+        for word in range(16):
+            # Lemire's method: skipping the products with a low half under 2^32 mod size is exact.
+            product = uint64(words[word]) * size
+            i = product >> uint64(32)
+            flips = (mark[i] == source) & (uint32(product) >= surplus) & (wrong > 0)
+            mark[i] += change * flips
+            wrong -= flips
+
+
+@kernel
+def _next_lower(action: Array, ceiling: int) -> tuple[int, int]:
+    """How many users took the action `ceiling`, and the highest action below it."""
+    top, count, gap = uint16(ceiling), uint32(0), uint16(ceiling - 1)
+    for i in range(action.size):
+        count = uint32(count + (action[i] == top))
+        # For an action at or above the ceiling the difference wraps round, and is never the least.
+        gap = min(gap, uint16(top - action[i] - uint16(1)))
+    return int(count), ceiling - 1 - int(gap)
 
 
 @kernel
 def clear(game: Game, r: int, row: Array) -> None:
-    """Sort the bids by counting. The highest win, and a lottery settles the tie at the margin."""
-    rules, action, won, bidders = game.rules, game.users.action, game.users.won, game.scratch.bidders
-    for a in range(bidders.size):
-        bidders[a] = 0
+    """Sort the bids by counting, from the highest down until the places are gone.
+
+    Those above the margin win, and a lottery settles the tie at it.
+    """
+    rules, action, won = game.rules, game.users.action, game.users.won
+    places, active, highest = draw_places(rules, r, game.lots), uint32(0), uint16(0)
     for i in range(action.size):
-        bidders[action[i]] += 1
-    places, margin, above = draw_places(rules, r, game.lots), bidders.size - 1, 0
-    while margin > 1 and above + bidders[margin] < max(places, 1):
-        above += bidders[margin]
-        margin -= 1
-    tied, lowest = bidders[margin], uint16(margin)
+        active, highest = uint32(active + (action[i] > 0)), uint16(max(highest, action[i]))
+    margin, lower, above, tied, paid = 0, int(highest), 0, 0, 0
+    while margin != 1 and above + tied < max(places, 1):
+        margin, above = max(lower, 1), above + tied
+        tied, lower = _next_lower(action, margin)
+        paid += (margin - 1) * min(tied, places - above)
+    lowest = uint16(margin)
     for i in range(action.size):
         won[i] = SURE if action[i] > lowest else CANDIDATE * (action[i] == lowest)
-    _choose(won, tied, min(places - above, tied), game.lots)
-    note_auction(rules, r, places, margin, above, tied, rules.users - bidders[0], row)
-    paid = (margin - 1) * min(places - above, tied)
-    for a in range(margin + 1, bidders.size):
-        paid += (a - 1) * bidders[a]
-    game.books.pool[r] += paid
-    row[PRICE] = paid / max(row[WINNERS] * rules.users, 1.0)
-    row[MEAN_KARMA] = game.books.held[r] / rules.users
+    _choose(won, tied, min(tied, places - above), game.lots)
+    note_auction(rules, game.books, r, Margin(places, margin, above, tied, int(active), paid), row)
 
 
 @kernel
@@ -260,52 +289,69 @@ def redistribute(game: Game, r: int, row: Array) -> None:
 
 
 @kernel
-def tally(game: Game, r: int, delay: float) -> None:
-    rules, users, tallies = game.rules, game.users, game.tallies
-    code, outcomes, payoffs = game.scratch.state, game.scratch.outcomes, game.scratch.payoffs
+def _tally_use(game: Game, r: int, delay: float) -> None:
+    """A vector pass for each group in a block is quicker than one scalar pass for them all."""
+    users, use = game.users, game.tallies.use[r]
+    for start in range(0, users.group.size, BLOCK):
+        group, action = users.group[start : start + BLOCK], users.action[start : start + BLOCK]
+        won, present = users.won[start : start + BLOCK], min(BLOCK, game.rules.users - start)
+        last = users.calm_group[start + present - 1] + game.rules.urgencies - 1
+        for g in range(users.calm_group[start], last + 1):
+            members = active = winners = uint16(0)
+            for i in range(group.size):
+                member = (group[i] == uint16(g)) & (uint16(i) < uint16(present))
+                members = uint16(members + member)
+                active = uint16(active + (member & (action[i] > 0)))
+                winners = uint16(winners + (member & (won[i] >= CHOSEN)))
+            use[g, PRIORITY] += winners
+            use[g, GENERAL] += active - winners
+            use[g, ABSTAIN] += members - active
+            game.tallies.waited[r, g] += (active - winners) * delay
+
+
+@kernel
+def _tally_users(game: Game, delay: float) -> None:
+    rules, users, code, payoffs = game.rules, game.users, game.scratch.index, game.scratch.payoffs
     for g in range(rules.served.size):
         payoffs[4 * g + PRIORITY] = rules.served[g]
         payoffs[4 * g + GENERAL] = rules.served[g] - rules.impatience[g] * delay
-    for start in range(0, rules.users, BLOCK):
+    for start in range(0, users.payoff.size, BLOCK):
         group, action = users.group[start : start + BLOCK], users.action[start : start + BLOCK]
-        won = users.won[start : start + BLOCK]
+        won, payoff = users.won[start : start + BLOCK], users.payoff[start : start + BLOCK]
+        active, wins = users.active[start : start + BLOCK], users.wins[start : start + BLOCK]
         for i in range(group.size):
             code[i] = 4 * uint32(group[i]) + uint32(won[i] < CHOSEN) + uint32(action[i] == 0)
-        if users.payoff.size:
-            payoff, active = users.payoff[start : start + BLOCK], users.active[start : start + BLOCK]
-            wins = users.wins[start : start + BLOCK]
-            for i in range(group.size):
-                active[i] += action[i] > 0
-                wins[i] += won[i] >= CHOSEN
-            for i in range(group.size):
-                outcome = code[i]
-                payoff[i] += payoffs[outcome]
-                outcomes[outcome] += 1
-        else:
-            for i in range(group.size):
-                outcomes[code[i]] += 1
-    for g in range(rules.served.size):
-        tallies.waited[r, g] += outcomes[4 * g + GENERAL] * delay
-        for outcome in range(ABSTAIN + 1):
-            tallies.use[r, g, outcome] += outcomes[4 * g + outcome]
-            outcomes[4 * g + outcome] = 0
+        for i in range(group.size):
+            active[i] += action[i] > 0
+            wins[i] += won[i] >= CHOSEN
+        for i in range(group.size):
+            payoff[i] += payoffs[code[i]]
+
+
+@kernel
+def tally(game: Game, r: int, delay: float) -> None:
+    _tally_use(game, r, delay)
+    _tally_users(game, delay)
 
 
 @kernel
 def move(game: Game, r: int) -> None:
-    moves, bits, first_group = game.choices.moves[r], game.choices.move_bits, game.choices.first_group
-    for start in range(0, game.rules.users, BLOCK):
-        group = game.users.group[start : start + BLOCK]
-        words = game.draws.halves[2 * take(game.draws, (group.size + 1) // 2) :]
+    users, row, width = game.users, game.scratch.index, uint32(1 << game.choices.move_bits)
+    for start in range(0, users.group.size, BLOCK):
+        group, calm = users.group[start : start + BLOCK], users.calm_group[start : start + BLOCK]
         for i in range(group.size):
-            group[i] = first_group[group[i]] + _alias(moves, uint64(group[i]) << uint64(bits), bits, words[i])
+            row[i] = uint32(group[i]) * width
+        _draw(game.choices.moves[r], game.choices.move_bits, row, game.draws, group)
+        for i in range(group.size):
+            group[i] += calm[i]
 
 
 @kernel
 def _sample_karma(game: Game, r: int) -> None:
     group, karma, user_type = game.users.group, game.users.karma[r], game.rules.user_type
-    for i in range(group.size):
-        game.tallies.karma[user_type[group[i]], r, uint16(karma[i])] += 1
+    counts = game.tallies.karma
+    for i in range(game.rules.users):
+        counts[user_type[group[i]], uint64(r), uint16(karma[i])] += 1
 
 
 @kernel
@@ -316,6 +362,7 @@ def play(game: Game, series: Array, measured: bool, sampled: Array) -> None:
             row = series[day, r]
             if sampled[day]:
                 _sample_karma(game, r)
+            row[MEAN_KARMA] = game.books.held[r] / game.rules.users
             draw_bids(game, r)
             clear(game, r, row)
             pay(game, r)

@@ -21,6 +21,7 @@ CLEARING_BID, CHANCE, PRICE, DELAY, WINNERS, LOSERS, LEVEL, MEAN_KARMA, POOL = r
 
 class Rules(NamedTuple):
     users: int
+    urgencies: int
     to_all: bool  # redistribution to all, else to the active
     places: Array  # [r]: priority·N
     general: Array  # [r]: (capacity − priority)·N
@@ -49,6 +50,17 @@ class Tallies(NamedTuple):
     karma: Array  # [type, r, balance]: users by their balance as r opens, on the sampled days
 
 
+class Margin(NamedTuple):
+    """Where the sorted bids meet the last place."""
+
+    places: int
+    action: int
+    above: int  # users who bid more
+    tied: int
+    active: int  # all who bid
+    paid: int
+
+
 @kernel
 def draw_places(rules: Rules, r: int, lots: Stream) -> int:
     whole = int(rules.places[r])
@@ -64,13 +76,14 @@ def units_rounded_up(rules: Rules, books: Books, q: int, remainder: int, payers:
 
 
 @kernel
-def note_auction(
-    rules: Rules, r: int, places: int, action: int, above: int, tied: int, active: int, row: Array
-) -> None:
-    """Fill in the round's row of the series, from the margin of the sorted bids."""
-    winners = min(places, above + tied)
-    row[CLEARING_BID] = action - 1
-    row[CHANCE] = min((places - above) / (tied + 1), 1.0)
-    row[DELAY] = max((active - winners) / rules.general[r] - 1, 0.0)
+def note_auction(rules: Rules, books: Books, r: int, margin: Margin, row: Array) -> None:
+    """Put the winning bids in the pool, and fill in the round's row of the series."""
+    winners = min(margin.places, margin.above + margin.tied)
+    books.pool[r] += margin.paid
+    row[CLEARING_BID] = margin.action - 1
+    # For one more bidder at the clearing bid.
+    row[CHANCE] = min((margin.places - margin.above) / (margin.tied + 1), 1.0)
+    row[PRICE] = margin.paid / max(winners, 1)
+    row[DELAY] = max((margin.active - winners) / rules.general[r] - 1, 0.0)
     row[WINNERS] = winners / rules.users
-    row[LOSERS] = (active - winners) / rules.users
+    row[LOSERS] = (margin.active - winners) / rules.users

@@ -27,17 +27,17 @@ def resource_use(policy: Policy, mass: Array, market: Market) -> Array:
     return np.stack([(bidding * win).sum(3), (bidding * (1 - win)).sum(3), acting[..., 0]], axis=3)
 
 
-def payoffs(economy: Economy, use: Array) -> Array:
-    """[type, resource, urgency]: the payoff of a round, per head of the whole population."""
+def payoffs(economy: Economy, use: Array, general: Array) -> Array:
+    """[type, resource, urgency]: the payoff of a round, per head, with `general` [resource] capacity."""
     urgency = np.array(economy.urgencies)
-    delay = np.maximum(use[..., 1].sum(axis=(0, 2)) / economy._general - 1, 0)
+    delay = np.maximum(use[..., 1].sum(axis=(0, 2)) / general - 1, 0)
     served = urgency * economy.nominal_payoff * use[..., :2].sum(axis=3)
     return np.asarray(served - np.where(urgency > 0, urgency, 1) * use[..., 1] * delay[:, None])
 
 
-def welfare(economy: Economy, use: Array) -> Welfare:
+def welfare(economy: Economy, use: Array, general: Array) -> Welfare:
     """By measure and type. None where a type never takes part, so that there is no average."""
-    total = payoffs(economy, use).sum(axis=(1, 2))
+    total = payoffs(economy, use, general).sum(axis=(1, 2))
     rounds = use.sum(axis=(1, 2, 3)), use[..., :2].sum(axis=(1, 2, 3))
     return {
         measure: {
@@ -46,6 +46,11 @@ def welfare(economy: Economy, use: Array) -> Welfare:
         }
         for measure, counts in zip(MEASURES, rounds, strict=True)
     }
+
+
+def yardstick_welfare(economy: Economy, yardstick: str) -> Welfare:
+    general = economy._general + economy._priority * (yardstick == "benchmark")
+    return welfare(economy, yardstick_use(economy, yardstick), general)
 
 
 def yardstick_use(economy: Economy, yardstick: str) -> Array:

@@ -1,0 +1,54 @@
+"""Means with 95% intervals from independent replicates."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from meanfield._data.economy import Array
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean and its 95% interval. What cannot be known, as from one replicate, is None."""
+
+    mean: float | None
+    low: float | None
+    high: float | None
+
+    def to_dict(self) -> dict[str, float | None]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        if self.mean is None:
+            return "undefined"
+        return f"{self.mean:.4f}" + ("" if self.low is None else f" [{self.low:.4f}, {self.high:.4f}]")
+
+
+def student_quantile(freedom: float, tail: float = 0.025) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 1 - tail))
+
+
+def estimate(values: Array) -> Estimate:
+    """Student's interval for the mean of independent values."""
+    mean = float(np.mean(values))
+    if not np.isfinite(mean):
+        return Estimate(None, None, None)
+    if len(values) < 2:
+        return Estimate(mean, None, None)
+    half = student_quantile(len(values) - 1) * float(np.std(values, ddof=1) / np.sqrt(len(values)))
+    return Estimate(mean, mean - half, mean + half)
+
+
+def ratio_values(top: Array, bottom: Array) -> Array:
+    """One value for each replicate (axis 0), whose mean is Σ top / Σ bottom.
+
+    Their spread is the delta method's. A mean of each replicate's own ratio would be biased in
+    short runs, and undefined if one of them had a bottom of 0. NaN where all of them do.
+    """
+    scale = np.where(bottom.any(axis=0), bottom.mean(axis=0), np.nan)
+    ratio = top.mean(axis=0) / scale
+    return np.asarray(ratio + (top - ratio * bottom) / scale)

@@ -1,0 +1,205 @@
+"""`simulate`: independent replicates, spread over threads."""
+
+from __future__ import annotations
+
+import secrets
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import NamedTuple
+
+import numpy as np
+
+from agents._engines import ENGINES, PerUserRun, day_cost
+from agents._kernels.rules import PRICE, SERIES, WINNERS
+from agents._lineup import Lineup, Others, Prediction, line_up
+from agents._memory import cores, runs_that_fit
+from agents._simulation import STRETCHES, PerUser, Simulation, Totals
+from meanfield._data.economy import Array
+from meanfield._data.errors import one_of, whole_number
+from meanfield._data.policy import Policy
+
+DEFAULT_AGENTS = 100_000
+DEFAULT_DAYS = 500
+DEFAULT_BURN_IN = 300
+DEFAULT_REPLICATES = 8
+MAX_DAYS = 10**7
+MAX_REPLICATES = 10_000
+MAX_THREADS = 1024
+# About a tenth of a second between looks at progress and at Ctrl-C.
+_CHUNK_COST = 25_000_000
+
+
+class Schedule(NamedTuple):
+    days: int
+    burn_in: int
+    replicates: int
+    seed: int
+    engine: str
+
+
+class Replicate(NamedTuple):
+    totals: Totals
+    series: Array
+    users: PerUser | None
+    conserved: bool
+
+
+class _Stopped(Exception):
+    pass
+
+
+def checked_seed(seed: int | None) -> int:
+    # A drawn seed stays below 2^53, which any reader of JSON keeps exact.
+    return secrets.randbits(48) if seed is None else whole_number("seed", seed, 0, 2**128)
+
+
+def checked_threads(threads: int | None) -> int:
+    return cores() if threads is None else whole_number("threads", threads, 1, MAX_THREADS)
+
+
+def checked_schedule(days: int, burn_in: int, replicates: int, seed: int | None, engine: str) -> Schedule:
+    return Schedule(
+        whole_number("days", days, 1, MAX_DAYS),
+        whole_number("burn_in", burn_in, 0, MAX_DAYS),
+        whole_number("replicates", replicates, 1, MAX_REPLICATES),
+        checked_seed(seed),
+        one_of("engine", engine, list(ENGINES)),
+    )
+
+
+def affordable_threads(lineup: Lineup, schedule: Schedule, threads: int | None) -> int:
+    """The threads to use: no more than memory allows. Refuses a run that cannot fit at all."""
+    economy, engine = lineup.economy, ENGINES[schedule.engine]
+    series = 8 * len(SERIES) * len(economy.resources) * (schedule.days + schedule.burn_in)
+    totals = 16 * len(economy.resources) * lineup.sizes.size * (economy._caps.max() + 200)
+    untracked = engine.bytes_needed(lineup, False)
+    shared = engine.bytes_needed(lineup, True) - untracked + 5 * series + totals * schedule.replicates
+    fit = runs_that_fit(lineup.users, schedule.engine, untracked + 2 * series, int(shared))
+    return min(checked_threads(threads), schedule.replicates, fit)
+
+
+def simulate(
+    source: Policy | Prediction,
+    *,
+    agents: int = DEFAULT_AGENTS,
+    days: int = DEFAULT_DAYS,
+    burn_in: int = DEFAULT_BURN_IN,
+    replicates: int = DEFAULT_REPLICATES,
+    seed: int | None = None,
+    threads: int | None = None,
+    engine: str = "agents",
+    start: str = "mean",
+    others: Others | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Simulation:
+    """Play a policy among N users, with real auctions and whole-number payments.
+
+    Parameters
+    ----------
+    source
+        An equilibrium, or any feasible policy.
+    agents
+        N, the number of users.
+    days, burn_in
+        The days that are measured, and those played before them.
+    replicates
+        Independent runs. The intervals come from their spread.
+    seed
+        The same seed gives the same numbers on any number of threads. One is drawn if none is given.
+    threads
+        By default, all cores.
+    engine
+        ``"agents"`` follows every user. ``"counts"`` plays the same game on the number of users
+        in each state: its cost stops growing with N, and it has no per-user histories.
+    start
+        ``"mean"`` starts everyone at the mean karma, ``"stationary"`` from the equilibrium's d.
+    others
+        Shares of each type that follow another policy, as in ``{"random": 0.1}``. A key is a
+        `Policy` or a behaviour of `Policy.simple`.
+    progress
+        Called now and then with the fraction of the work done.
+    """
+    schedule = checked_schedule(days, burn_in, replicates, seed, engine)
+    lineup = line_up(source, agents, others, start)
+    workers = affordable_threads(lineup, schedule, threads)
+    totals, users, conserved = [], None, True
+    mean = np.zeros((schedule.burn_in + schedule.days, len(lineup.economy.resources), len(SERIES)))
+    squares = np.zeros(mean.shape)
+    for count, replicate in enumerate(_in_order(lineup, schedule, workers, progress), 1):
+        totals.append(replicate.totals)
+        users, conserved = users or replicate.users, conserved and replicate.conserved
+        surprise = replicate.series - mean
+        mean += surprise / count
+        squares += surprise * (replicate.series - mean)
+    return Simulation(
+        agents=lineup.users,
+        **schedule._asdict(),
+        start="mean" if lineup.morning is None else "stationary",
+        karma_conserved=conserved,
+        _lineup=lineup,
+        _totals=Totals(*map(np.array, zip(*totals, strict=True))),
+        _series_mean=mean,
+        _series_squares=squares,
+        _users=users,
+    )
+
+
+def _in_order(
+    lineup: Lineup, schedule: Schedule, workers: int, progress: Callable[[float], None] | None
+) -> Iterator[Replicate]:
+    """Replicates in their own order, whichever ends first, so that sums never depend on threads."""
+    played, stop = np.zeros(schedule.replicates), threading.Event()
+
+    def run(number: int) -> Replicate:
+        def advance(days: int) -> None:
+            played[number] += days / (schedule.days + schedule.burn_in)
+            if stop.is_set():
+                raise _Stopped
+
+        return _replicate(lineup, schedule, number, advance)
+
+    pool = ThreadPoolExecutor(workers)
+    pending: deque[Future[Replicate]] = deque()
+    try:
+        for number in range(schedule.replicates):
+            for ahead in range(number + len(pending), min(number + 2 * workers, schedule.replicates)):
+                pending.append(pool.submit(run, ahead))
+            finished = False
+            while not finished:
+                finished = bool(wait([pending[0]], timeout=0.1).done)
+                if progress:
+                    progress(min(float(played.mean()), 1.0))
+            yield pending.popleft().result()
+    finally:
+        stop.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _replicate(
+    lineup: Lineup, schedule: Schedule, number: int, advance: Callable[[int], None]
+) -> Replicate:
+    seed = np.random.SeedSequence(schedule.seed, spawn_key=(number,))
+    run = ENGINES[schedule.engine](lineup, seed, tracked=number == 0)
+    chunk = max(_CHUNK_COST // day_cost(lineup.economy, lineup.users, schedule.engine), 1)
+    # Balances change slowly, so counting them every few days loses little.
+    sampled = np.arange(schedule.days) % min(max(schedule.days // 10, 1), 7) == 0
+    parts, conserved = [], True
+    for days, measured in ((schedule.burn_in, False), (schedule.days, True)):
+        for first in range(0, days, chunk):
+            length = min(chunk, days - first)
+            parts.append(run.play(length, measured, sampled[first:] if measured else None))
+            advance(length)
+        conserved = conserved and run.conserved()
+    series, users = np.concatenate(parts), None
+    if isinstance(run, PerUserRun) and number == 0:
+        kept = run.game.users
+        users = PerUser(*(column[: lineup.users] for column in (kept.payoff, kept.active, kept.wins)))
+    measured_days = series[schedule.burn_in :]
+    market = np.ascontiguousarray(measured_days.transpose(1, 2, 0)).mean(axis=2)
+    market[:, PRICE] = (measured_days[..., PRICE] * measured_days[..., WINNERS]).mean(axis=0)
+    stretches = np.array_split(measured_days, min(STRETCHES, schedule.days))
+    means = np.array([stretch.mean(axis=0) for stretch in stretches])
+    totals = Totals(*run.use_and_payoff(), run.tallies.karma, market, means)
+    return Replicate(totals, series, users, conserved)
