@@ -10,7 +10,7 @@ from meanfield._data.economy import Array, Economy
 from meanfield._data.errors import whole_number
 from meanfield._equilibrium import DEFAULT_TOLERANCE, Equilibrium
 from meanfield._model.dynamics import starting_crowd
-from meanfield._solver.cooling import WARM, goal_at
+from meanfield._solver.cooling import COOLING_DAYS, WARM, goal_at
 from meanfield._solver.drift import drift
 from meanfield._solver.finish import candidates
 from meanfield._solver.newton import newton
@@ -20,7 +20,8 @@ from meanfield._solver.solve import Progress, solve
 
 DEFAULT_STARTS = 48
 MAX_STARTS = 10_000
-_ALLOWANCE = 500
+_ALLOWANCE = 600
+_NEAR_MISS = 0.01
 # Two results are one equilibrium if their prices are within this many karma...
 _SAME_PRICE = 0.01
 # ...and their welfare within this fraction.
@@ -38,9 +39,10 @@ def equilibria(
     """The distinct certified equilibria found from `starts` starting prices. There may be more.
 
     The one that `solve` selects comes first, and the rest by falling endogenous Nash welfare.
-    Starts are spread evenly over prices up to about twice the selected one's. Half follow the
-    logit dynamics, which end in stable equilibria; half take Newton steps at once, which reach
-    unstable ones too. `seed` scrambles the starts.
+    The second start is that of `solve` without the slow cooling, and the others are spread evenly
+    over prices up to about twice the selected one's. Two in five follow the logit dynamics, which
+    end in stable equilibria; the rest take Newton steps at once, which reach unstable ones too.
+    `seed` scrambles the starts.
     """
     from scipy.stats import qmc
 
@@ -51,10 +53,11 @@ def equilibria(
     quotes = PriceQuotes(economy)
     highest = 1.7 * _prices(selected) + 1.5
     visited: list[Array] = []
-    for number, position in enumerate(spread.random(starts - 1)):
+    quench = economy._per_resource("mean_karma") + 0.5
+    for number, prices in enumerate([quench, *spread.random(starts) * highest][: starts - 1]):
         responder = Responder(economy, quotes, _ALLOWANCE)
         with suppress(OutOfWork):
-            point, jacobian = _approach(responder, position * highest, number)
+            point, jacobian = _approach(responder, prices, number % 5 in (0, 2))
             if jacobian is not None and all(np.abs(point.quote - q).max() > 0.01 for q in visited):
                 visited.append(point.quote)
                 attempts = candidates(responder, point, jacobian, tolerance, lambda *_: None)
@@ -66,18 +69,23 @@ def equilibria(
     return sorted(found, key=lambda one: (one is not selected, -_nash(one)))
 
 
-def _approach(responder: Responder, prices: Array, number: int) -> tuple[Response, Array | None]:
-    # Five is prime to the bases of the Halton sequence's first axes, and so is seven, so neither
-    # the kind of start nor its temperature is tied to a region of prices.
-    follows_dynamics, colder = number % 7 % 2 == 0, number % 5 >= 3
-    temperature = (0.2 if colder else 1) * WARM * responder.quotes.stake
-    quote = responder.quotes.guess(prices)
+def _approach(
+    responder: Responder, prices: Array, follows_dynamics: bool
+) -> tuple[Response, Array | None]:
+    temperature, quote = WARM * responder.quotes.stake, responder.quotes.guess(prices)
     if follows_dynamics:
-        point = drift(responder, quote, np.full(160, temperature))
+        point = drift(responder, quote, np.full(COOLING_DAYS, temperature), most_gain=0.2)
     else:
         crowd = starting_crowd(responder.economy)
         point = responder.respond(quote, temperature, crowd.mass[:, 0] * 0, crowd)
-    return newton(responder, point, goal_at(responder, point), most_jacobians=8)
+    point, jacobian = newton(responder, point, goal_at(responder, point), most_jacobians=8)
+    # Some equilibria exist only in the cold. In the warm they show as a near miss.
+    for _ in range(3):
+        if jacobian is not None or point.error > _NEAR_MISS:
+            break
+        point = responder.respond(point.quote, point.temperature / 4, point.values, point.crowd)
+        point, jacobian = newton(responder, point, goal_at(responder, point), most_jacobians=8)
+    return point, jacobian
 
 
 def _prices(one: Equilibrium) -> Array:
