@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -58,7 +59,7 @@ class Run(ABC):
 
     @staticmethod
     @abstractmethod
-    def bytes_needed(lineup: Lineup, tracked: bool) -> int: ...
+    def bytes_needed(economy: Economy, users: int, tracked: bool) -> int: ...
 
     def play(self, days: int, measured: bool, sampled: Array | None = None) -> Array:
         """Play whole days, and return their series [day, resource, column]."""
@@ -116,6 +117,15 @@ class PerUserRun(Run):
             new_stream(self._draws), new_stream(self._lots),
         )  # fmt: skip
 
+    def copy_state(self, other: PerUserRun) -> None:
+        """Take over the users, books and random numbers of a run with the same cohort sizes."""
+        for mine, theirs in zip(self._state(), other._state(), strict=True):
+            mine[...] = theirs
+
+    def _state(self) -> tuple[Array, ...]:
+        game = self.game
+        return game.users.group, game.users.karma, game.draws.words, game.lots.words, *game.books
+
     def _play(self, series: Array, measured: bool, sampled: Array) -> None:
         per_user.play(self.game, series, measured, sampled)
 
@@ -127,8 +137,8 @@ class PerUserRun(Run):
         return users + _ROUND_OVERHEAD
 
     @staticmethod
-    def bytes_needed(lineup: Lineup, tracked: bool) -> int:
-        return lineup.users * (16 + 2 * len(lineup.economy.resources) + 16 * tracked)
+    def bytes_needed(economy: Economy, users: int, tracked: bool) -> int:
+        return users * (16 + 2 * len(economy.resources) + 16 * tracked)
 
 
 class CountsRun(Run):
@@ -162,8 +172,8 @@ class CountsRun(Run):
         return 2 * cells + _COST_PER_CELL * cells * users // (users + 4 * cells) + _ROUND_OVERHEAD
 
     @staticmethod
-    def bytes_needed(lineup: Lineup, tracked: bool) -> int:
-        return 72 * (lineup.policy_rows[1].shape[1] + _most_owing(lineup))
+    def bytes_needed(economy: Economy, users: int, tracked: bool) -> int:
+        return 200 * math.prod(economy._shape)
 
 
 ENGINES: dict[str, type[Run]] = {"agents": PerUserRun, "counts": CountsRun}

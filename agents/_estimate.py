@@ -23,13 +23,23 @@ class Estimate:
     def __str__(self) -> str:
         if self.mean is None:
             return "undefined"
-        return f"{self.mean:.4f}" + ("" if self.low is None else f" [{self.low:.4f}, {self.high:.4f}]")
+        return f"{self.mean:.4f}" + (
+            "" if self.low is None else f" [{self.low:.4f}, {self.high:.4f}]"
+        )
 
 
 def student_quantile(freedom: float, tail: float = 0.025) -> float:
     from scipy.special import stdtrit
 
     return float(stdtrit(freedom, 1 - tail))
+
+
+def half_widths(values: Array) -> Array:
+    """Of Student's intervals for the means along axis 0; zero for a single value."""
+    if len(values) < 2:
+        return np.zeros(values.shape[1:])
+    spread = values.std(axis=0, ddof=1) / np.sqrt(len(values))
+    return np.asarray(student_quantile(len(values) - 1) * spread)
 
 
 def estimate(values: Array) -> Estimate:
@@ -39,7 +49,7 @@ def estimate(values: Array) -> Estimate:
         return Estimate(None, None, None)
     if len(values) < 2:
         return Estimate(mean, None, None)
-    half = student_quantile(len(values) - 1) * float(np.std(values, ddof=1) / np.sqrt(len(values)))
+    half = float(half_widths(values))
     return Estimate(mean, mean - half, mean + half)
 
 

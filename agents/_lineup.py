@@ -95,7 +95,9 @@ class Lineup:
         """The distinct rows [row, action] in whole parts of 2^32, and each [resource, cell]'s row."""
         actions = max(policy.probabilities.shape[4] for policy in self.policies)
         known: dict[bytes, int] = {}
-        index = np.empty((len(self.economy.resources), *self.sizes.shape, *self.economy._shape[2:]), int)
+        index = np.empty(
+            (len(self.economy.resources), *self.sizes.shape, *self.economy._shape[2:]), int
+        )
         for p, policy in enumerate(self.policies):
             for t, r, u in np.ndindex(self.economy._shape[:3]):
                 table = policy.probabilities[t, r, u]
@@ -184,7 +186,9 @@ def line_up(source: Policy | Prediction, agents: int, others: Others | None, sta
         labels.append(other if isinstance(other, str) else f"other {len(labels)}")
         shares.append(real_number(f"others, share of {labels[-1]!r}", share, 0, 1))
     if sum(shares) > 1 + 1e-9 or len(policies) > MAX_POLICIES:
-        raise InputError(f"others: give fewer than {MAX_POLICIES}, with shares that sum to 1 or less")
+        raise InputError(
+            f"others: give fewer than {MAX_POLICIES}, with shares that sum to 1 or less"
+        )
     split = np.array([max(1 - sum(shares), 0), *shares])
     sizes = np.array([largest_remainder(count, split) for count in type_counts(economy, agents)]).T
     for label, share, size in zip(labels, split, sizes.sum(axis=1), strict=True):

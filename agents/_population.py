@@ -189,12 +189,16 @@ class Population:
         resources = len(self.economy.resources)
         most = MAX_TRACE_ROWS // (self._lineup.users * resources)
         days = whole_number(f"days (a trace holds {MAX_TRACE_ROWS:,} rows at most)", days, 1, most)
-        return pd.concat([self.step().to_frame() for _ in range(days * resources)], ignore_index=True)
+        return pd.concat(
+            [self.step().to_frame() for _ in range(days * resources)], ignore_index=True
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Each user's state before the next round."""
         balances = dict(zip(self.economy._karma_columns, self.karma.T, strict=True))
-        return self._lineup.roster().assign(urgency=self.urgencies, **balances, max_bid=self.max_bids)
+        return self._lineup.roster().assign(
+            urgency=self.urgencies, **balances, max_bid=self.max_bids
+        )
 
     @property
     def _r(self) -> int:

@@ -16,7 +16,7 @@ from agents._kernels.rules import PRICE, SERIES, WINNERS
 from agents._lineup import Lineup, Others, Prediction, line_up
 from agents._memory import cores, runs_that_fit
 from agents._simulation import STRETCHES, PerUser, Simulation, Totals
-from meanfield._data.economy import Array
+from meanfield._data.economy import Array, Economy
 from meanfield._data.errors import one_of, whole_number
 from meanfield._data.policy import Policy
 
@@ -59,7 +59,13 @@ def checked_threads(threads: int | None) -> int:
     return cores() if threads is None else whole_number("threads", threads, 1, MAX_THREADS)
 
 
-def checked_schedule(days: int, burn_in: int, replicates: int, seed: int | None, engine: str) -> Schedule:
+def checked_schedule(
+    days: int = DEFAULT_DAYS,
+    burn_in: int = DEFAULT_BURN_IN,
+    replicates: int = DEFAULT_REPLICATES,
+    seed: int | None = None,
+    engine: str = "agents",
+) -> Schedule:
     return Schedule(
         whole_number("days", days, 1, MAX_DAYS),
         whole_number("burn_in", burn_in, 0, MAX_DAYS),
@@ -69,14 +75,15 @@ def checked_schedule(days: int, burn_in: int, replicates: int, seed: int | None,
     )
 
 
-def affordable_threads(lineup: Lineup, schedule: Schedule, threads: int | None) -> int:
+def preflight(economy: Economy, users: int, schedule: Schedule, threads: int | None) -> int:
     """The threads to use: no more than memory allows. Refuses a run that cannot fit at all."""
-    economy, engine = lineup.economy, ENGINES[schedule.engine]
-    series = 8 * len(SERIES) * len(economy.resources) * (schedule.days + schedule.burn_in)
-    totals = 16 * len(economy.resources) * lineup.sizes.size * (economy._caps.max() + 200)
-    untracked = engine.bytes_needed(lineup, False)
-    shared = engine.bytes_needed(lineup, True) - untracked + 5 * series + totals * schedule.replicates
-    fit = runs_that_fit(lineup.users, schedule.engine, untracked + 2 * series, int(shared))
+    engine, resources = ENGINES[schedule.engine], len(economy.resources)
+    series = 8 * len(SERIES) * resources * (schedule.days + schedule.burn_in)
+    totals = 16 * resources * len(economy.types) * (int(economy._caps.max()) + 200)
+    untracked = engine.bytes_needed(economy, users, False)
+    shared = engine.bytes_needed(economy, users, True) - untracked
+    shared += 5 * series + totals * schedule.replicates
+    fit = runs_that_fit(users, schedule.engine, untracked + 3 * series, shared)
     return min(checked_threads(threads), schedule.replicates, fit)
 
 
@@ -123,7 +130,7 @@ def simulate(
     """
     schedule = checked_schedule(days, burn_in, replicates, seed, engine)
     lineup = line_up(source, agents, others, start)
-    workers = affordable_threads(lineup, schedule, threads)
+    workers = preflight(lineup.economy, lineup.users, schedule, threads)
     totals, users, conserved = [], None, True
     mean = np.zeros((schedule.burn_in + schedule.days, len(lineup.economy.resources), len(SERIES)))
     squares = np.zeros(mean.shape)
@@ -164,7 +171,9 @@ def _in_order(
     pending: deque[Future[Replicate]] = deque()
     try:
         for number in range(schedule.replicates):
-            for ahead in range(number + len(pending), min(number + 2 * workers, schedule.replicates)):
+            for ahead in range(
+                number + len(pending), min(number + 2 * workers, schedule.replicates)
+            ):
                 pending.append(pool.submit(run, ahead))
             finished = False
             while not finished:
@@ -195,7 +204,9 @@ def _replicate(
     series, users = np.concatenate(parts), None
     if isinstance(run, PerUserRun) and number == 0:
         kept = run.game.users
-        users = PerUser(*(column[: lineup.users] for column in (kept.payoff, kept.active, kept.wins)))
+        users = PerUser(
+            *(column[: lineup.users] for column in (kept.payoff, kept.active, kept.wins))
+        )
     measured_days = series[schedule.burn_in :]
     market = np.ascontiguousarray(measured_days.transpose(1, 2, 0)).mean(axis=2)
     market[:, PRICE] = (measured_days[..., PRICE] * measured_days[..., WINNERS]).mean(axis=0)

@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 STRETCHES = 4
+NO_HISTORIES = (
+    "engine: 'counts' follows how many users are in each state, so it has no per-user histories; "
+    "use the engine 'agents'"
+)
 SHOWN_SERIES = {name: column for column, name in enumerate(SERIES) if column != CHANCE}
 
 
@@ -134,10 +138,7 @@ class Simulation:
     def users_frame(self) -> pd.DataFrame:
         """Each user of the first replicate: welfare under both measures, and rounds with priority."""
         if self._users is None:
-            raise InputError(
-                "engine: 'counts' follows how many users are in each state, so it has no per-user "
-                "histories; use the engine 'agents'"
-            )
+            raise InputError(NO_HISTORIES)
         payoff, active, wins = self._users
         return self._lineup.roster().assign(
             endogenous=payoff / (self.days * len(self.economy.resources)),
@@ -170,7 +171,9 @@ class Simulation:
 
     def _by_measure(self, values: Array) -> dict[str, dict[str, Estimate]]:
         return {
-            measure: {name: estimate(values[:, m, t]) for t, name in enumerate(self.economy.type_names)}
+            measure: {
+                name: estimate(values[:, m, t]) for t, name in enumerate(self.economy.type_names)
+            }
             for m, measure in enumerate(MEASURES)
         }
 

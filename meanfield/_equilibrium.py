@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -179,6 +179,12 @@ class Equilibrium:
     @classmethod
     def _from_bytes(cls, content: bytes) -> Equilibrium:
         return cls(*decode(content, "stored equilibrium"))
+
+    def _played_in(self, economy: Economy) -> Equilibrium:
+        """The same policy and distribution, under other rules."""
+        if economy == self.economy:
+            return self
+        return replace(self, policy=Policy(economy, self.policy.probabilities))
 
     def _with_history(self, history: Array) -> Equilibrium:
         other = copy.copy(self)

@@ -58,7 +58,9 @@ def encode(stored: Stored) -> bytes:
 
 def decode(source: Path | bytes, origin: str) -> Stored:
     try:
-        with zipfile.ZipFile(io.BytesIO(source) if isinstance(source, bytes) else source) as archive:
+        with zipfile.ZipFile(
+            io.BytesIO(source) if isinstance(source, bytes) else source
+        ) as archive:
             return _read(archive)
     except InputError as error:
         raise InputError(f"{origin}: {error}") from None
@@ -82,10 +84,14 @@ def _read(archive: zipfile.ZipFile) -> Stored:
     if mass.shape != economy._shape or pool.shape != (len(economy.resources),):
         raise ValueError("its distribution does not fit its scenario")
     total = mass.sum(axis=(0, 2, 3))
-    if not (mass.min() >= 0 and np.abs(total - 1).max() < 1e-6 and 0 <= pool.min() <= pool.max() < 1e9):
+    if not (
+        mass.min() >= 0 and np.abs(total - 1).max() < 1e-6 and 0 <= pool.min() <= pool.max() < 1e9
+    ):
         raise ValueError("its distribution is not a probability distribution")
     tolerance = real_number("tolerance", header["tolerance"], 0, 1e6)
-    return Stored(Policy(economy, table), Crowd(mass, pool), tolerance, str(header["method"]), history)
+    return Stored(
+        Policy(economy, table), Crowd(mass, pool), tolerance, str(header["method"]), history
+    )
 
 
 def _header(archive: zipfile.ZipFile) -> dict[str, Any]:

@@ -21,7 +21,9 @@ def random_exchange(rng: np.random.Generator, size: int) -> Any:
     if kind in ("none", "unit"):
         return str(kind)
     weight = rng.integers(1, 5, size).tolist()
-    allowed = (rng.random((size, size)) < (0.6 if kind == "partial" else 1)) | np.eye(size, dtype=bool)
+    allowed = (rng.random((size, size)) < (0.6 if kind == "partial" else 1)) | np.eye(
+        size, dtype=bool
+    )
     return [
         [str(Fraction(weight[q], weight[r])) if allowed[r, q] else 0 for q in range(size)]
         for r in range(size)
@@ -49,7 +51,8 @@ def random_type(rng: np.random.Generator, names: list[str], levels: int) -> dict
     else:
         sticky = rng.choice([0, 0.5, 0.9, 0.97])
         table["transitions"] = {
-            name: sticky * np.eye(levels) + (1 - sticky) * rng.dirichlet(np.full(levels, 2.0), levels)
+            name: sticky * np.eye(levels)
+            + (1 - sticky) * rng.dirichlet(np.full(levels, 2.0), levels)
             for name in names
         }
     return table

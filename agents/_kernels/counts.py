@@ -83,12 +83,19 @@ def _pay(game: Game, r: int, cell: int, winners: int, bid: int, entries: int) ->
 @kernel
 def _round_fractions(game: Game, entries: int) -> None:
     scratch = game.scratch
-    cell, users, account, remainder = scratch.owing[0], scratch.owing[1], scratch.owing[2], scratch.owing[3]
+    cell, users, account, remainder = (
+        scratch.owing[0],
+        scratch.owing[1],
+        scratch.owing[2],
+        scratch.owing[3],
+    )
     for q in range(game.rules.cap.size):
         for owed in range(1, game.rules.weight[q]):
             payers = 0
             for entry in range(entries):
-                scratch.drawn[entry] = users[entry] * (account[entry] == q and remainder[entry] == owed)
+                scratch.drawn[entry] = users[entry] * (
+                    account[entry] == q and remainder[entry] == owed
+                )
                 payers += scratch.drawn[entry]
             if payers == 0:
                 continue
@@ -107,7 +114,12 @@ def _auction(game: Game, r: int, row: Array) -> None:
     Which losing bid a loser made changes nothing, so it is never drawn.
     """
     rules, scratch, chances = game.rules, game.scratch, game.chances
-    cells, undecided, drawn, chosen = scratch.cells, scratch.undecided, scratch.drawn, scratch.chosen
+    cells, undecided, drawn, chosen = (
+        scratch.cells,
+        scratch.undecided,
+        scratch.drawn,
+        scratch.chosen,
+    )
     rows, at_most, slots = chances.policy_row[r], chances.at_most, 0
     for cell in range(game.counts.size):
         cells[slots], undecided[slots] = cell, game.counts[cell]
@@ -119,8 +131,13 @@ def _auction(game: Game, r: int, row: Array) -> None:
     while action > 1 and above + tied < max(places, 1):
         above, tied, action = above + tied, 0, action - 1
         for slot in range(slots):
-            lower, reached = at_most[rows[cells[slot]], action - 1], at_most[rows[cells[slot]], action]
-            drawn[slot] = 0 if lower == reached else binomial(game.lots, undecided[slot], 1 - lower / reached)
+            lower, reached = (
+                at_most[rows[cells[slot]], action - 1],
+                at_most[rows[cells[slot]], action],
+            )
+            drawn[slot] = (
+                0 if lower == reached else binomial(game.lots, undecided[slot], 1 - lower / reached)
+            )
             undecided[slot] -= drawn[slot]
             tied += drawn[slot]
         winners = drawn
@@ -138,7 +155,9 @@ def _auction(game: Game, r: int, row: Array) -> None:
     active = rules.users
     for slot in range(slots):
         cell, g = cells[slot], chances.group[cells[slot]]
-        idle = binomial(game.lots, undecided[slot], at_most[rows[cell], 0] / at_most[rows[cell], action - 1])
+        idle = binomial(
+            game.lots, undecided[slot], at_most[rows[cell], 0] / at_most[rows[cell], action - 1]
+        )
         scratch.eligible[cell] += undecided[slot] - (0 if rules.to_all else idle)
         scratch.after[cell] += 0 if rules.to_all else idle
         scratch.outcomes[g, GENERAL] += undecided[slot] - idle

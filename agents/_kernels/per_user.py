@@ -126,7 +126,9 @@ def _choose(mark: Array, candidates: int, wanted: int, lots: Stream) -> None:
         return
     # The coin errs towards the side that leaves many users to draw from.
     if 2 * wanted > candidates:
-        threshold = uint16(math.ceil(256 * (wanted + math.sqrt(candidates - wanted) / 2) / candidates))
+        threshold = uint16(
+            math.ceil(256 * (wanted + math.sqrt(candidates - wanted) / 2) / candidates)
+        )
     else:
         threshold = uint16(256 * (wanted - math.sqrt(wanted) / 2) / candidates)
     chosen = 0
@@ -213,7 +215,9 @@ def _debit_with_fractions(game: Game, q: int) -> int:
         if (due[i] > 0) & (karma[i] > 0):
             payers[due[i]] += 1
     for remainder in range(1, weight):
-        rounded_up[remainder] = units_rounded_up(game.rules, game.books, q, remainder, payers[remainder])
+        rounded_up[remainder] = units_rounded_up(
+            game.rules, game.books, q, remainder, payers[remainder]
+        )
         taken += rounded_up[remainder]
     for i in range(karma.size):
         if (due[i] > 0) & (karma[i] > 0):

@@ -57,7 +57,9 @@ def _by_rejection(stream: Stream, trials: int, chance: float) -> int:
             return count
         mode = int((trials + 1) * chance)
         hat = (2.83 + 5.1 / b) * deviation / (a / edge**2 + b)
-        relative = _log_factorial_ratio(mode, count) + (count - mode) * math.log(chance / (1 - chance))
+        relative = _log_factorial_ratio(mode, count) + (count - mode) * math.log(
+            chance / (1 - chance)
+        )
         if math.log(v * hat) <= relative + _log_factorial_ratio(trials - mode, trials - count):
             return count
 

@@ -205,6 +205,10 @@ class Economy:
             }
         )
 
+    def _mean_welfare(self, welfare: Mapping[str, Mapping[str, Any]]) -> float:
+        """Endogenous welfare, averaged over the population."""
+        return float(sum(t.share * welfare["endogenous"][t.name] for t in self.types))
+
     def _use_rows(self, use: Array) -> list[dict[str, Any]]:
         """The tidy rows of an array [type, resource, urgency, outcome]."""
         return [

@@ -62,7 +62,9 @@ class Policy:
         balances = economy.accounts.tolist()
         for t, r, u, k in np.ndindex(economy._shape):
             karma = dict(zip(economy.resource_names, balances[k], strict=True))
-            choice = rule(economy.types[t].name, economy.resources[r].name, economy.urgencies[u], karma)
+            choice = rule(
+                economy.types[t].name, economy.resources[r].name, economy.urgencies[u], karma
+            )
             try:
                 for bid, chance in (choice if isinstance(choice, Mapping) else {choice: 1}).items():
                     action = whole_number("bid", bid, ABSTAIN, int(economy.max_bids[r, k])) + 1

@@ -93,7 +93,9 @@ def _resource(fields: Fields, key: str, value: object) -> dict[str, Any]:
         "a fraction of the population, above 0 and at most 1",
     )
     priority = fields.probability(f"{key}.priority", table.get("priority"))
-    mean = fields.number(f"{key}.mean_karma", table.get("mean_karma"), lambda x: x >= 0, "0 or more")
+    mean = fields.number(
+        f"{key}.mean_karma", table.get("mean_karma"), lambda x: x >= 0, "0 or more"
+    )
     cap = fields.number(
         f"{key}.max_karma",
         table.get("max_karma"),

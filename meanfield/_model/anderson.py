@@ -19,7 +19,9 @@ _PATIENCE = 40
 
 
 class _History(NamedTuple):
-    residuals: Array  # [slot, entry]: differences of successive residuals; the last slot is the latest one
+    residuals: (
+        Array  # [slot, entry]: differences of successive residuals; the last slot is the latest one
+    )
     images: Array  # [slot, entry]: the same for f(x)
     gram: Array  # [slot, slot]: inner products of the residual differences
     target: Array  # [slot]: their inner products with the latest residual

@@ -113,3 +113,16 @@ def best_response(economy: Economy, market: Market) -> Policy:
 def payoff_scale(economy: Economy) -> float:
     """About the largest payoff of a round, for tolerances that follow the user's units."""
     return economy.urgencies[-1] * (economy.nominal_payoff or 1.0)
+
+
+def days_to_settle(policy: Policy, settled: Crowd, distance: float, most_days: int) -> int | None:
+    """When a population that starts at the mean karma comes within `distance` (total variation)."""
+    economy, actions = policy.economy, kernel_layout(policy)
+    tables, market = tables_of(economy), open_market(economy, actions.shape[3] - 2)
+    mass, pool = starting_crowd(economy)
+    morning = mass[:, 0].copy()
+    for day in range(most_days):
+        if np.abs(morning - settled.mass[:, 0]).sum() / 2 <= distance:
+            return day
+        morning = push_day(tables, market, CLEARED, actions, morning, pool, mass)
+    return None

@@ -53,7 +53,11 @@ def _push_payment(
         bid, win, chosen = market.bids[r, j], market.win[r, j], actions[1 + j]
         if win == 0 or bid == 0:
             continue
-        down, up, chance = tables.paid_down[r, bid], tables.paid_up[r, bid], tables.up_chance[r, bid]
+        down, up, chance = (
+            tables.paid_down[r, bid],
+            tables.paid_up[r, bid],
+            tables.up_chance[r, bid],
+        )
         for k in range(mass.size):
             if chosen[k] != 0:
                 winners = mass[k] * chosen[k] * win

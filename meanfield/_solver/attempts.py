@@ -23,7 +23,9 @@ def attempts(economy: Economy, tolerance: float, observe: Observer) -> Iterator[
     """Candidates for the certificate, from ever more costly attempts."""
     quotes, spent = PriceQuotes(economy), 0
 
-    def cooled(responder: Responder, start: Response, jacobian: Array | None) -> Iterator[Equilibrium]:
+    def cooled(
+        responder: Responder, start: Response, jacobian: Array | None
+    ) -> Iterator[Equilibrium]:
         nonlocal spent
         last = responder, start
 
@@ -52,8 +54,12 @@ def attempts(economy: Economy, tolerance: float, observe: Observer) -> Iterator[
             for kind in (LinearResponder, Responder) if tries else ():
                 responder = kind(economy, quotes, _ALLOWANCE)
                 responder.fineness = FINE
-                quote = quotes.describing(near._market, near._crowd.pool * (kind is LinearResponder))
-                start = responder.respond(quote, heats[-1], near.distribution[:, 0] * 0, near._crowd)
+                quote = quotes.describing(
+                    near._market, near._crowd.pool * (kind is LinearResponder)
+                )
+                start = responder.respond(
+                    quote, heats[-1], near.distribution[:, 0] * 0, near._crowd
+                )
                 start, jacobian = newton(responder, start, goal_at(responder, start))
                 if jacobian is not None:
                     tries -= 1

@@ -23,6 +23,7 @@ _COLDEST = 1e-11
 _SLACK = 0.03
 LOG = lambda *a: None
 
+
 def hot_start(responder: Responder, quote: Array) -> Response:
     return drift(responder, quote, np.geomspace(HOT, WARM, COOLING_DAYS) * responder.quotes.stake)
 
@@ -41,7 +42,8 @@ def locate(responder: Responder, point: Response) -> tuple[Response, Array | Non
         LOG("locate", days, responder.evaluations, point.quote, found.error, jacobian is not None)
         if jacobian is not None:
             return found, jacobian
-        if days: responder.fineness = FINE
+        if days:
+            responder.fineness = FINE
     found = adjust(responder, point, goal, 25)
     LOG("adjust", responder.evaluations, found.quote, found.error, goal)
     return found, None
@@ -59,7 +61,14 @@ def follow(responder: Responder, point: Response, jacobian: Array | None) -> Ite
                 point.quote + slope * cooled, point.temperature + cooled, point.values, point.crowd
             )
             found, jacobian = newton(responder, guess, goal_at(responder, guess), jacobian, 4)
-            LOG("follow", f"{guess.temperature:.2e}", responder.evaluations, found.quote, found.error, jacobian is not None)
+            LOG(
+                "follow",
+                f"{guess.temperature:.2e}",
+                responder.evaluations,
+                found.quote,
+                found.error,
+                jacobian is not None,
+            )
             if jacobian is not None:
                 slope = (found.quote - point.quote) / cooled
                 if responder.evaluations - before < 6 + point.quote.size:

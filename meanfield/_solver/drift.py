@@ -19,7 +19,11 @@ _WINDOW = 40
 
 
 def drift(
-    responder: Responder, quote: Array, temperatures: Array, near: Response | None = None, most_gain: float = 0.4
+    responder: Responder,
+    quote: Array,
+    temperatures: Array,
+    near: Response | None = None,
+    most_gain: float = 0.4,
 ) -> Response:
     """Run one day at each of `temperatures`, and return the exact response where that ends."""
     responder.spend(len(temperatures) // _DAYS_PER_EVALUATION)
@@ -43,7 +47,9 @@ def drift(
         quote = (quote + step).clip(0, quotes.upper)
         path.append(quote)
         if len(path) == _WINDOW:
-            gain = (gain * np.where(_cycling(np.array(path)), 0.5, 1.3)).clip(most_gain / 10, most_gain)
+            gain = (gain * np.where(_cycling(np.array(path)), 0.5, 1.3)).clip(
+                most_gain / 10, most_gain
+            )
             path.clear()
     return responder.respond(quote, temperatures[-1], values, Crowd(mass, pool))
 

@@ -27,9 +27,7 @@ _STEPS_PER_CHECK = 250
 _MOST_CHECKS = 80
 
 
-def evolve(
-    economy: Economy, tolerance: float, observe: Observer
-) -> Iterator[Equilibrium]:
+def evolve(economy: Economy, tolerance: float, observe: Observer) -> Iterator[Equilibrium]:
     """Yield a candidate after every few hundred steps."""
     tables, market = tables_of(economy), open_market(economy, economy.max_bids.max())
     policy = np.zeros((*economy._shape[:3], market.bids.shape[1] + 1, economy._shape[3]))
@@ -50,7 +48,9 @@ def evolve(
             policy += response
         policy[policy < 1e-15] = 0
         played = Policy(economy, policy.swapaxes(3, 4))
-        found = Equilibrium(played, stationary_crowd(played, Crowd(mass, pool)), tolerance, "evolution")
+        found = Equilibrium(
+            played, stationary_crowd(played, Crowd(mass, pool)), tolerance, "evolution"
+        )
         error = found.exploitability
         observe(check * _STEPS_PER_CHECK, temperature, error)
         yield found

@@ -24,7 +24,11 @@ def candidate(responder: Responder, point: Response, tolerance: float) -> Equili
 
 
 def candidates(
-    responder: Responder, start: Response, jacobian: Array | None, tolerance: float, observe: Watcher
+    responder: Responder,
+    start: Response,
+    jacobian: Array | None,
+    tolerance: float,
+    observe: Watcher,
 ) -> Iterator[Equilibrium]:
     """Cool from `start`, and yield a candidate whenever the logit noise is within the tolerance."""
     misses, stake = 0, responder.quotes.stake

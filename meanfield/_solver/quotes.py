@@ -50,13 +50,19 @@ class Quotes(ABC):
 
     def market(self, quote: Array) -> tuple[Market, Array]:
         """The market, and the prior weight [r, u, action] of each action."""
-        delay, level, terms = quote[: self.size], quote[self.size : 2 * self.size], quote[2 * self.size :]
+        delay, level, terms = (
+            quote[: self.size],
+            quote[self.size : 2 * self.size],
+            quote[2 * self.size :],
+        )
         bids, win, weight = self._offers(terms)
         prior = np.ones((self.size, len(self.economy.urgencies), 1 + bids.shape[1]))
         prior[:, :, 1:] = weight[:, None]
         # Without need, taking part can pay only through a share of the redistribution.
         prior[~self.lures, 0, 1:] = 0
-        return Market(bids, win, delay * self.delay_unit, np.minimum(level, self.economy._caps)), prior
+        return Market(
+            bids, win, delay * self.delay_unit, np.minimum(level, self.economy._caps)
+        ), prior
 
     def residual(self, quote: Array, outcome: Market, policy: Array, mass: Array) -> Array:
         """F, from the bids of `mass` and the level that resulted."""

@@ -97,7 +97,9 @@ class Responder:
         return Response(quote, temperature, residual, market, prior, policy, values, crowd)
 
     def step(self, start: Response, change: Array, accuracy: float = ACCURACY) -> Response:
-        return self.respond(start.quote + change, start.temperature, start.values, start.crowd, accuracy)
+        return self.respond(
+            start.quote + change, start.temperature, start.values, start.crowd, accuracy
+        )
 
     def _settle(
         self, quote: Array, market: Market, policy: Array, start: Crowd, tolerance: float

@@ -38,7 +38,9 @@ class _Chart:
     def tangent(self, slopes: Array, orientation: float) -> Array:
         matrix = self.scaled(slopes)
         tangent = np.linalg.svd(matrix)[2][-1]
-        return np.asarray(tangent * orientation * np.sign(np.linalg.det(np.vstack([matrix, tangent]))))
+        return np.asarray(
+            tangent * orientation * np.sign(np.linalg.det(np.vstack([matrix, tangent])))
+        )
 
     def correct(self, point: Response, slopes: Array, reach: float) -> tuple[Response, float]:
         """A point nearer the curve, and its estimated distance from it."""
@@ -56,7 +58,9 @@ class _Chart:
         return point, length
 
 
-def trace(responder: Responder, point: Response, temperature: float, most_steps: int) -> Response | None:
+def trace(
+    responder: Responder, point: Response, temperature: float, most_steps: int
+) -> Response | None:
     """The first point at or below `temperature` on the curve through `point`."""
     chart = _Chart(responder, point)
     slopes = chart.slopes(point)
@@ -76,7 +80,12 @@ def trace(responder: Responder, point: Response, temperature: float, most_steps:
         forced = length == shortest
         found, distance = chart.correct(guess, new_slopes, (5 if forced else 0.5) * length)
         turn = tangent @ chart.tangent(new_slopes, orientation)
-        LOG("   trace", responder.evaluations, f"{found.temperature:.2e} h {length:.1e} d {distance:.1e} e {found.error:.1e} turn {turn:.2f}", found.quote)
+        LOG(
+            "   trace",
+            responder.evaluations,
+            f"{found.temperature:.2e} h {length:.1e} d {distance:.1e} e {found.error:.1e} turn {turn:.2f}",
+            found.quote,
+        )
         if not forced and (distance > 0.03 * length or turn < (0 if length > 5 * shortest else -1)):
             length *= 0.4
             continue
@@ -87,4 +96,6 @@ def trace(responder: Responder, point: Response, temperature: float, most_steps:
         if point.temperature > hottest:
             break
     return None
+
+
 LOG = lambda *a: None

@@ -1,0 +1,67 @@
+"""Whether the population had settled when measuring began, and where."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from agents import Simulation
+from agents._estimate import student_quantile
+from agents._kernels.rules import DELAY, MEAN_KARMA, PRICE
+from meanfield import Equilibrium, Policy
+from meanfield._model.dynamics import days_to_settle, stationary_crowd
+
+# Total variation distances: near enough to have settled, and far enough to be somewhere else.
+_SETTLED = 0.01
+ELSEWHERE = 0.05
+_MOST_DAYS = 5000
+_FALSE_ALARMS = 0.001
+_MATERIAL_DRIFT = 0.005
+_WATCHED = {PRICE: "price", DELAY: "delay", MEAN_KARMA: "mean karma"}
+
+
+def transient_warnings(predicted: Equilibrium, played: Policy, burn_in: int) -> list[str]:
+    """From the mean field's own path from the mean karma, which has no noise."""
+    settled, warnings = stationary_crowd(played), []
+    distance = np.abs(settled.mass - predicted.distribution).sum(axis=(0, 2, 3)).max() / 2
+    if distance > ELSEWHERE:
+        warnings.append(
+            "From a start at the mean karma, even infinitely many users settle away from the "
+            f"predicted distribution (total variation {distance:.2f}). `--start stationary` tests "
+            "the prediction where it stands."
+        )
+    needed = days_to_settle(
+        played, settled, _SETTLED, max(_MOST_DAYS, min(burn_in, 10 * _MOST_DAYS))
+    )
+    if needed is None:
+        warnings.append(
+            f"The burn-in of {burn_in:,} days may be too short: from the mean karma, the mean field "
+            f"has not settled after {_MOST_DAYS:,} days. Try `--start stationary`."
+        )
+    elif needed > burn_in:
+        warnings.append(
+            f"The burn-in of {burn_in:,} days was too short: from the mean karma, the population "
+            f"needs about {needed:,} days to settle. Use `--burn-in {2 * needed}`."
+        )
+    return warnings
+
+
+def drift_warnings(simulation: Simulation) -> list[str]:
+    """From the run itself: its first quarter against its second half, across the replicates."""
+    stretches = simulation._totals.stretches[..., list(_WATCHED)]
+    replicates, parts = stretches.shape[:2]
+    if replicates < 2 or parts < 2:
+        return []
+    late = stretches[:, parts // 2 :].mean(axis=1)
+    change = late - stretches[:, 0]
+    quantile = student_quantile(replicates - 1, _FALSE_ALARMS / 2 / change[0].size)
+    noise = quantile * change.std(axis=0, ddof=1) / np.sqrt(replicates)
+    material = _MATERIAL_DRIFT * np.abs(late.mean(axis=0)) + 1e-9
+    drifting = np.argwhere(np.abs(change.mean(axis=0)) > np.maximum(noise, material))
+    if not drifting.size:
+        return []
+    r, column = drifting[0]
+    return [
+        f"The burn-in of {simulation.burn_in:,} days was too short: the "
+        f"{list(_WATCHED.values())[column]} at {simulation.economy.resource_names[r]!r} still moved "
+        f"while it was measured. Use `--burn-in {2 * simulation.burn_in + simulation.days}`."
+    ]

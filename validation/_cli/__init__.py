@@ -1,0 +1,1 @@
+"""The command line. It imports the numerical packages only once a command runs."""

@@ -1,0 +1,125 @@
+"""From what was typed to what the Python functions take."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any
+
+from meanfield import Economy, Equilibrium, InputError, Policy, evaluate
+from meanfield._data.errors import notify, shown
+from meanfield._data.sources import parse_value
+from meanfield._data.text import parse_number
+
+_WORDS = ("engine", "start", "method", "measure", "out", "scheduler")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.]\d{3})+")
+_COUNTS = ("agents", "days", "burn_in", "replicates", "starts")
+
+
+def number(name: str, typed: str) -> int | float:
+    flag = "--" + name.replace("_", "-")
+    if name in _COUNTS and _THOUSANDS.fullmatch(typed.strip()):
+        raise InputError(f"{flag}: {typed!r} is ambiguous; write {re.sub('[,.]', '_', typed)}")
+    try:
+        value = parse_number(typed)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+    return int(value) if value.denominator == 1 else float(value)
+
+
+def given(**typed: str | None) -> dict[str, Any]:
+    """Keyword arguments for the options that were given."""
+    return {
+        name: text if name in _WORDS else number(name, text)
+        for name, text in typed.items()
+        if text is not None
+    }
+
+
+def sizes(typed: str | None) -> dict[str, Any]:
+    if typed is None:
+        return {}
+    parts = [part.strip() for part in typed.split(",")]
+    if any(re.fullmatch(r"0\d\d", part) for part in parts):
+        raise InputError(f"--agents: commas part the sizes in {typed!r}; write 100_000 or 1e5")
+    return {"agents": [number("agents", part) for part in parts]}
+
+
+def pairs(flag: str, typed: list[str] | None) -> list[tuple[str, str]]:
+    found = []
+    for item in typed or []:
+        match = re.fullmatch(r"""((?:"[^"]*"|[^=])+)=(.+)""", item, re.DOTALL)
+        if match is None:
+            raise InputError(f"{flag}: {shown(item)} needs a name, '=' and a value")
+        found.append((match[1].strip(), match[2]))
+    return found
+
+
+def changes(typed: list[str] | None) -> dict[str, Any]:
+    return {key: parse_value(value) for key, value in pairs("--set", typed)}
+
+
+def grid(typed: list[str] | None) -> dict[str, list[Any]]:
+    found: dict[str, list[Any]] = {}
+    for key, text in pairs("--vary", typed):
+        if key in found:
+            raise InputError(f"--vary: {key} stands twice; give all its values at once")
+        found[key] = (
+            sizes(text)["agents"] if key == "agents" else list(map(parse_value, _split(text)))
+        )
+    return found
+
+
+def _split(text: str) -> list[str]:
+    """At the commas outside brackets and quotes."""
+    parts, depth = [""], 0
+    for token in re.findall(r""""[^"]*"|'[^']*'|.""", text, re.DOTALL):
+        depth += (token in "[{") - (token in "]}")
+        if token == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += token
+    if depth or not all(part.strip() for part in parts):
+        raise InputError(f"--vary: {shown(text)} has an empty value or an unclosed bracket")
+    return parts
+
+
+def is_saved(source: str) -> bool:
+    try:
+        with Path(source).open("rb") as file:
+            zipped = Path(source).is_file() and file.read(4) == b"PK\x03\x04"
+    except (OSError, ValueError):
+        zipped = False
+    return zipped or source.lower().endswith(".npz")
+
+
+def load_economy(source: str, typed: list[str] | None) -> Economy:
+    """Of a saved equilibrium, the scenario inside it."""
+    if is_saved(source):
+        return Equilibrium.load(source).economy.replace(changes(typed))
+    return Economy.load(source, changes(typed))
+
+
+def load_source(
+    source: str, typed: list[str] | None, policy: str | None = None
+) -> Economy | Equilibrium:
+    """What a command plays: an economy still to be solved, or a policy with its prediction."""
+    if policy is not None:
+        return evaluate(Policy.read_csv(policy, load_economy(source, typed)))
+    if not is_saved(source):
+        return load_economy(source, typed)
+    if typed:
+        raise InputError(f"--set: {source} is solved already; apply --set to its scenario instead")
+    return Equilibrium.load(source)
+
+
+def split_changes(
+    source: str, typed: list[str] | None, policy: str | None
+) -> tuple[Economy | Equilibrium, dict[str, Any]]:
+    """As `load_source`, except that `--set` on a saved equilibrium changes the rules of play."""
+    if policy is not None or not typed or not is_saved(source):
+        return load_source(source, typed, policy), {}
+    notify(
+        f"--set changes the rules of play only: the policy and prediction in {source} stay as saved"
+    )
+    return Equilibrium.load(source), changes(typed)

@@ -1,0 +1,260 @@
+"""The commands about one economy: `init`, `solve`, `equilibria`, `simulate` and `validate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from validation._cli import options as o
+from validation._cli.terminal import progress, remark, say, show
+
+if TYPE_CHECKING:
+    from meanfield import Economy, Equilibrium
+
+DISAGREES, BAD_INPUT, NOT_CERTIFIED = 1, 2, 3
+_MUCH_QUICKER = 5
+
+
+def init(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="The scenario file to create.")],
+    preset: Annotated[
+        str, o.option("--preset", "NAME", "commute, chargers or downtown.", True)
+    ] = "commute",
+    as_json: o.Json = False,
+) -> None:
+    """Write a commented scenario to start from."""
+    from meanfield import InputError
+    from meanfield._data.errors import one_of
+    from meanfield._data.files import check_writable, write_bytes
+    from meanfield._data.sources import PRESETS
+    from validation._output.document import Document
+
+    content = PRESETS[one_of("--preset", preset, list(PRESETS))].read_bytes()
+    check_writable(file, folder=False)
+    if Path(file).exists():
+        raise InputError(f"{file}: exists already; name a new file")
+    write_bytes(file, content)
+    document = Document(f"Wrote {file}", [f"Edit it, then run: multikarma validate {file}"], [])
+    show(document, {"file": file, "preset": preset} if as_json else None)
+
+
+def solve(
+    source: o.Source = "commute",
+    set_: o.Set = None,
+    tolerance: o.Exploitability = None,
+    method: Annotated[
+        o.Text, o.option("--method", "NAME", "newton, or the paper's evolution.", "newton")
+    ] = None,
+    out: Annotated[o.Text, o.option("--out", "FILE.npz", "Save the equilibrium.")] = None,
+    export: Annotated[
+        o.Text, o.option("--export", "DIR", "Write policy.csv and distribution.csv.")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Compute and certify a stationary Nash equilibrium."""
+    import meanfield
+    from meanfield._data.files import check_writable
+    from validation._cli import arguments
+    from validation._output.run_documents import of_equilibrium
+
+    economy, settings = (
+        arguments.load_economy(source, set_),
+        arguments.given(tolerance=tolerance, method=method),
+    )
+    if out is not None:
+        check_writable(out, folder=False)
+        if Path(out).exists() and not arguments.is_saved(out):
+            raise meanfield.InputError(f"--out: {out} exists and is no .npz file; name another")
+    for name in ("policy.csv", "distribution.csv") if export is not None else ():
+        check_writable(Path(export or ".", name), folder=False)
+    with progress("solving") as advance:
+        found = meanfield.solve(economy, **settings, progress=advance)
+    if out is not None:
+        found.save(out)
+        remark("saved", out, "green")
+    if export is not None:
+        found.export(export)
+        remark("exported", export, "green")
+    show(of_equilibrium(found), found.to_dict() if as_json else None)
+    raise typer.Exit(0 if found.converged else NOT_CERTIFIED)
+
+
+def equilibria(
+    source: o.Source = "commute",
+    set_: o.Set = None,
+    starts: o.Starts = None,
+    tolerance: o.Exploitability = None,
+    seed: Annotated[o.Text, o.option("--seed", "N", "Scrambles the starting points.", "0")] = None,
+    out: Annotated[
+        o.Text, o.option("--out", "DIR", "Save each as equilibrium_1.npz and so on.")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Search from many starts for several equilibria."""
+    import meanfield
+    from meanfield._data.files import check_writable
+    from meanfield._solver.search import DEFAULT_STARTS
+    from validation._cli import arguments
+    from validation._output.run_documents import of_equilibria
+
+    economy = arguments.load_economy(source, set_)
+    settings = {"starts": DEFAULT_STARTS} | arguments.given(
+        starts=starts, tolerance=tolerance, seed=seed
+    )
+    if out is not None:
+        check_writable(out, folder=True)
+        if any(Path(out).glob("equilibrium_*.npz")):
+            raise meanfield.InputError(f"--out: {out} holds an earlier search; name another folder")
+    with progress("searching") as advance:
+        found = meanfield.equilibria(economy, **settings, progress=advance)
+    for place, one in enumerate(found if out is not None else [], 1):
+        one.save(Path(out or ".", f"equilibrium_{place}.npz"))
+    data = {
+        "starts": settings["starts"],
+        "complete": False,
+        "equilibria": [one.to_dict() for one in found],
+    }
+    show(of_equilibria(economy.name, found, settings["starts"]), data if as_json else None)
+    raise typer.Exit(0 if found else NOT_CERTIFIED)
+
+
+def _check_run(economy: "Economy", settings: dict[str, Any]) -> None:
+    """Refuse a bad run before anything is solved, and suggest a much quicker engine."""
+    from agents import _simulate as run
+    from agents._engines import day_cost, quicker_engine
+    from agents._lineup import STARTS, type_counts
+    from meanfield._data.errors import one_of
+
+    users = int(type_counts(economy, settings.get("agents", run.DEFAULT_AGENTS)).sum())
+    schedule = run.checked_schedule(
+        **{key: settings[key] for key in run.Schedule._fields if key in settings}
+    )
+    run.preflight(economy, users, schedule, settings.get("threads"))
+    one_of("start", settings.get("start", STARTS[0]), STARTS)
+    other = quicker_engine(economy, users)
+    factor = day_cost(economy, users, schedule.engine) / day_cost(economy, users, other)
+    if factor >= _MUCH_QUICKER:
+        remark(
+            "hint",
+            f"`--engine {other}` plays the same game about {factor:,.0f} times as fast at this size",
+        )
+
+
+def _solved(source: "Economy | Equilibrium") -> "Equilibrium":
+    import meanfield
+
+    if isinstance(source, meanfield.Equilibrium):
+        return source
+    with progress("solving") as advance:
+        return meanfield.solve(source, progress=advance)
+
+
+def simulate(
+    source: o.Source = "commute",
+    set_: o.Set = None,
+    agents: o.Agents = None,
+    days: o.Days = None,
+    burn_in: o.BurnIn = None,
+    replicates: o.Replicates = None,
+    seed: o.Seed = None,
+    threads: o.Threads = None,
+    engine: o.Engine = None,
+    start: o.Start = None,
+    policy: o.PolicyFile = None,
+    others: Annotated[
+        list[str] | None,
+        o.option(
+            "--others",
+            "WHO=SHARE",
+            "A share that bids at random, everything, by urgency, or as a policy.csv says: random=10%. Repeats.",
+        ),
+    ] = None,
+    users: Annotated[
+        o.Text, o.option("--users", "FILE.csv", "Write each user's welfare in the first replicate.")
+    ] = None,
+    series: Annotated[o.Text, o.option("--series", "FILE.csv", "Write the daily series.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Play an equilibrium, or any policy, among N users."""
+    from dataclasses import replace
+
+    import agents as engines
+    from agents._simulation import NO_HISTORIES
+    from meanfield import Equilibrium, InputError, Policy
+    from meanfield._data.files import check_writable, write_csv
+    from validation._cli import arguments
+    from validation._output.run_documents import certificate_warnings, of_simulation
+    from validation._studies.study import economy_of
+
+    settings = arguments.given(
+        agents=agents, days=days, burn_in=burn_in, replicates=replicates, seed=seed,
+        threads=threads, engine=engine, start=start,
+    )  # fmt: skip
+    played, changes = arguments.split_changes(source, set_, policy)
+    economy = economy_of(played).replace(changes)
+    _check_run(economy, settings)
+    if users is not None and str(engine).lower() == "counts":
+        raise InputError(NO_HISTORIES)
+    for file in filter(None, (users, series)):
+        check_writable(file, folder=False)
+    shares = {
+        Policy.read_csv(who, economy) if who.lower().endswith(".csv") else who: arguments.number(
+            "others", share
+        )
+        for who, share in arguments.pairs("--others", others)
+    }
+    found: Equilibrium = _solved(played)
+    with progress("simulating") as advance:
+        run = engines.simulate(
+            found._played_in(economy), **settings, others=shares, progress=advance
+        )
+    for file, frame in ((users, run.users_frame), (series, run.series_frame)):
+        if file:
+            write_csv(file, frame())
+    doubts = [] if policy else certificate_warnings(found)
+    show(replace(of_simulation(run), warnings=doubts), run.to_dict() if as_json else None)
+    raise typer.Exit(NOT_CERTIFIED if doubts else 0)
+
+
+def validate(
+    source: o.Source = "commute",
+    set_: o.Set = None,
+    agents: o.Agents = None,
+    days: o.Days = None,
+    burn_in: o.BurnIn = None,
+    replicates: o.Replicates = None,
+    seed: o.Seed = None,
+    threads: o.Threads = None,
+    engine: o.Engine = None,
+    start: o.Start = None,
+    policy: o.PolicyFile = None,
+    tolerance: o.Agreement = None,
+    out: o.Folder = None,
+    as_json: o.Json = False,
+) -> None:
+    """Solve, simulate, and say whether the prediction holds among N users."""
+    import validation
+    from validation._cli import arguments
+    from validation._output.run_documents import of_validation
+    from validation._studies.study import economy_of
+
+    settings = arguments.given(
+        agents=agents, days=days, burn_in=burn_in, replicates=replicates, seed=seed,
+        threads=threads, engine=engine, start=start, tolerance=tolerance, out=out,
+    )  # fmt: skip
+    played, changes = arguments.split_changes(source, set_, policy)
+    _check_run(economy_of(played).replace(changes), settings)
+    with progress("solving and simulating") as advance:
+        result = validation.validate(played, **settings, changes=changes, progress=advance)
+    announce_report(out)
+    show(of_validation(result), result.to_dict() if as_json else None)
+    if not as_json:
+        say(f"Verdict: {result.verdict}")
+    if not (policy or result.equilibrium.converged):
+        raise typer.Exit(NOT_CERTIFIED)
+    raise typer.Exit(0 if result.verdict == "agrees" else DISAGREES)
+
+
+def announce_report(out: str | None) -> None:
+    if out is not None:
+        remark("report", str(Path(out, "report.html")), "green")

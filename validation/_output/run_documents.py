@@ -1,0 +1,239 @@
+"""The documents of `solve`, `equilibria`, `simulate` and `validate`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from agents import Simulation
+from meanfield import Equilibrium
+from meanfield._data.economy import MEASURES, OUTCOMES
+from validation._output.document import Document, Table, interval, number, percent
+
+if TYPE_CHECKING:
+    from validation._validate import Validation
+
+_MEASURES_NOTE = (
+    "Endogenous averages over all rounds, exogenous over those that a user takes part in."
+)
+
+
+def certificate_warnings(equilibrium: Equilibrium) -> list[str]:
+    if equilibrium.converged:
+        return []
+    return [
+        f"NOT certified as an equilibrium at the tolerance {equilibrium.tolerance:g}: "
+        f"{_certificate_text(equilibrium)}."
+    ]
+
+
+def _certificate_text(equilibrium: Equilibrium) -> str:
+    found = equilibrium.certificate
+    return (
+        f"exploitability {found.exploitability:.1e}, worst-state regret "
+        f"{found.worst_state_regret:.1e}, stationarity {found.stationarity:.1e}, "
+        f"stock error {found.stock_error:.1e}"
+    )
+
+
+def of_equilibrium(equilibrium: Equilibrium) -> Document:
+    economy, own, base = equilibrium.economy, equilibrium.welfare, equilibrium.benchmark
+    columns = [own, base, *equilibrium.yardsticks.values()]
+    welfare = [
+        [measure, name, *(number(column[measure][name]) for column in columns)]
+        for measure in MEASURES
+        for name in economy.type_names
+    ]
+    market = [
+        [name, str(row["clearing_bid"])]
+        + [number(row[key]) for key in ("win_probability", "price", "delay", "redistribution")]
+        for name, row in equilibrium.market.items()
+    ]
+    use = [
+        [
+            row["resource"],
+            row["type"],
+            f"{row['urgency']:g}",
+            *(number(row[key]) for key in OUTCOMES),
+        ]
+        for resource in economy.resource_names
+        for row in economy._use_rows(equilibrium._use)
+        if row["resource"] == resource and any(row[key] for key in OUTCOMES)
+    ]
+    answer = [_nash_text(equilibrium), *_gain_text(equilibrium)]
+    answer += [
+        f"Accounts for {name!r} are too small for its price: {row['pool']:.3g} karma a user waits "
+        "in the pool. A higher max_karma would keep it in use."
+        for name, row in equilibrium.market.items()
+        if row["pool"] > 1e-6
+    ]
+    if equilibrium.converged:
+        answer.append(f"Certified: {_certificate_text(equilibrium)}.")
+    return Document(
+        f"{'Equilibrium' if equilibrium.converged else 'Uncertified result'} of {economy.name}",
+        answer,
+        [
+            Table(
+                "Welfare: mean payoff a round",
+                ["measure", "type", "karma", "benchmark", "at random", "most urgent"],
+                welfare,
+                2,
+                f"{_MEASURES_NOTE} The benchmark has no priority; the last two give it without karma.",
+            ),
+            Table(
+                "Market",
+                ["resource", "clearing bid", "its chance", "price", "delay", "refund"],
+                market,
+            ),
+            Table(
+                "Use, in fractions of the population",
+                ["resource", "type", "urgency", *OUTCOMES],
+                use,
+                2,
+            ),
+        ],
+        certificate_warnings(equilibrium),
+    )
+
+
+def _nash_text(equilibrium: Equilibrium) -> str:
+    nash = equilibrium.nash_welfare
+    values = ", ".join(f"{number(value)} {measure}" for measure, value in nash.items())
+    reason = " It is undefined where a type does not beat the benchmark." * (None in nash.values())
+    return f"Nash welfare: {values}.{reason}"
+
+
+def _gain_text(equilibrium: Equilibrium) -> list[str]:
+    own, base, best = map(
+        equilibrium.economy._mean_welfare,
+        (equilibrium.welfare, equilibrium.benchmark, equilibrium.yardsticks["most_urgent"]),
+    )
+    if best - base < 1e-9:
+        return ["Priority access has nothing to gain here over the benchmark."]
+    return [
+        f"Karma wins {(own - base) / (best - base):z.0%} of the gain over the benchmark that serving "
+        "the most urgent would bring (mean endogenous welfare)."
+    ]
+
+
+def of_equilibria(name: str, found: Sequence[Equilibrium], starts: int) -> Document:
+    title = f"Equilibria of {name}"
+    if not found:
+        return Document(
+            title, [], [], [f"No certified equilibrium was found from {starts:,} starts."]
+        )
+    economy = found[0].economy
+    prices = [
+        [
+            str(place),
+            *(number(row["price"]) for row in one.market.values()),
+            f"{one.exploitability:.1e}",
+        ]
+        for place, one in enumerate(found, 1)
+    ]
+    welfare = [
+        Table(
+            f"Welfare, {measure}",
+            ["no.", *economy.type_names, "Nash"],
+            [
+                [
+                    str(place),
+                    *map(number, (*one.welfare[measure].values(), one.nash_welfare[measure])),
+                ]
+                for place, one in enumerate(found, 1)
+            ],
+        )
+        for measure in MEASURES
+    ]
+    answer = (
+        f"Certified equilibria found from {starts:,} starts: {len(found)}. There may be others, "
+        "and more --starts may find them. The first is the one that `solve` selects."
+    )
+    return Document(
+        title,
+        [answer],
+        [Table("Prices", ["no.", *economy.resource_names, "exploitability"], prices), *welfare],
+    )
+
+
+def _run_text(run: Simulation) -> str:
+    conserved = (
+        "Karma was conserved exactly." if run.karma_conserved else "KARMA WAS NOT CONSERVED."
+    )
+    return (
+        f"Engine {run.engine}, seed {run.seed}: {run.replicates:,} x {run.days:,} days, after a burn-in "
+        f"of {run.burn_in:,}. {conserved}"
+    )
+
+
+def of_simulation(run: Simulation) -> Document:
+    groups = {"": run.welfare}
+    if len(run._lineup.labels) > 1:
+        groups |= {f", following {label}": found for label, found in run.welfare_by_policy.items()}
+    tables = [
+        Table(
+            f"Welfare{label}: mean payoff a round",
+            ["type", *(f"{measure} [95% interval]" for measure in MEASURES)],
+            [
+                [name, *(interval(welfare[m][name]) for m in MEASURES)]
+                for name in run.economy.type_names
+            ],
+        )
+        for label, welfare in groups.items()
+    ]
+    keys = ("price", "delay", "priority", "general", "mean_karma")
+    market = [[name, *(number(row[key].mean) for key in keys)] for name, row in run.market.items()]
+    tables.append(Table("Market", ["resource", *(key.replace("_", " ") for key in keys)], market))
+    single = ["One replicate gives no interval."] * (run.replicates == 1)
+    return Document(
+        f"{run.economy.name} among {run.agents:,} users", [_run_text(run), *single], tables
+    )
+
+
+def of_validation(result: Validation) -> Document:
+    run, tolerance = result.simulation, percent(result.tolerance)
+    meaning = {
+        "agrees": f"every welfare gap is within {tolerance} of the prediction",
+        "differs": f"at least one welfare gap is beyond {tolerance} of the prediction",
+        "inconclusive": f"the welfare gaps may or may not be within {tolerance} of the prediction",
+    }[result.verdict]
+    numbers = ["predicted", "simulated", "gap [95% interval]"]
+    welfare, market, use = (
+        [
+            [f"{label:g}" if isinstance(label, float) else label for label in row.labels.values()]
+            + [number(row.predicted), number(row.simulated.mean), interval(row.gap, "+.4f")]
+            for row in rows
+            if row.predicted or row.simulated.mean or "outcome" not in row.labels
+        ]
+        for rows in (result._welfare(), result._market(), result._use())
+    )
+    distance = ", ".join(f"{value:.4f} for {name}" for name, value in result.karma_distance.items())
+    use_gap = max(abs(row.gap.mean or 0) for row in result._use())
+    answer = [
+        f"Among {run.agents:,} users {meaning}. {result.advice}".strip(),
+        f"The karma distributions differ by a total variation of {distance}. The largest gap in "
+        f"use is {use_gap:.4f} of the population.",
+        _run_text(run),
+    ]
+    return Document(
+        f"{run.economy.name} among {run.agents:,} users: {result.verdict}",
+        answer,
+        [
+            Table(
+                "Welfare: mean payoff a round",
+                ["measure", "type", *numbers],
+                welfare,
+                2,
+                _MEASURES_NOTE,
+            ),
+            Table("Market", ["resource", "quantity", *numbers], market, 2),
+            Table(
+                "Use, in fractions of the population",
+                ["type", "resource", "urgency", "outcome", *numbers],
+                use,
+                4,
+                report_only=True,
+            ),
+        ],
+        [*certificate_warnings(result.equilibrium), *result.warnings],
+    )

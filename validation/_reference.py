@@ -1,0 +1,107 @@
+"""What simulations are set against: the mean field's limit, and allocations without karma."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from agents import Simulation, simulate
+from agents._estimate import ratio_values
+from agents._simulate import Schedule
+from meanfield import Economy, Equilibrium, Policy
+from meanfield._data.economy import Array
+from meanfield._model.dynamics import stationary_crowd
+from meanfield._model.welfare import payoffs, yardstick_use
+from validation._studies.workers import Context, derived_seed
+
+_SMALLEST_EPSILON = 1e-12
+
+
+class Measurement(NamedTuple):
+    simulation: Simulation
+    welfare: Array  # [replicate, measure, type]
+    benchmark: Array  # the same, with no priority, among as many users
+
+
+def limit_of(equilibrium: Equilibrium) -> Equilibrium:
+    """The same policy with ε → 0, which is what N → ∞ users converge to."""
+    limit = equilibrium._played_in(equilibrium.economy.replace({"epsilon": _SMALLEST_EPSILON}))
+    return replace(limit, _crowd=stationary_crowd(limit.policy, equilibrium._crowd))
+
+
+def karma_marginals(equilibrium: Equilibrium) -> Array:
+    """[type, resource, balance]: the mass at each balance of an account as its round opens."""
+    economy, by_state = equilibrium.economy, equilibrium.distribution.sum(axis=2)
+    balances = economy._caps.max() + 1
+    return np.array(
+        [
+            [
+                np.bincount(own, mass, balances)
+                for own, mass in zip(economy.accounts.T, by_type, strict=True)
+            ]
+            for by_type in by_state
+        ]
+    )
+
+
+def karma_distance(equilibrium: Equilibrium, simulation: Simulation) -> Array:
+    """[resource]: the total variation between balances within a type, averaged over the types."""
+    within = [
+        mass / mass.sum(axis=2, keepdims=True)
+        for mass in (karma_marginals(equilibrium), simulation._karma_values().mean(axis=0))
+    ]
+    return np.asarray(equilibrium.economy._shares @ np.abs(within[0] - within[1]).sum(axis=2) / 2)
+
+
+def without_karma(economy: Economy, yardstick: str) -> Policy:
+    """The benchmark or the random allocation as a game: all who take part bid 0."""
+    scenario = economy.to_dict()
+    for resource in scenario["resources"].values():
+        priority = 0 if yardstick == "benchmark" else resource["priority"]
+        resource.update(priority=priority, mean_karma=0, max_karma=0)
+    use = yardstick_use(economy, yardstick)
+    taking_part = _per_round(use[..., :2].sum(axis=3), use).clip(0, 1)[..., None]
+    return Policy(
+        Economy._read(scenario, economy.name), np.stack([1 - taking_part, taking_part], axis=4)
+    )
+
+
+def _per_round(total: Array, use: Array) -> Array:
+    return np.asarray(total / np.maximum(use.sum(axis=3), 1e-300))
+
+
+def steadied_welfare(simulation: Simulation, predicted_use: Array) -> Array:
+    """Welfare [replicate, measure, type], less the luck of the urgencies drawn.
+
+    This is a control variate. Urgencies are exogenous and start stationary, so the surplus of
+    rounds at each has mean 0 exactly, and removing its predicted worth adds no bias.
+    """
+    economy, use = simulation.economy, simulation._totals.use.sum(axis=1)
+    rounds = use.sum(axis=4)
+    surplus = rounds - rounds.sum(axis=3, keepdims=True) * economy._urgency_shares
+    worth = _per_round(payoffs(economy, predicted_use, economy._general), predicted_use)
+    activity = _per_round(predicted_use[..., :2].sum(axis=3), predicted_use)
+    payoff = (simulation._totals.payoff.sum(axis=1) - worth * surplus).sum(axis=(2, 3))
+    active = (use[..., :2].sum(axis=4) - activity * surplus).sum(axis=(2, 3))
+    return ratio_values(payoff[:, None], np.stack([rounds.sum(axis=(2, 3)), active], axis=1))
+
+
+def measure(
+    equilibrium: Equilibrium, agents: int, schedule: Schedule, context: Context
+) -> Measurement:
+    """Simulate an equilibrium, and its benchmark among as many users."""
+    shared = {"agents": agents, "threads": context.threads, "progress": context.check}
+    simulation = simulate(equilibrium, **schedule._asdict(), **shared)  # type: ignore[arg-type]
+    plain = schedule._replace(
+        burn_in=0, engine="counts", seed=derived_seed(schedule.seed, "benchmark")
+    )
+    uncontrolled = simulate(
+        without_karma(equilibrium.economy, "benchmark"), **plain._asdict(), **shared
+    )  # type: ignore[arg-type]
+    return Measurement(
+        simulation,
+        steadied_welfare(simulation, equilibrium._use),
+        steadied_welfare(uncontrolled, yardstick_use(equilibrium.economy, "benchmark")),
+    )

@@ -1,0 +1,1 @@
+"""Questions that take many runs, each kept in a folder that survives a crash."""
