@@ -68,7 +68,7 @@ class Equilibrium:
 
     @cached_property
     def certificate(self) -> Certificate:
-        return certify(self.policy, self._crowd)
+        return certify(self.policy, self._crowd, 1e-3 * min(self.tolerance, 1e-4))
 
     @property
     def converged(self) -> bool:

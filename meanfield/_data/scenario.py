@@ -57,7 +57,7 @@ def clean_scenario(typed: Mapping[str, Any], origin: str) -> dict[str, Any]:
     }
     _check_size(fields, scenario)
     refuse(origin, fields.faults)
-    _warn_of_low_payoff(fields, scenario)
+    _note_surprises(fields, scenario)
     for notice in fields.notices:
         notify(f"{origin}: {notice}")
     return scenario
@@ -238,8 +238,13 @@ def _check_size(fields: Fields, scenario: Mapping[str, Any]) -> None:
         )
 
 
-def _warn_of_low_payoff(fields: Fields, scenario: Mapping[str, Any]) -> None:
+def _note_surprises(fields: Fields, scenario: Mapping[str, Any]) -> None:
     for name, resource in scenario["resources"].items():
+        if 0 < resource["priority"] < 10 * scenario["epsilon"]:
+            fields.notices.append(
+                f"epsilon: {scenario['epsilon']:g} withholds a large part of the priority at "
+                f"{name!r} from the prediction; set it far below {resource['priority']:g}"
+            )
         worst = (1 - resource["capacity"]) / (resource["capacity"] - resource["priority"])
         if scenario["nominal_payoff"] < worst:
             fields.notices.append(

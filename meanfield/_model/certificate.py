@@ -80,9 +80,10 @@ def observe(policy: Policy, crowd: Crowd) -> tuple[Market, float]:
     return market._replace(delay=used.delay, level=used.level), float(np.max(drift))
 
 
-def certify(policy: Policy, crowd: Crowd) -> Certificate:
+def certify(policy: Policy, crowd: Crowd, accuracy: float) -> Certificate:
+    """The regrets are overstated by about `accuracy` at most."""
     market, stationarity = observe(policy, crowd)
-    regret = regrets(policy, market)
+    regret = regrets(policy, market, accuracy)
     return Certificate(
         exploitability=float((crowd.mass[:, 0] * regret[:, 0]).sum()),
         worst_state_regret=float(regret.max()),
@@ -91,10 +92,10 @@ def certify(policy: Policy, crowd: Crowd) -> Certificate:
     )
 
 
-def regrets(policy: Policy, market: Market) -> Array:
-    """[t, r, u, k]: an upper bound on (1 − α)·(V* − V^π), tight to rounding."""
+def regrets(policy: Policy, market: Market, accuracy: float) -> Array:
+    """[t, r, u, k]: an upper bound on (1 − α)·(V* − V^π)."""
     economy, actions = policy.economy, kernel_layout(policy)
-    tables, tolerance = tables_of(economy), 2e-13 * payoff_scale(economy)
+    tables, tolerance = tables_of(economy), max(accuracy / 4, 2e-13 * payoff_scale(economy))
     used = Market(*(part[:, : actions.shape[3] - 1].copy() for part in market[:2]), *market[2:])
     own, best = np.empty(economy._shape), np.empty(economy._shape)
 

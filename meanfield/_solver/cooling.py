@@ -13,7 +13,6 @@ from meanfield._data.economy import Array
 from meanfield._solver.drift import drift
 from meanfield._solver.newton import adjust, newton
 from meanfield._solver.response import FINE, Responder, Response
-from meanfield._solver.tracing import trace
 
 HOT = 0.03
 WARM = 0.002
@@ -33,25 +32,28 @@ def goal_at(responder: Responder, point: Response) -> float:
 
 
 def locate(responder: Responder, point: Response) -> tuple[Response, Array | None]:
-    """A logit equilibrium at this temperature, from a point that may be far from any."""
+    """A logit equilibrium at this temperature, from a point that may be far from any.
+
+    Returns the nearest point reached, and its Jacobian if Newton's method got there.
+    """
     goal = goal_at(responder, point)
-    for days, gain in ((0, 0), (150, 0.4), (500, 0.05)):
-        if days:
-            point = drift(responder, point.quote, np.full(days, point.temperature), point, gain)
-        found, jacobian = newton(responder, point, goal, most_jacobians=4)
-        LOG("locate", days, responder.evaluations, point.quote, found.error, jacobian is not None)
-        if jacobian is not None:
-            return found, jacobian
-        if days:
+    found, jacobian = newton(responder, point, goal, most_jacobians=1)
+    for days, gain, steps in ((150, 0.4, 8), (500, 0.05, 25)):
+        if jacobian is not None or found.error <= goal:
+            break
+        point = drift(responder, point.quote, np.full(days, point.temperature), point, gain)
+        found, jacobian = newton(responder, point, goal, most_jacobians=1)
+        if jacobian is None:
+            found = adjust(responder, point, goal, steps)
+        LOG("locate",days,responder.evaluations,found.quote,found.error,jacobian is not None)
+        if found.error > goal:
             responder.fineness = FINE
-    found = adjust(responder, point, goal, 25)
-    LOG("adjust", responder.evaluations, found.quote, found.error, goal)
-    return found, None
+    return found, jacobian
 
 
 def follow(responder: Responder, point: Response, jacobian: Array | None) -> Iterator[Response]:
     """Ever colder logit equilibria, each predicted from the last two and corrected by Newton."""
-    slope, ratio = np.zeros(point.quote.size), 0.4
+    slope, ratio, boldest = np.zeros(point.quote.size), 0.4, 0.3
     coldest = _COLDEST * responder.quotes.stake
     while point.temperature > coldest and point.error <= goal_at(responder, point):
         yield point
@@ -60,24 +62,18 @@ def follow(responder: Responder, point: Response, jacobian: Array | None) -> Ite
             guess = responder.respond(
                 point.quote + slope * cooled, point.temperature + cooled, point.values, point.crowd
             )
-            found, jacobian = newton(responder, guess, goal_at(responder, guess), jacobian, 4)
-            LOG(
-                "follow",
-                f"{guess.temperature:.2e}",
-                responder.evaluations,
-                found.quote,
-                found.error,
-                jacobian is not None,
-            )
+            found, jacobian = newton(responder, guess, goal_at(responder, guess), jacobian)
+            LOG("follow",f"{guess.temperature:.1e}",responder.evaluations,found.quote,found.error,jacobian is not None)
             if jacobian is not None:
                 slope = (found.quote - point.quote) / cooled
                 if responder.evaluations - before < 6 + point.quote.size:
-                    ratio = max(ratio**1.5, 0.2)
+                    ratio = max(ratio**1.5, boldest)
                 break
-            if ratio > 0.6:  # The branch ends here.
-                found = trace(responder, point, 0.5 * point.temperature, 60) or found
+            if ratio > 0.7:  # The branch ends here, so find the one that the market falls to.
                 found, jacobian = locate(responder, found)
                 slope, ratio = 0 * slope, 0.5
                 break
-            ratio, responder.fineness = max(ratio**0.5, 0.5), FINE
+            if ratio > 0.45:
+                responder.fineness = FINE
+            ratio, boldest = max(ratio**0.5, 0.5), 0.45
         point = found

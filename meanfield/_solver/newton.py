@@ -12,6 +12,32 @@ def _solve(matrix: Array, target: Array) -> Array:
     return np.asarray(np.linalg.lstsq(matrix, target, rcond=1e-13)[0])
 
 
+def _line_search(
+    responder: Responder, point: Response, jacobian: Array, accuracy: float, trials: int
+) -> tuple[Response, float] | None:
+    """A better point along the Newton step, and the next step's length as a part of this one's.
+
+    Progress is measured by the next step, since the general price level barely shows in F.
+    A cold logit response is nearly a staircase. Where the step jumps a stair, the next one points
+    back, and bisection lands on the stair, where a new Jacobian can see it.
+    """
+    step = _solve(jacobian, -point.residual)
+    squared = max(float(step @ step), 1e-300)
+    short, long, part = 0.0, np.inf, 1 / max(np.abs(step).max(), 1)
+    for _ in range(trials):
+        trial = responder.step(point, part * step, accuracy)
+        following = _solve(jacobian, -trial.residual)
+        contraction, ahead = np.sqrt(following @ following / squared), following @ step / squared
+        bracketed = long < np.inf
+        if bracketed and abs(ahead) < 0.5:
+            return trial, float(contraction)
+        if not bracketed and (contraction < 1 or trial.error < 0.5 * point.error):
+            return trial, float(contraction)
+        short, long = (short, part) if ahead < 0 else (part if bracketed else 0.0, long)
+        part = (short + long) / 2 if long < np.inf else 0.35 * part
+    return (trial, 1.0) if short else None
+
+
 def newton(
     responder: Responder,
     point: Response,
@@ -32,21 +58,13 @@ def newton(
                 return best, None
             most_jacobians -= 1
             jacobian = responder.jacobian(point)
-        step = _solve(jacobian, -point.residual)
-        distance = np.linalg.norm(step)
-        step /= max(np.abs(step).max(), 1)
-        for _ in range(6 if fresh else 1):
-            trial = responder.step(point, step, accuracy)
-            # Measured as the next Newton step, since the general price level barely shows in F.
-            contraction = np.linalg.norm(_solve(jacobian, trial.residual)) / max(distance, 1e-300)
-            if contraction < 1 or trial.error < 0.5 * point.error:
-                break
-            step *= 0.35
-        else:
-            if fresh:
-                return best, None
+        searched = _line_search(responder, point, jacobian, accuracy, 8 if fresh else 1)
+        if searched is None and fresh:
+            return best, None
+        if searched is None:
             jacobian = None
             continue
+        trial, contraction = searched
         moved = trial.quote - point.quote
         if contraction > 0.7 or not moved.any():
             jacobian = None
@@ -57,7 +75,7 @@ def newton(
     return point, responder.jacobian(point) if jacobian is None else jacobian
 
 
-def adjust(responder: Responder, point: Response, goal: float, steps: int = 60) -> Response:
+def adjust(responder: Responder, point: Response, goal: float, steps: int) -> Response:
     """Follow the market's own adjustment dm/dt = F(m), by implicit steps that grow into Newton's.
 
     Unlike Newton's method it crosses the flat stretches of demand and is not held by a local

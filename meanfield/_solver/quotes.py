@@ -96,10 +96,9 @@ def _need(economy: Economy) -> Array:
 
 
 def trading_resources(economy: Economy) -> Array:
-    """[r]: whether karma changes hands. Not without priority, congestion or karma to pay with."""
+    """[r]: whether priority is worth paying for. Not without places, congestion or a payoff."""
     congested = _need(economy) + economy.epsilon > economy._per_resource("capacity")
-    funds = np.array(economy.exchange, dtype=bool) @ economy._per_resource("mean_karma")
-    return np.asarray(congested & (economy._priority > 0) & (funds > 0))
+    return np.asarray(congested & (economy._priority > 0) & (economy.nominal_payoff > 0))
 
 
 class PriceQuotes(Quotes):

@@ -23,7 +23,8 @@ def certificate_warnings(equilibrium: Equilibrium) -> list[str]:
         return []
     return [
         f"NOT certified as an equilibrium at the tolerance {equilibrium.tolerance:g}: "
-        f"{_certificate_text(equilibrium)}."
+        f"{_certificate_text(equilibrium)}. Economies are hardest to solve where mean_karma is "
+        "near max_karma or the discount near 1; try more room, or `multikarma equilibria`."
     ]
 
 
