@@ -25,7 +25,9 @@ def timed(economy: Economy, method: str, tolerance: float) -> float:
 
 
 def compare_methods() -> None:
-    print(f"seconds to a certified result\n{'design':14}{'evolution':>10}{'newton':>8}{'newton':>8}")
+    print(
+        f"seconds to a certified result\n{'design':14}{'evolution':>10}{'newton':>8}{'newton':>8}"
+    )
     print(f"{'tolerance':14}{TARGET:10.0e}{TARGET:8.0e}{1e-6:8.0e}")
     rows = []
     for rule in ("active", "all"):

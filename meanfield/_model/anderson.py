@@ -14,17 +14,29 @@ import numpy as np
 from meanfield._data.economy import Array
 from meanfield._model.compiled import compiled
 
-_MEMORY = 12
+_MEMORY = 24
 _PATIENCE = 40
 
 
-class _History(NamedTuple):
-    residuals: (
-        Array  # [slot, entry]: differences of successive residuals; the last slot is the latest one
-    )
+class History(NamedTuple):
+    """The latest secants of a map. They also speed up the next solve, if its map is similar."""
+
+    residuals: Array  # [slot, entry]: differences of residuals
     images: Array  # [slot, entry]: the same for f(x)
+    latest: Array  # [2, entry]: the last residual, and the last f(x)
     gram: Array  # [slot, slot]: inner products of the residual differences
-    target: Array  # [slot]: their inner products with the latest residual
+    age: Array  # [1]: how many differences were recorded
+
+
+def new_history(size: int) -> History:
+    # Residuals only steer the weights, so single precision is enough, and much quicker.
+    return History(
+        np.empty((_MEMORY, size), np.float32),
+        np.empty((_MEMORY, size)),
+        np.empty((2, size)),
+        np.zeros((_MEMORY, _MEMORY)),
+        np.zeros(1, np.int64),
+    )
 
 
 def fixed_point(
@@ -33,52 +45,50 @@ def fixed_point(
     tolerance: float,
     *,
     summed: bool,
-    reduction: float = 0.0,
-    most_steps: int = 2000,
+    most_steps: int,
+    history: History | None = None,
 ) -> tuple[Array, bool]:
-    """The last f(x), and whether its residual met `tolerance` or fell by the factor `reduction`.
+    """The last f(x), and whether its residual met `tolerance`.
 
     The residual is measured by its sum of magnitudes if `summed`, else by the largest.
     `step` must not change its argument.
     """
-    size = start.size
-    history = _History(
-        np.empty((_MEMORY + 1, size)),
-        np.empty((_MEMORY + 1, size)),
-        np.zeros((_MEMORY, _MEMORY)),
-        np.zeros(_MEMORY),
-    )
-    x = start.copy()
-    best, best_image, age, stalled, plain = np.inf, x, 0, 0, 0
-    for count in range(most_steps):
+    history, x = history or new_history(start.size), start.copy()
+    best, best_image, follows, stalled, plain = np.inf, x, False, 0, 0
+    for _ in range(most_steps):
         image = step(x)
-        error = _advance(history, age, x.reshape(size), image.reshape(size), summed)
-        if count == 0:
-            tolerance = max(tolerance, reduction * error)
+        error = _advance(history, follows, x.reshape(-1), image.reshape(-1), summed)
         if error <= tolerance:
             return image, True
-        age, stalled, plain = (0, 0, plain - 1) if plain else (age + 1, stalled + 1, 0)
+        follows, stalled, plain = (False, 0, plain - 1) if plain else (True, stalled + 1, 0)
         if error < best or plain:
             best, best_image, stalled = error, image, 0
         elif stalled > _PATIENCE or not error < 1e4 * best:
             # Kinks can mislead the extrapolation. Plain steps always make headway.
-            x, age, plain = best_image.copy(), 0, _PATIENCE
+            x, follows, plain, history.age[0] = best_image.copy(), False, _PATIENCE, 0
+    history.age[0] = 0
     return step(best_image), False
 
 
 @compiled
-def _advance(history: _History, age: int, x: Array, image: Array, summed: bool) -> float:
-    """Record f(x) = `image`, overwrite x with the next iterate, and return the residual's size."""
-    residuals, images, gram, target = history
-    slot, used = (age - 1) % _MEMORY, min(age, _MEMORY)
-    latest, latest_image = residuals[_MEMORY], images[_MEMORY]
+def _advance(history: History, follows: bool, x: Array, image: Array, summed: bool) -> float:
+    """Record f(x) = `image`, overwrite x with the next iterate, and return the residual's size.
+
+    A secant is recorded only if x `follows` from the previous call.
+    """
+    residuals, images, last, gram, age = history
+    age[0] += follows
+    slot, used, target = (age[0] - 1) % _MEMORY, min(age[0], _MEMORY), np.zeros(_MEMORY)
+    latest, latest_image = last[0], last[1]
     change, image_change = residuals[slot], images[slot]
+    for i in range(x.size if follows else 0):
+        change[i], image_change[i] = image[i] - x[i] - latest[i], image[i] - latest_image[i]
     total = 0.0
     for i in range(x.size):
-        residual = image[i] - x[i]
-        change[i], image_change[i] = residual - latest[i], image[i] - latest_image[i]
-        latest[i], latest_image[i], x[i] = residual, image[i], image[i]
-        total += abs(residual)
+        latest[i] = image[i] - x[i]
+        total += abs(latest[i])
+    for i in range(x.size):
+        latest_image[i] = x[i] = image[i]
     for other in range(used):
         overlap = aim = 0.0
         row = residuals[other]

@@ -21,6 +21,7 @@ import numpy as np
 from meanfield._data.economy import Array, Economy
 from meanfield._data.policy import Policy
 from meanfield._model.anderson import fixed_point
+from meanfield._model.backward import expect_day
 from meanfield._model.dynamics import (
     Crowd,
     best_day,
@@ -29,7 +30,7 @@ from meanfield._model.dynamics import (
     kernel_layout,
     payoff_scale,
 )
-from meanfield._model.kernels import CLEARED, expect_day, push_round
+from meanfield._model.forward import CLEARED, push_round
 from meanfield._model.tables import Market, open_market, tables_of
 
 REGRET_PER_TOLERANCE = 100

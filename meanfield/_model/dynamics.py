@@ -8,8 +8,9 @@ import numpy as np
 
 from meanfield._data.economy import Array, Economy
 from meanfield._data.policy import Policy
-from meanfield._model.anderson import fixed_point
-from meanfield._model.kernels import CLEARED, push_day, push_towards_rest, respond_day
+from meanfield._model.anderson import History, fixed_point
+from meanfield._model.backward import respond_day
+from meanfield._model.forward import CLEARED, push_day, push_towards_rest
 from meanfield._model.tables import Market, Tables, open_market, starting_mass, tables_of
 
 
@@ -33,7 +34,13 @@ def kernel_layout(policy: Policy) -> Array:
 
 
 def settle(
-    tables: Tables, market: Market, mode: int, policy: Array, start: Crowd, tolerance: float
+    tables: Tables,
+    market: Market,
+    mode: int,
+    policy: Array,
+    start: Crowd,
+    tolerance: float,
+    history: History | None = None,
 ) -> tuple[Crowd, bool]:
     """The stationary crowd, and whether it was reached. Sets the market as `mode` says."""
     mass = np.empty_like(start.mass)
@@ -46,7 +53,9 @@ def settle(
     for plain_steps in (0, 100):
         for _ in range(plain_steps):
             state = step(state)
-        found, settled = fixed_point(step, state, tolerance, summed=True, most_steps=300)
+        found, settled = fixed_point(
+            step, state, tolerance, summed=True, most_steps=300, history=history
+        )
         # Extrapolation can end in a fixed point with negative mass, which is no distribution.
         if found.clip(None, 0).sum() > -1e3 * tolerance:
             state = found

@@ -20,7 +20,6 @@ COOLING_DAYS = 400
 _COLDEST = 1e-11
 # On the way down, an error of this many times the heat is near enough.
 _SLACK = 0.03
-LOG = lambda *a: None
 
 
 def hot_start(responder: Responder, quote: Array) -> Response:
@@ -38,14 +37,13 @@ def locate(responder: Responder, point: Response) -> tuple[Response, Array | Non
     """
     goal = goal_at(responder, point)
     found, jacobian = newton(responder, point, goal, most_jacobians=1)
-    for days, gain, steps in ((150, 0.4, 8), (500, 0.05, 25)):
+    for days, gain, steps in ((150, 0.4, 18), (500, 0.05, 25)):
         if jacobian is not None or found.error <= goal:
             break
         point = drift(responder, point.quote, np.full(days, point.temperature), point, gain)
         found, jacobian = newton(responder, point, goal, most_jacobians=1)
         if jacobian is None:
             found = adjust(responder, point, goal, steps)
-        LOG("locate",days,responder.evaluations,found.quote,found.error,jacobian is not None)
         if found.error > goal:
             responder.fineness = FINE
     return found, jacobian
@@ -63,7 +61,6 @@ def follow(responder: Responder, point: Response, jacobian: Array | None) -> Ite
                 point.quote + slope * cooled, point.temperature + cooled, point.values, point.crowd
             )
             found, jacobian = newton(responder, guess, goal_at(responder, guess), jacobian)
-            LOG("follow",f"{guess.temperature:.1e}",responder.evaluations,found.quote,found.error,jacobian is not None)
             if jacobian is not None:
                 slope = (found.quote - point.quote) / cooled
                 if responder.evaluations - before < 6 + point.quote.size:

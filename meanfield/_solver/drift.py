@@ -9,8 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from meanfield._data.economy import Array
+from meanfield._model.backward import respond_day
 from meanfield._model.dynamics import Crowd, centred, starting_crowd
-from meanfield._model.kernels import BALANCED, push_day, respond_day
+from meanfield._model.forward import BALANCED, push_day
 from meanfield._solver.response import Responder, Response
 
 # A day of these dynamics costs about this part of an evaluation of F.

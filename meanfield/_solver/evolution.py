@@ -16,8 +16,9 @@ import numpy as np
 from meanfield._data.economy import Economy
 from meanfield._data.policy import Policy
 from meanfield._equilibrium import Equilibrium
+from meanfield._model.backward import expect_day, respond_day
 from meanfield._model.dynamics import Crowd, centred, stationary_crowd
-from meanfield._model.kernels import CLEARED, expect_day, push_day, respond_day
+from meanfield._model.forward import CLEARED, push_day
 from meanfield._model.tables import open_market, starting_mass, tables_of
 from meanfield._solver.quotes import PriceQuotes
 

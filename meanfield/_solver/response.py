@@ -15,9 +15,10 @@ import numpy as np
 
 from meanfield._data.economy import Array, Economy
 from meanfield._data.policy import Policy
-from meanfield._model.anderson import fixed_point
+from meanfield._model.anderson import fixed_point, new_history
+from meanfield._model.backward import expect_day, respond_day
 from meanfield._model.dynamics import Crowd, centred, payoff_scale, settle
-from meanfield._model.kernels import BALANCED, QUOTED, expect_day, respond_day
+from meanfield._model.forward import BALANCED, QUOTED
 from meanfield._model.tables import Market, tables_of
 from meanfield._solver.quotes import Quotes
 
@@ -57,6 +58,9 @@ class Responder:
         self.fineness = 1.0
         self._spent = [0]
         self._day = np.empty(economy._shape)
+        size = self._day[:, 0].size
+        self._value_history = new_history(size)
+        self._crowd_history = new_history(size + len(economy.resources))
         self._rounding = 1e-13 * payoff_scale(economy)
 
     @property
@@ -106,7 +110,9 @@ class Responder:
     ) -> tuple[Market, Crowd]:
         """The crowd that hands back what it pays, and the market with the level that does so."""
         outcome = market._replace(level=market.level.copy())
-        return outcome, settle(self.tables, outcome, BALANCED, policy, start, tolerance)[0]
+        return outcome, settle(
+            self.tables, outcome, BALANCED, policy, start, tolerance, self._crowd_history
+        )[0]
 
     def _plan(
         self, market: Market, prior: Array, temperature: float, values: Array, tolerance: float
@@ -116,7 +122,7 @@ class Responder:
         policy = self.blank_policy(prior)
 
         def follow(change: Array) -> Array:
-            for _ in range(2):
+            for _ in range(3):
                 change = expect_day(tables, market, policy, change, False, day)
                 change += gain
             return centred(change)
@@ -129,7 +135,12 @@ class Responder:
                 return improved, policy
             # Beyond its second-order error, a more exact linear solve would be wasted.
             enough = max(0.3 * tolerance, size * min(0.03, 0.03 * size / temperature))
-            values = values + fixed_point(follow, gain, enough, summed=False, most_steps=200)[0]
+            values = (
+                values
+                + fixed_point(
+                    follow, gain, enough, summed=False, most_steps=200, history=self._value_history
+                )[0]
+            )
         return values, policy
 
     def jacobian(self, at: Response) -> Array:
@@ -180,7 +191,9 @@ class LinearResponder(Responder):
         tables, size = self.tables, len(market.level)
         level = quote[size : 2 * size]
         start = start._replace(pool=level - market.level)
-        crowd, _ = settle(tables, market, QUOTED, policy, start, 0.1 * tolerance)
+        crowd, _ = settle(
+            tables, market, QUOTED, policy, start, 0.1 * tolerance, self._crowd_history
+        )
         held = np.einsum("truk,gk->gr", crowd.mass, tables.holdings)
         unreturned = held - np.roll(held, -1, axis=1)
         missing = tables.stock - held[:, 0] - tables.weights @ crowd.pool
