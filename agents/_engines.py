@@ -75,9 +75,9 @@ class Run(ABC):
         return np.moveaxis(use.reshape(*shape, -1), 0, 2), np.moveaxis(payoff.reshape(shape), 0, 2)
 
     def stock(self) -> tuple[int, ...]:
-        """Weighted accounts + pools + ledger, for each group of connected accounts."""
+        """Weighted accounts and pools, less the ledger's debt, for each group of connected accounts."""
         weights = self.lineup.economy._stock_weights
-        total = weights @ (self._held() + self.books.pool) + (weights > 0) @ self.books.ledger
+        total = weights @ (self._held() + self.books.pool) - (weights > 0) @ self.books.ledger
         return tuple(total.tolist())
 
     def conserved(self) -> bool:

@@ -35,11 +35,11 @@ class Rules(NamedTuple):
 
 
 class Books(NamedTuple):
-    """Σ weight·(held + pool) + ledger never changes within a group of connected accounts."""
+    """Σ weight·(held + pool) − ledger never changes within a group of connected accounts."""
 
     held: Array  # [r]: the karma in all the users' accounts
     pool: Array  # [r]: karma that waits for room
-    ledger: Array  # [r]: stock owed to the account's pool of fractions, from 0 to weight − 1
+    ledger: Array  # [r]: fractions paid out but not yet collected, in stock: 0 to weight − 1
 
 
 class Tallies(NamedTuple):

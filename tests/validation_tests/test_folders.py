@@ -1,0 +1,128 @@
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import distributed
+import pandas as pd
+import pytest
+from support.checks import COMMAND, run
+
+SWEEP = "sweep chargers --vary discount=0.8,0.9,0.95 --vary redistribution=all,active --agents 300,20000 --days 1000 --seed 5".split()
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    assert run(*SWEEP, "--out", folder).exit_code == 0
+    return folder
+
+
+def finished_jobs(folder):
+    return {file: file.stat().st_mtime_ns for file in folder.glob("jobs/[!.]*")}
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def assert_same_results(folder, unbroken):
+    assert (folder / "results.csv").read_bytes() == (unbroken / "results.csv").read_bytes()
+
+
+def test_resumes_after_kill_9(unbroken, tmp_path):
+    with subprocess.Popen([*COMMAND, *SWEEP, "--threads", "1", "--out", tmp_path]) as process:
+        wait_for(lambda: len(finished_jobs(tmp_path)) >= 8, process)
+        process.kill()
+    before = finished_jobs(tmp_path)
+    assert len(before) < 18 and not (tmp_path / "results.csv").exists()
+    damaged = next(file for file in before if file.suffix == ".json")
+    damaged.write_text("{")
+    del before[damaged]
+    assert run(*SWEEP[:-2], "--out", tmp_path).exit_code == 0
+    assert before.items() <= finished_jobs(tmp_path).items()
+    assert_same_results(tmp_path, unbroken)
+
+
+def test_resumes_after_a_full_disk(unbroken, tmp_path, monkeypatch):
+    def fsync(_):
+        if len(finished_jobs(tmp_path)) >= 9:
+            raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fsync)
+        result = run(*SWEEP, "--out", tmp_path)
+    assert result.exit_code == 2 and "No space left" in result.stderr
+    assert run(*SWEEP, "--out", tmp_path).exit_code == 0
+    assert_same_results(tmp_path, unbroken)
+
+
+@pytest.mark.parametrize(
+    "words", [[*SWEEP[:-1], "6"], [*SWEEP, "--set", "nominal_payoff=4"], [*SWEEP, "--burn-in", "9"], ["validate", "chargers"]]
+)
+def test_a_different_study_is_refused(unbroken, words):
+    before = {file: file.stat().st_mtime_ns for file in unbroken.rglob("*")}
+    result = run(*words, "--out", unbroken)
+    assert result.exit_code == 2 and "different study" in result.stderr
+    assert before == {file: file.stat().st_mtime_ns for file in unbroken.rglob("*")}
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("results.csv", "mine", "no study"),
+        ("study.json", "[", "damaged"),
+        ("study.json", json.dumps({"format": "multikarma-study", "format_version": 2, "seed": 1}), "upgrade"),
+    ],
+)
+def test_a_foreign_folder_is_left_alone(tmp_path, name, content, message):
+    (tmp_path / name).write_text(content)
+    result = run(*SWEEP, "--out", tmp_path)
+    assert result.exit_code == 2 and message in result.stderr
+    assert [file.read_text() for file in tmp_path.iterdir()] == [content]
+
+
+def test_format_version_1_still_opens(tmp_path):
+    stored = Path(__file__).parents[1] / "data" / "study_v1"
+    folder = shutil.copytree(stored, tmp_path / "study")
+    before = finished_jobs(folder)
+    words = "converge chargers --agents 10,100 --budget 0 --days 50 --replicates 3".split()
+    assert run(*words, "--out", folder).exit_code == 0 and finished_jobs(folder) == before
+    pd.testing.assert_frame_equal(*(pd.read_csv(place / "results.csv") for place in (folder, stored)))
+
+
+def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(unbroken, tmp_path):
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    out = tmp_path / "out"
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None, processes=True) as cluster:
+        address = cluster.scheduler_address
+        worker = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--host", "127.0.0.1"]
+        worker += ["--nthreads", "1", "--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        processes = [subprocess.Popen(worker, cwd=elsewhere) for _ in range(2)]
+        try:
+            wait_for(lambda: len(cluster.scheduler.workers) == 2, processes[0])
+            processes.append(subprocess.Popen([*COMMAND, *SWEEP, "--scheduler", address, "--out", out]))
+            wait_for(lambda: len(finished_jobs(out)) >= 7, processes[2])
+            processes[0].kill()
+            assert len(finished_jobs(out)) < 18 and processes[2].wait(200) == 0
+        finally:
+            for process in processes:
+                process.kill()
+                process.wait()
+    assert_same_results(out, unbroken)
+    assert not list(elsewhere.rglob("*.npz"))
+
+
+def test_a_silent_scheduler_is_bad_input(monkeypatch):
+    monkeypatch.setattr("validation._studies.workers._CONNECT_SECONDS", 0.5)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        result = run(*SWEEP, "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+    assert result.exit_code == 2 and "no Dask scheduler answers" in result.stderr
