@@ -19,7 +19,7 @@ Progress = Callable[[float], None]
 def measured_market(
     policy: Policy, agents: int, days: int, burn_in: int, seed: int, progress: Progress | None
 ) -> tuple[Array, Array, Array]:
-    """The win probability [resource, bid] of one more bidder, the mean delays and the mean levels."""
+    """One more bidder's win probability [resource, bid], and the mean delays and levels."""
     run = simulate(
         policy,
         agents=agents,

@@ -68,14 +68,14 @@ class Run(ABC):
         return series
 
     def use_and_payoff(self) -> tuple[Array, Array]:
-        """The rounds [policy, type, resource, urgency, outcome] measured so far, and their payoff."""
+        """The measured rounds [policy, type, resource, urgency, outcome], and their payoff."""
         rules, (use, waited, _) = self.lineup.rules, self.tallies
         payoff = use[..., :ABSTAIN].sum(axis=2) * rules.served - waited * rules.impatience
         shape = (len(use), *self.lineup.sizes.shape, rules.urgencies)
         return np.moveaxis(use.reshape(*shape, -1), 0, 2), np.moveaxis(payoff.reshape(shape), 0, 2)
 
     def stock(self) -> tuple[int, ...]:
-        """Weighted accounts and pools, less the ledger's debt, for each group of connected accounts."""
+        """By group of connected accounts: weighted balances and pools, less the ledger's debt."""
         weights = self.lineup.economy._stock_weights
         total = weights @ (self._held() + self.books.pool) - (weights > 0) @ self.books.ledger
         return tuple(total.tolist())
@@ -103,12 +103,19 @@ class PerUserRun(Run):
                 at += part.size
         kept = size if tracked else 0
         users = per_user.Users(
-            group, group - group % first.shape[1], karma, np.zeros(size, np.uint16), np.zeros(size, np.uint8),
-            np.zeros(size, np.uint8), np.zeros(size, np.int32),
-            np.zeros(kept), np.zeros(kept, np.uint32), np.zeros(kept, np.uint32),
-        )  # fmt: skip
+            group=group,
+            calm_group=group - group % first.shape[1],
+            karma=karma,
+            action=np.zeros(size, np.uint16),
+            won=np.zeros(size, np.uint8),
+            mark=np.zeros(size, np.uint8),
+            due=np.zeros(size, np.int32),
+            payoff=np.zeros(kept),
+            active=np.zeros(kept, np.uint32),
+            wins=np.zeros(kept, np.uint32),
+        )
         scratch = per_user.Scratch(
-            index=np.zeros(per_user.BLOCK, np.uint32),
+            lookup=np.zeros(per_user.BLOCK, np.uint32),
             payoffs=np.zeros(4 * lineup.rules.served.size),
             payers=np.zeros((2, economy._weights.max()), np.int64),
         )

@@ -92,7 +92,7 @@ class Lineup:
 
     @cached_property
     def policy_rows(self) -> tuple[Array, Array]:
-        """The distinct rows [row, action] in whole parts of 2^32, and each [resource, cell]'s row."""
+        """The distinct rows [row, action] in parts of 2^32, and each [resource, cell]'s row."""
         actions = max(policy.probabilities.shape[4] for policy in self.policies)
         known: dict[bytes, int] = {}
         index = np.empty(
@@ -147,7 +147,7 @@ def whole_parts(probabilities: Array) -> Array:
     """Rows as integers that sum to 2^32. Each is within 1 of its share, and 0 stays 0."""
     cumulative = probabilities.cumsum(axis=-1)
     edges = np.rint(cumulative / cumulative[..., -1:] * 2**32).astype(np.int64)
-    return np.diff(edges, axis=-1, prepend=0)
+    return np.asarray(np.diff(edges, axis=-1, prepend=0))
 
 
 def largest_remainder(total: int, shares: Array) -> Array:

@@ -114,7 +114,7 @@ def simulate(
     replicates
         Independent runs. The intervals come from their spread.
     seed
-        The same seed gives the same numbers on any number of threads. One is drawn if none is given.
+        The same seed gives the same numbers on any number of threads. By default one is drawn.
     threads
         By default, all cores.
     engine

@@ -136,7 +136,7 @@ class Simulation:
         return pd.DataFrame(rows, columns=["type", "resource", "karma", "mass"])
 
     def users_frame(self) -> pd.DataFrame:
-        """Each user of the first replicate: welfare under both measures, and rounds with priority."""
+        """Each user of the first replicate: welfare by measure, and rounds with priority."""
         if self._users is None:
             raise InputError(NO_HISTORIES)
         payoff, active, wins = self._users

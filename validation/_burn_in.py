@@ -34,8 +34,8 @@ def transient_warnings(predicted: Equilibrium, played: Policy, burn_in: int) -> 
     )
     if needed is None:
         warnings.append(
-            f"The burn-in of {burn_in:,} days may be too short: from the mean karma, the mean field "
-            f"has not settled after {_MOST_DAYS:,} days. Try `--start stationary`."
+            f"The burn-in of {burn_in:,} days may be too short: from the mean karma, the mean "
+            f"field has not settled after {_MOST_DAYS:,} days. Try `--start stationary`."
         )
     elif needed > burn_in:
         warnings.append(
@@ -62,6 +62,6 @@ def drift_warnings(simulation: Simulation) -> list[str]:
     r, column = drifting[0]
     return [
         f"The burn-in of {simulation.burn_in:,} days was too short: the "
-        f"{list(_WATCHED.values())[column]} at {simulation.economy.resource_names[r]!r} still moved "
-        f"while it was measured. Use `--burn-in {2 * simulation.burn_in + simulation.days}`."
+        f"{list(_WATCHED.values())[column]} at {simulation.economy.resource_names[r]!r} still "
+        f"moved while measured. Use `--burn-in {2 * simulation.burn_in + simulation.days}`."
     ]

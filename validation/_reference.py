@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -92,14 +93,12 @@ def measure(
     equilibrium: Equilibrium, agents: int, schedule: Schedule, context: Context
 ) -> Measurement:
     """Simulate an equilibrium, and its benchmark among as many users."""
-    shared = {"agents": agents, "threads": context.threads, "progress": context.check}
-    simulation = simulate(equilibrium, **schedule._asdict(), **shared)  # type: ignore[arg-type]
+    play = partial(simulate, agents=agents, threads=context.threads, progress=context.check)
+    simulation = play(equilibrium, **schedule._asdict())
     plain = schedule._replace(
         burn_in=0, engine="counts", seed=derived_seed(schedule.seed, "benchmark")
     )
-    uncontrolled = simulate(
-        without_karma(equilibrium.economy, "benchmark"), **plain._asdict(), **shared
-    )  # type: ignore[arg-type]
+    uncontrolled = play(without_karma(equilibrium.economy, "benchmark"), **plain._asdict())
     return Measurement(
         simulation,
         steadied_welfare(simulation, equilibrium._use),

@@ -115,7 +115,7 @@ class Validation:
         if self.verdict == "differs":
             return "`multikarma converge` shows from how many users on the prediction holds."
         if run.replicates < 4:
-            return f"Too few replicates for a useful interval. Use `--replicates {DEFAULT_REPLICATES}`."
+            return f"Too few replicates for an interval. Use `--replicates {DEFAULT_REPLICATES}`."
         factor = max(map(self._work_needed, self._welfare()))
         days = min(math.ceil(run.days * min(max(2 * factor, 2), 100)), MAX_DAYS)
         edge = " The gap is near the edge of the tolerance, so more may be needed." * (factor > 50)
@@ -173,13 +173,14 @@ class Validation:
     def _market(self) -> list[Comparison]:
         economy, simulated = self.equilibrium.economy, self.simulation.market
         balances = np.einsum("truk,kr->r", self.equilibrium.distribution, economy.accounts)
+        predicted = self.equilibrium.market
+        for market, balance in zip(predicted.values(), balances, strict=True):
+            market["mean_karma"] = float(balance)
         return [
-            Comparison({"resource": name, "quantity": key}, value, simulated[name][key])
-            for (name, market), balance in zip(self.equilibrium.market.items(), balances, strict=True)
-            for key, value in (
-                ("price", market["price"]), ("delay", market["delay"]), ("mean_karma", float(balance)),
-            )
-        ]  # fmt: skip
+            Comparison({"resource": name, "quantity": key}, market[key], simulated[name][key])
+            for name, market in predicted.items()
+            for key in ("price", "delay", "mean_karma")
+        ]
 
     def _use(self) -> list[Comparison]:
         economy, predicted = self.simulation.economy, self.equilibrium._use

@@ -62,7 +62,7 @@ class Choices(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    index: Array  # [BLOCK]
+    lookup: Array  # [BLOCK]
     payoffs: Array  # [g·4 + outcome]
     payers: Array  # [2, remainder]
 
@@ -98,7 +98,7 @@ def _draw(table: Array, bits: int, row: Array, draws: Stream, drawn: Array) -> N
 
 @kernel
 def draw_bids(game: Game, r: int) -> None:
-    rules, choices, users, state = game.rules, game.choices, game.users, game.scratch.index
+    rules, choices, users, state = game.rules, game.choices, game.users, game.scratch.lookup
     rows, karma_states = choices.policy_row[r], uint32(rules.stride[0] * (rules.cap[0] + 1))
     for start in range(0, users.group.size, BLOCK):
         group, action = users.group[start : start + BLOCK], users.action[start : start + BLOCK]
@@ -315,7 +315,7 @@ def _tally_use(game: Game, r: int, delay: float) -> None:
 
 @kernel
 def _tally_users(game: Game, delay: float) -> None:
-    rules, users, code, payoffs = game.rules, game.users, game.scratch.index, game.scratch.payoffs
+    rules, users, code, payoffs = game.rules, game.users, game.scratch.lookup, game.scratch.payoffs
     for g in range(rules.served.size):
         payoffs[4 * g + PRIORITY] = rules.served[g]
         payoffs[4 * g + GENERAL] = rules.served[g] - rules.impatience[g] * delay
@@ -340,7 +340,7 @@ def tally(game: Game, r: int, delay: float) -> None:
 
 @kernel
 def move(game: Game, r: int) -> None:
-    users, row, width = game.users, game.scratch.index, uint32(1 << game.choices.move_bits)
+    users, row, width = game.users, game.scratch.lookup, uint32(1 << game.choices.move_bits)
     for start in range(0, users.group.size, BLOCK):
         group, calm = users.group[start : start + BLOCK], users.calm_group[start : start + BLOCK]
         for i in range(group.size):

@@ -135,7 +135,7 @@ class Economy:
     @cached_property
     def accounts(self) -> Array:
         """[karma state, resource]: every combination K of balances, the last running fastest."""
-        return frozen(np.indices(self._caps + 1).reshape(len(self.resources), -1).T)
+        return frozen(np.indices(tuple(self._caps + 1)).reshape(len(self.resources), -1).T)
 
     @cached_property
     def max_bids(self) -> Array:

@@ -62,7 +62,7 @@ def whole_number(name: str, value: object, least: int, most: int) -> int:
     """`value` as an int. A float that is whole, such as 1e5, counts."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
         raise InputError(f"{name}: {shown(value)} is not a whole number")
-    number = int(value) if isinstance(value, numbers.Integral) else math.floor(value)
+    number = int(value if isinstance(value, numbers.Integral) else math.floor(value))
     if not least <= number <= most:
         raise InputError(f"{name}: {shown(value)} is out of range; use {least:,} to {most:,}")
     return number

@@ -124,7 +124,8 @@ def policy_faults(economy: Economy, table: Array) -> list[str]:
             faults.append(f"{economy._describe_state(*state)}{others}: {cause(state)}")
 
     total = table.sum(axis=4)
-    report(~(table >= 0).all(axis=4), lambda _: "a probability is negative or NaN; use 0 to 1")
+    negative = np.asarray(~(table >= 0).all(axis=4))
+    report(negative, lambda _: "a probability is negative or NaN; use 0 to 1")
     report(total == 0, lambda _: "no action is given; every state needs one")
     report(
         (total != 0) & (np.abs(total - 1) > 1e-9),

@@ -23,9 +23,9 @@ PRESETS = {
 def read_scenario(source: PathLike) -> dict[str, Any]:
     """The unchecked content of a scenario file or, if there is no such file, of a preset."""
     path = Path(source)
-    if not os.path.isfile(path) and str(source).lower() in PRESETS:
+    if str(source).lower() in PRESETS and not path.is_file():
         path = PRESETS[str(source).lower()]
-    if not os.path.exists(path):
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         raise InputError(
             f"{source}: no such file or preset (for a preset, {suggestion(source, PRESETS)})"
         )

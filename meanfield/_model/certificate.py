@@ -97,7 +97,8 @@ def regrets(policy: Policy, market: Market, accuracy: float) -> Array:
     """[t, r, u, k]: an upper bound on (1 − α)·(V* − V^π)."""
     economy, actions = policy.economy, kernel_layout(policy)
     tables, tolerance = tables_of(economy), max(accuracy / 4, 2e-13 * payoff_scale(economy))
-    used = Market(*(part[:, : actions.shape[3] - 1].copy() for part in market[:2]), *market[2:])
+    played = np.s_[:, : actions.shape[3] - 1]
+    used = market._replace(bids=market.bids[played].copy(), win=market.win[played].copy())
     own, best = np.empty(economy._shape), np.empty(economy._shape)
 
     def own_day(tomorrow: Array) -> Array:
@@ -112,7 +113,7 @@ def regrets(policy: Policy, market: Market, accuracy: float) -> Array:
     least = (own_day(own_start) - own_start).min(axis=(1, 2))
     discount = tables.discount[:, None, None, None]
     beyond_today = discount * (most - least)[:, None, None, None]
-    return np.maximum((1 - discount) * (best - own) + beyond_today, 0)
+    return np.asarray((1 - discount) * (best - own) + beyond_today).clip(0)
 
 
 def _stock_error(economy: Economy, crowd: Crowd) -> float:

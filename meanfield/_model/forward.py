@@ -88,8 +88,8 @@ def push_towards_rest(
         weights = tables.weights[group]
         missing = tables.stock[group] - sum_of(by_state * tables.holdings[group])
         missing -= (pool * weights).sum()
-        r = np.argmax((weights > 0) * (1 + market.level / (tables.cap + 1e-9)))
-        pool[r] += 0.5 * missing / weights[r]
+        fullest = np.argmax((weights > 0) * (1 + market.level / (tables.cap + 1e-9)))
+        pool[fullest] += 0.5 * missing / weights[fullest]
     result = np.zeros(state.size)
     for share in (0.0, 0.0, 0.1, 0.9):
         morning = push_day(tables, market, mode, policy, morning, pool, mass)

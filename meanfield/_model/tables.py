@@ -56,7 +56,7 @@ def starting_mass(economy: Economy) -> Array:
     """[t, u, k]: the first morning, with everyone at the mean karma or its two neighbours."""
     nearness = 1 - np.abs(economy.accounts - economy._per_resource("mean_karma"))
     urgency = economy._shares[:, None] * economy._urgency_shares[:, 0]
-    return urgency[:, :, None] * nearness.clip(0).prod(axis=1)
+    return np.asarray(urgency[:, :, None] * nearness.clip(0).prod(axis=1))
 
 
 @lru_cache(maxsize=2)

@@ -28,7 +28,7 @@ def resource_use(policy: Policy, mass: Array, market: Market) -> Array:
 
 
 def payoffs(economy: Economy, use: Array, general: Array) -> Array:
-    """[type, resource, urgency]: the payoff of a round, per head, with `general` [resource] capacity."""
+    """[type, resource, urgency]: a round's payoff per head, with `general` [resource] capacity."""
     urgency = np.array(economy.urgencies)
     delay = np.maximum(use[..., 1].sum(axis=(0, 2)) / general - 1, 0)
     served = urgency * economy.nominal_payoff * use[..., :2].sum(axis=3)

@@ -105,8 +105,9 @@ class PriceQuotes(Quotes):
     """The price x = p + 1 − q says that the bid p wins with probability q, and p + 1 surely.
 
     Sure losers are one action, and of sure winners the cheapest is best, which leaves abstain,
-    lose, p and p + 1. The last three have prior weights 1 − q(1 − q), q and 1 − q². With these the
-    logit response is continuous as x passes a whole number, and noise adds the same demand at any q.
+    lose, p and p + 1. The last three have prior weights 1 − q(1 − q), q and 1 − q². With these
+    the logit response is continuous as x passes a whole number, and noise adds the same demand at
+    any q.
     """
 
     def __init__(self, economy: Economy) -> None:
@@ -136,7 +137,7 @@ class PriceQuotes(Quotes):
         margin = (market.win > 0).argmax(axis=1)
         price = margin + 1 - market.win[np.arange(self.size), margin]
         delay = market.delay / np.maximum(self.delay_unit, 1e-300)
-        return np.clip(np.concatenate([delay, market.level + pool, price]), 0, self.upper)
+        return self._within_bounds(delay, market.level + pool, price)
 
     def guess(self, prices: Array) -> Array:
         """A quote with these prices, and the delays and levels that would go with them."""
@@ -144,7 +145,10 @@ class PriceQuotes(Quotes):
         price = np.minimum(prices, self._top + 0.9) * (economy._priority > 0)
         delay = (self.need - economy._per_resource("capacity")) / economy._general
         delay = delay.clip(0, economy.nominal_payoff) / np.maximum(self.delay_unit, 1e-300)
-        return np.clip(np.concatenate([delay, price * economy._priority, price]), 0, self.upper)
+        return self._within_bounds(delay, price * economy._priority, price)
+
+    def _within_bounds(self, *parts: Array) -> Array:
+        return np.asarray(np.concatenate(parts).clip(0, self.upper))
 
 
 class WindowQuotes(Quotes):

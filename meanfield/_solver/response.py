@@ -146,7 +146,7 @@ class Responder:
     def jacobian(self, at: Response) -> Array:
         """dF/dm by forward differences, over a small part of the width of a logit step."""
         jacobian, heat = -np.eye(at.quote.size), at.temperature / self.quotes.stake
-        for i in np.flatnonzero(self.quotes.movable(at.quote, at.residual)):
+        for i in np.flatnonzero(self.quotes.movable(at.quote, at.residual)).tolist():
             step = self.quotes.probe(at.quote, i, 0.1 * self.fineness * heat)
             moved = self.step(at, step * (np.arange(at.quote.size) == i))
             jacobian[:, i] = (moved.residual - at.residual) / step

@@ -57,7 +57,7 @@ def equilibria(
     for number, prices in enumerate([quench, *spread.random(starts) * highest][: starts - 1]):
         responder = Responder(economy, quotes, _ALLOWANCE)
         with suppress(OutOfWork):
-            point, jacobian = _approach(responder, prices, number % 5 in (0, 2))
+            point, jacobian = _approach(responder, quotes.guess(prices), number % 5 in (0, 2))
             if jacobian is not None and all(np.abs(point.quote - q).max() > 0.01 for q in visited):
                 visited.append(point.quote)
                 attempts = candidates(responder, point, jacobian, tolerance, lambda *_: None)
@@ -70,9 +70,9 @@ def equilibria(
 
 
 def _approach(
-    responder: Responder, prices: Array, follows_dynamics: bool
+    responder: Responder, quote: Array, follows_dynamics: bool
 ) -> tuple[Response, Array | None]:
-    temperature, quote = WARM * responder.quotes.stake, responder.quotes.guess(prices)
+    temperature = WARM * responder.quotes.stake
     if follows_dynamics:
         point = drift(responder, quote, np.full(COOLING_DAYS, temperature), most_gain=0.2)
     else:

@@ -35,13 +35,18 @@ def test_every_round_keeps_the_rules(policy, more, seed):
         assert not played.payments[~won].any()
         for user in np.flatnonzero(won)[:10]:
             left, q, fraction = debit(economy, r, tuple(played.karma[user]), int(bids[user]))
-            assert tuple(played.karma[user] - played.payments[user]) in (left, changed(left, q, -bool(fraction)))
+            assert tuple(played.karma[user] - played.payments[user]) in (
+                left,
+                changed(left, q, -bool(fraction)),
+            )
 
         eligible = (bids >= 0) | (economy.redistribution == "all")
         with_room = eligible & (karma[:, r] < resource.max_karma)
         pool[r] += bids[won].sum() - played.refunds.sum()
         assert not played.refunds[~eligible].any() and pool[r] >= 0
-        assert not with_room.any() or (pool[r] == 0 and played.refunds.max() - played.refunds[with_room].min() <= 1)
+        assert not with_room.any() or (
+            pool[r] == 0 and played.refunds.max() - played.refunds[with_room].min() <= 1
+        )
         assert np.array_equal(pool, population._run.books.pool)
 
 
@@ -65,7 +70,9 @@ def test_lost_karma_is_noticed(commute):
 
 @pytest.mark.parametrize("priority", [0.05, 0.27, 0.48])
 def test_ties_places_rounding_and_refunds_are_unbiased_by_index_and_type(priority):
-    economy = small("all", "P>H", (6, 6), (0, 6), nominal_payoff=30, **{"resources.highway.priority": priority})
+    economy = small(
+        "all", "P>H", (6, 6), (0, 6), nominal_payoff=30, **{"resources.highway.priority": priority}
+    )
     policy, users, fresh = Policy.simple(economy, "random"), 10, []
     # All tie at 4, which costs 8/3 of the parking karma.
     for seed in range(1200):
@@ -77,9 +84,18 @@ def test_ties_places_rounding_and_refunds_are_unbiased_by_index_and_type(priorit
 
 
 def test_fractions_of_different_sizes_are_each_unbiased():
-    economy = small("all", "P>H", (8, 8), (0, 6), **{"resources.highway.capacity": 1, "resources.highway.priority": 0.5})
+    economy = small(
+        "all",
+        "P>H",
+        (8, 8),
+        (0, 6),
+        **{"resources.highway.capacity": 1, "resources.highway.priority": 0.5},
+    )
     policy, bids = Policy.simple(economy, "random"), [1, -1, 2, -1]
-    paid = [Population(policy, agents=4, seed=seed).step(bids=bids).payments[:, 1] for seed in range(1500)]
+    paid = [
+        Population(policy, agents=4, seed=seed).step(bids=bids).payments[:, 1]
+        for seed in range(1500)
+    ]
     assert_mean(paid, [2 / 3, 0, 4 / 3, 0])
 
 
@@ -88,7 +104,9 @@ def test_stepping_plays_the_first_replicate(commute):
     run = simulate(commute, agents=50, days=30, burn_in=0, replicates=2, seed=4)
     users = run.users_frame()
     assert np.allclose(trace.groupby("user")["payoff"].mean(), users["endogenous"])
-    assert np.array_equal((trace["outcome"] == "priority").groupby(trace["user"]).sum(), users["priority_rounds"])
+    assert np.array_equal(
+        (trace["outcome"] == "priority").groupby(trace["user"]).sum(), users["priority_rounds"]
+    )
     assert np.array_equal((trace["bid"] >= 0).groupby(trace["user"]).sum(), users["active_rounds"])
 
 
@@ -104,7 +122,10 @@ def test_urgencies_and_bids_from_outside(commute):
 @pytest.mark.parametrize(
     ("given_", "message"),
     [
-        ({"bids": [0, 17, 0, 0]}, "17 is infeasible for user 1, of type 'suburb'.*karma_highway = 8"),
+        (
+            {"bids": [0, 17, 0, 0]},
+            "17 is infeasible for user 1, of type 'suburb'.*karma_highway = 8",
+        ),
         ({"bids": 0.5}, "0.5 is infeasible"),
         ({"bids": [1, 2]}, "each of the 4 users"),
         ({"urgencies": 2}, r"use one of \[0.0, 1.0, 9.0\]"),

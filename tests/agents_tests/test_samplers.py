@@ -26,7 +26,9 @@ def assert_follows(draws, law):
 
 def test_each_lane_is_numpys_sfc64(stream):
     state = stream.words[streams.WORDS : -1].reshape(4, -1).copy()
-    buffers = [stream.words[streams.take(stream, streams.WORDS) : streams.WORDS].copy() for _ in range(3)]
+    buffers = [
+        stream.words[streams.take(stream, streams.WORDS) : streams.WORDS].copy() for _ in range(3)
+    ]
     for lane, ours in enumerate(np.reshape(buffers, (-1, streams.LANES)).T):
         generator = np.random.SFC64()
         generator.state = generator.state | {"state": {"state": state[:, lane]}}
@@ -43,14 +45,25 @@ def test_bounded_integers_are_uniform(stream, bound):
 
 @pytest.mark.parametrize(
     ("trials", "chance"),
-    [(5, 0.3), (40, 0.1), (21, 0.5), (400, 0.93), (10**5, 0.2), (10**10, 0.4), (10**10, 5e-10), (10**10, 2e-9)],
+    [
+        (5, 0.3),
+        (40, 0.1),
+        (21, 0.5),
+        (400, 0.93),
+        (10**5, 0.2),
+        (10**10, 0.4),
+        (10**10, 5e-10),
+        (10**10, 2e-9),
+    ],
 )
 def test_binomial_is_exact(stream, trials, chance):
     draws = [samplers.binomial(stream, trials, chance) for _ in range(100_000)]
     assert_follows(draws, stats.binom(trials, chance))
 
 
-@pytest.mark.parametrize(("counts", "wanted"), [([3, 0, 5, 2], 4), ([30, 0, 500, 7], 480), ([4000, 900, 0], 1000)])
+@pytest.mark.parametrize(
+    ("counts", "wanted"), [([3, 0, 5, 2], 4), ([30, 0, 500, 7], 480), ([4000, 900, 0], 1000)]
+)
 def test_hypergeometric_is_exact(stream, counts, wanted):
     draws, work = np.empty((40_000, len(counts)), np.int64), np.empty(len(counts), np.int64)
     for row in draws:
@@ -65,7 +78,9 @@ def test_every_subset_of_a_tie_is_equally_likely(stream, wanted):
     for mark in marks:
         per_user._choose(mark, 5, wanted, stream)
     subsets, counts = np.unique(marks, axis=0, return_counts=True)
-    assert ((subsets == per_user.CHOSEN).sum(axis=1) == wanted).all() and (subsets[:, [1, 4]] == [0, 3]).all()
+    assert ((subsets == per_user.CHOSEN).sum(axis=1) == wanted).all() and (
+        subsets[:, [1, 4]] == [0, 3]
+    ).all()
     assert len(subsets) == (10 if wanted == 2 else 5) and stats.chisquare(counts).pvalue > 1e-4
 
 
@@ -76,7 +91,11 @@ def test_a_tie_across_blocks_favours_no_position(stream):
     assert_mean((marks == per_user.CHOSEN).reshape(600, 25, 100).mean(axis=2), 0.4)
 
 
-@given(st.lists(st.sampled_from([0, 1e-9, 1]) | st.floats(0, 1), min_size=1, max_size=40).filter(lambda p: sum(p) > 1e-3))
+@given(
+    st.lists(st.sampled_from([0, 1e-9, 1]) | st.floats(0, 1), min_size=1, max_size=40).filter(
+        lambda p: sum(p) > 1e-3
+    )
+)
 def test_alias_tables_hold_the_probabilities_to_32_bits(weights):
     wanted = np.array([weights]) / sum(weights)
     (table,), bits = alias_table(whole_parts(wanted))

@@ -51,7 +51,9 @@ def test_engines_agree_in_mean_and_variance(commute, users, case):
     policy = commute.policy if case == "equilibrium" else random_policy(tight, 2)
     samples = []
     for seed, engine in enumerate(ENGINES):
-        run = simulate(policy, agents=users, days=12, burn_in=12, replicates=500, seed=seed, engine=engine)
+        run = simulate(
+            policy, agents=users, days=12, burn_in=12, replicates=500, seed=seed, engine=engine
+        )
         parts = run._welfare_values(), run._totals.market, run._karma_values()[..., :6].sum(axis=1)
         samples.append(np.hstack([part.reshape(500, -1) for part in parts]))
     assert_mean(samples[0] - samples[1], 0)
@@ -77,7 +79,16 @@ def test_replicates_are_independent(commute):
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_stationary_start_has_the_exact_stock_and_no_transient(commute, engine):
-    run = simulate(commute, agents=20_000, days=1, burn_in=0, replicates=30, seed=1, engine=engine, start="stationary")
+    run = simulate(
+        commute,
+        agents=20_000,
+        days=1,
+        burn_in=0,
+        replicates=30,
+        seed=1,
+        engine=engine,
+        start="stationary",
+    )
     predicted = commute.distribution[:, 0].sum(axis=(0, 1)) @ commute.economy.accounts
     assert run.market["highway"]["mean_karma"].mean == pytest.approx(predicted[0], abs=1 / 20_000)
     assert_mean(run._use_values()[:, :, 0].sum(axis=3), commute._use[:, 0].sum(axis=2))
@@ -85,16 +96,24 @@ def test_stationary_start_has_the_exact_stock_and_no_transient(commute, engine):
 
 def test_stationary_start_includes_the_pool():
     found = solve(small("all", "unit", (12, 1), (10, 1)))
-    run = simulate(found, agents=10**8, days=5, burn_in=0, seed=1, engine="counts", start="stationary")
-    assert run.market["parking"]["pool"].mean == pytest.approx(found.market["parking"]["pool"], rel=0.02)
+    run = simulate(
+        found, agents=10**8, days=5, burn_in=0, seed=1, engine="counts", start="stationary"
+    )
+    assert run.market["parking"]["pool"].mean == pytest.approx(
+        found.market["parking"]["pool"], rel=0.02
+    )
 
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_those_who_bid_everything_do_worse(commute, engine):
-    run = simulate(commute, agents=1000, days=200, seed=1, others={"everything": 0.1}, engine=engine)
+    run = simulate(
+        commute, agents=1000, days=200, seed=1, others={"everything": 0.1}, engine=engine
+    )
     main, other = (found["endogenous"]["suburb"] for found in run.welfare_by_policy.values())
     assert other.high < main.low and run._lineup.sizes.tolist() == [[450, 450], [50, 50]]
-    assert run.welfare["endogenous"]["suburb"].mean == pytest.approx(0.9 * main.mean + 0.1 * other.mean)
+    assert run.welfare["endogenous"]["suburb"].mean == pytest.approx(
+        0.9 * main.mean + 0.1 * other.mean
+    )
 
 
 def test_undefined_welfare_is_none():

@@ -60,7 +60,7 @@ def test_vectorised_logit_matches_the_library_functions():
 
 
 def quantecon_regrets(found, t):
-    """(1 − α)·(V* − V^π) [r, u, k]. DiscreteDP discounts each round alike, so payoffs are scaled."""
+    """(1 − α)·(V* − V^π) [r, u, k]. DiscreteDP discounts every round, so payoffs are scaled."""
     user_type, (_, resources, levels, states) = found.economy.types[t], found.economy._shape
     beta = user_type.discount ** (1 / resources)
     rounds = [
@@ -72,9 +72,15 @@ def quantecon_regrets(found, t):
     payoff = np.array([one[1] for one in rounds]) * scale[..., None]
     moving = np.zeros((*payoff.shape, resources, levels, states))
     for r, one in enumerate(rounds):
-        moving[r, ..., (r + 1) % resources, :, :] = np.einsum("kan,uv->ukavn", one[2], user_type.transitions[r])
+        moving[r, ..., (r + 1) % resources, :, :] = np.einsum(
+            "kan,uv->ukavn", one[2], user_type.transitions[r]
+        )
     size = resources * levels * states
-    payoff, moving, table = payoff.reshape(size, -1), moving.reshape(size, -1, size), table.reshape(size, -1)
+    payoff, moving, table = (
+        payoff.reshape(size, -1),
+        moving.reshape(size, -1, size),
+        table.reshape(size, -1),
+    )
     best = DiscreteDP(payoff, moving, beta).solve(method="policy_iteration").v
     own_payoff = (table * np.where(table > 0, payoff, 0)).sum(axis=1)
     own = np.linalg.solve(np.eye(size) - beta * np.einsum("sa,san->sn", table, moving), own_payoff)
@@ -87,7 +93,9 @@ def test_best_response_agrees_with_quantecon(solved):
     found = solve(economy) if solved else evaluate(random_policy(economy, 3))
     expected = np.array([quantecon_regrets(found, t) for t in range(2)])
     assert np.allclose(regrets(found.policy, found._market, 0), expected, rtol=0, atol=1e-9)
-    assert found.exploitability == pytest.approx((found.distribution * expected)[:, 0].sum(), abs=2e-9)
+    assert found.exploitability == pytest.approx(
+        (found.distribution * expected)[:, 0].sum(), abs=2e-9
+    )
     assert found.certificate.worst_state_regret == pytest.approx(expected.max(), abs=2e-9)
     assert found.converged == solved
 

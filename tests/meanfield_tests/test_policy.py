@@ -21,7 +21,9 @@ def read(tmp_path, policy, text, encoding="utf-8"):
 
 def test_export_reads_back_exactly_and_holds_no_formula(exported, tmp_path):
     policy, text = exported
-    assert text.startswith("type,resource,urgency,karma_highway,karma_parking,bid,probability\n'=1+1,")
+    assert text.startswith(
+        "type,resource,urgency,karma_highway,karma_parking,bid,probability\n'=1+1,"
+    )
     assert np.array_equal(read(tmp_path, policy, text).probabilities, policy.probabilities)
 
 
@@ -37,11 +39,17 @@ def test_policy_that_went_through_a_spreadsheet(exported, tmp_path):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda rows: [rows[0], *rows[3:]], "urgency 0 and karma_highway = 0, karma_parking = 0: no action"),
+        (
+            lambda rows: [rows[0], *rows[3:]],
+            "urgency 0 and karma_highway = 0, karma_parking = 0: no action",
+        ),
         (lambda rows: [*rows, rows[1]], "stand twice"),
         (lambda rows: [rows[0], rows[1].replace(",-1,", ",3,"), *rows[2:]], "bid 3 is infeasible"),
         (lambda rows: [rows[0].replace("bid", "offer"), *rows[1:]], "column bid"),
-        (lambda rows: [rows[0], rows[1].replace("highway", "hiway")], "line 2, resource.*'highway'"),
+        (
+            lambda rows: [rows[0], rows[1].replace("highway", "hiway")],
+            "line 2, resource.*'highway'",
+        ),
         (lambda rows: [rows[0], rows[1].replace("0.", "0,")], "more cells"),
     ],
 )

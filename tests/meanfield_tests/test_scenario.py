@@ -102,7 +102,12 @@ def test_low_nominal_payoff_is_a_notice():
         ({"types.city.share": 0.49}, "share: .*sum to 0.99"),
         ({"urgencies": [1, 2, 3]}, "urgencies: .*start at 0"),
         (
-            {"types.city": {"share": 0.5, "transitions": {"highway": np.eye(3), "parking": np.eye(3)}}},
+            {
+                "types.city": {
+                    "share": 0.5,
+                    "transitions": {"highway": np.eye(3), "parking": np.eye(3)},
+                }
+            },
             "never lead to each other",
         ),
     ],
@@ -121,7 +126,11 @@ def test_all_faults_are_reported_at_once(tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"#" * 1_000_001, "limit"), (bytes(range(256)), "not a text file"), (b"share = 1/3", "in quotes")],
+    [
+        (b"#" * 1_000_001, "limit"),
+        (bytes(range(256)), "not a text file"),
+        (b"share = 1/3", "in quotes"),
+    ],
     ids=["large", "binary", "unquoted"],
 )
 def test_unreadable_files(tmp_path, content, message):
@@ -131,7 +140,13 @@ def test_unreadable_files(tmp_path, content, message):
 
 
 def places(node):
-    children = node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else ()
+    children = (
+        node.items()
+        if isinstance(node, dict)
+        else enumerate(node)
+        if isinstance(node, list)
+        else ()
+    )
     for key, child in children:
         yield node, key
         yield from places(child)
@@ -140,7 +155,9 @@ def places(node):
 JUNK = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=6) | st.dates()
     | st.sampled_from([0, 1, 2, "1/0", "1e999", "5%", 10**400, 1e-320]),
-    lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.text(max_size=3), inner, max_size=2),
+    lambda inner: st.one_of(
+        st.lists(inner, max_size=4), st.dictionaries(st.text(max_size=3), inner, max_size=2)
+    ),
     max_leaves=5,
 )  # fmt: skip
 VALID = [

@@ -6,7 +6,7 @@ from meanfield import Economy, equilibria, solve
 from meanfield._solver.quotes import WindowQuotes
 
 HIGHWAY, PARKING = "resources.highway.", "resources.parking."
-# Suburb, city endogenous and city exogenous welfare in the paper's Table 1, and how near we must be.
+# Suburb, city endogenous and city exogenous welfare in the paper's Table 1, and the margin.
 PUBLISHED = {
     ("active", "none"): ([4.5741, 3.2801, 4.2658], 0.003),
     ("all", "none"): ([4.4749, 3.3300, 4.4401], 0.003),
@@ -47,7 +47,9 @@ def test_solve_is_deterministic_and_takes_a_tighter_tolerance(commute):
 
 def test_sure_losers_are_spread_evenly(commute):
     price = commute.market["parking"]["clearing_bid"]
-    losing = commute.policy.probabilities[0, 1, 1, commute.economy.max_bids[1] >= price, 1 : price + 1]
+    losing = commute.policy.probabilities[
+        0, 1, 1, commute.economy.max_bids[1] >= price, 1 : price + 1
+    ]
     assert losing.max() > 0.1 and np.ptp(losing, axis=1).max() < 1e-15
 
 

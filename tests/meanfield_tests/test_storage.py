@@ -38,7 +38,9 @@ def test_exported_masses_sum_to_one(commute, tmp_path):
 
 def test_certificate_is_recomputed_on_loading(chargers, tmp_path):
     scenario = chargers.economy.replace({"discount": 0.5}).to_dict()
-    assert not Equilibrium.load(rewritten(chargers, tmp_path / "e.npz", {"scenario": scenario})).converged
+    assert not Equilibrium.load(
+        rewritten(chargers, tmp_path / "e.npz", {"scenario": scenario})
+    ).converged
 
 
 @pytest.mark.parametrize(
@@ -60,7 +62,10 @@ def test_foreign_files_are_refused(chargers, tmp_path, header, arrays, message):
 def test_damaged_files_are_refused_or_read_right(chargers, tmp_path):
     content, path = chargers._to_bytes(), tmp_path / "e.npz"
     for at in range(0, len(content), 37):
-        for damaged in (content[:at], content[:at] + bytes([content[at] ^ 255]) + content[at + 1 :]):
+        for damaged in (
+            content[:at],
+            content[:at] + bytes([content[at] ^ 255]) + content[at + 1 :],
+        ):
             path.write_bytes(damaged)
             try:
                 assert np.array_equal(Equilibrium.load(path).distribution, chargers.distribution)

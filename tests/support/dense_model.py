@@ -72,10 +72,15 @@ def one_round(policy, r, mass, pool=0.0):
     elif payment >= eligible @ room:
         level = resource.max_karma
     else:
-        level = brentq(lambda g: eligible @ np.minimum(g, room) - payment, 0, room.max(), xtol=1e-15)
+        level = brentq(
+            lambda g: eligible @ np.minimum(g, room) - payment, 0, room.max(), xtol=1e-15
+        )
     refund = np.zeros((len(states), len(states)))
     for k, karma in enumerate(states):
-        for gift, chance in ((math.floor(level), 1 - level % 1), (math.floor(level) + 1, level % 1)):
+        for gift, chance in (
+            (math.floor(level), 1 - level % 1),
+            (math.floor(level) + 1, level % 1),
+        ):
             refund[k, states.index(changed(karma, r, min(gift, room[k])))] += chance
     paying[:, first:] = paying[:, first:] @ refund
     return table, payoff, paying

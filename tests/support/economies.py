@@ -41,7 +41,10 @@ def economies(draw):
     size, levels, types = draw(st.integers(1, 3)), draw(st.integers(2, 3)), draw(st.integers(1, 2))
     weight = [draw(st.integers(1, 4)) for _ in range(size)]
     rates = [
-        [Fraction(weight[q], weight[r]) * (r == q or draw(st.integers(0, 4)) > 0) for q in range(size)]
+        [
+            Fraction(weight[q], weight[r]) * (r == q or draw(st.integers(0, 4)) > 0)
+            for q in range(size)
+        ]
         for r in range(size)
     ]
     resources = {}

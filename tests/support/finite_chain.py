@@ -97,17 +97,24 @@ def exact_welfare(policy, types, weights):
     number, edges, earned = {state: i for i, state in enumerate(states)}, defaultdict(float), []
     for source, (r, levels, karma, pools, ledger) in enumerate(states):
         urgency, totals = np.array(economy.urgencies)[list(levels)], np.zeros((2, users))
-        rows = [policy.probabilities[t, r, u, index[k]] for t, u, k in zip(types, levels, karma, strict=True)]
+        rows = [
+            policy.probabilities[t, r, u, index[k]]
+            for t, u, k in zip(types, levels, karma, strict=True)
+        ]
         books = defaultdict(float)
         for actions, p_bids in joint(rows):
             after, waits = settle(r, karma, pools, ledger, tuple(int(a) - 1 for a in actions))
             active = np.array(actions) > 0
-            payoff = active * urgency * economy.nominal_payoff - np.where(urgency, urgency, 1) * waits
+            payoff = (
+                active * urgency * economy.nominal_payoff - np.where(urgency, urgency, 1) * waits
+            )
             totals += p_bids * np.array([payoff, active])
             for key, p in after.items():
                 books[key] += p_bids * p
         earned.append(totals)
-        for moved, p_moved in joint([kind.transitions[r, u] for kind, u in zip(kinds, levels, strict=True)]):
+        for moved, p_moved in joint(
+            [kind.transitions[r, u] for kind, u in zip(kinds, levels, strict=True)]
+        ):
             for key, p in books.items():
                 target = ((r + 1) % len(weights), moved, *key)
                 if target not in number:

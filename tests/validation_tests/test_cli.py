@@ -29,27 +29,46 @@ def test_from_init_to_a_replayed_policy():
     assert solved["welfare"]["exogenous"]["nearby"] > solved["benchmark"]["exogenous"]["nearby"]
     assert solved["nash_welfare"]["endogenous"] < 0
     sources = (["mine.toml"], ["e.npz"], ["mine.toml", "--policy", "csv/policy.csv"])
-    runs = [strict_json(run("simulate", *source, "--agents", "1e3", *QUICK, "--json")) for source in sources]
+    runs = [
+        strict_json(run("simulate", *source, "--agents", "1e3", *QUICK, "--json"))
+        for source in sources
+    ]
     assert runs[0] == runs[1] == runs[2] and runs[0]["karma_conserved"]
     assert list(runs[0]["welfare"]["endogenous"]["nearby"]) == ["mean", "low", "high"]
 
 
 def test_simulate_writes_users_and_series():
-    result = run("simulate", "saved.npz", "--agents", "1_000", *QUICK, "--others", "random=10%", "--users", "u.csv", "--series", "s.csv")
+    result = run(
+        "simulate",
+        "saved.npz",
+        "--agents",
+        "1_000",
+        *QUICK,
+        "--others",
+        "random=10%",
+        "--users",
+        "u.csv",
+        "--series",
+        "s.csv",
+    )
     assert "following random" in result.stdout
     assert pd.read_csv("u.csv")["policy"].value_counts().to_dict() == {"main": 900, "random": 100}
     assert pd.read_csv("s.csv")["day"].tolist() == list(range(-60, 30))
 
 
 def test_a_much_quicker_engine_is_suggested():
-    result = run("simulate", "saved.npz", "--agents", "1e6", "--days", "1", "--burn-in", "0", "--json")
+    result = run(
+        "simulate", "saved.npz", "--agents", "1e6", "--days", "1", "--burn-in", "0", "--json"
+    )
     assert "--engine counts" in result.stderr and strict_json(result)["seed"] >= 0
 
 
 def test_validate_exit_status_follows_the_verdict():
     agreed = run("validate", "saved.npz", "--agents", "1e7", "--engine", "counts", *QUICK)
     assert agreed.exit_code == 0 and agreed.stdout.rstrip().endswith("agrees")
-    failed = run("validate", "saved.npz", "--agents", "20", "--tolerance", "0.1%", "--seed", "1", "--json")
+    failed = run(
+        "validate", "saved.npz", "--agents", "20", "--tolerance", "0.1%", "--seed", "1", "--json"
+    )
     assert failed.exit_code == 1 and strict_json(failed)["verdict"] == "differs"
     assert strict_json(failed)["gap"]["endogenous"]["distant"]["high"] < 0
 
@@ -120,20 +139,29 @@ def test_bad_input_exits_2_before_any_solving(line, message, monkeypatch):
 def test_help_shows_the_defaults_of_the_python_functions():
     checked = 0
     for name, command in typer.main.get_command(app).commands.items():
-        function = next((getattr(m, name) for m in (meanfield, agents, validation) if hasattr(m, name)), None)
+        function = next(
+            (getattr(m, name) for m in (meanfield, agents, validation) if hasattr(m, name)), None
+        )
         parameters = inspect.signature(function).parameters if function else {}
         for option in command.params:
             default = getattr(parameters.get(option.name), "default", None)
             if default not in (None, inspect.Parameter.empty):
                 shown = option.show_default
-                assert default == (shown if isinstance(default, str) else float(parse_number(shown)))
+                assert default == (
+                    shown if isinstance(default, str) else float(parse_number(shown))
+                )
                 checked += 1
     assert checked > 30
 
 
 def test_ctrl_c_ends_a_long_run_without_a_traceback():
     words = [*COMMAND, "simulate", "saved.npz", "--agents", "3e4", "--days", "1e6"]
-    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler)) as process:
+    with subprocess.Popen(
+        words,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as process:
         assert any("simulating" in line for line in process.stderr)
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 130 and "Traceback" not in process.stderr.read()

@@ -1,5 +1,6 @@
 import json
 import os
+import shlex
 import shutil
 import socket
 import subprocess
@@ -12,7 +13,10 @@ import pandas as pd
 import pytest
 from support.checks import COMMAND, run
 
-SWEEP = "sweep chargers --vary discount=0.8,0.9,0.95 --vary redistribution=all,active --agents 300,20000 --days 1000 --seed 5".split()
+SWEEP = shlex.split(
+    "sweep chargers --vary discount=0.8,0.9,0.95 --vary redistribution=all,active "
+    "--agents 300,20000 --days 1000 --seed 5"
+)
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +69,13 @@ def test_resumes_after_a_full_disk(unbroken, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "words", [[*SWEEP[:-1], "6"], [*SWEEP, "--set", "nominal_payoff=4"], [*SWEEP, "--burn-in", "9"], ["validate", "chargers"]]
+    "words",
+    [
+        [*SWEEP[:-1], "6"],
+        [*SWEEP, "--set", "nominal_payoff=4"],
+        [*SWEEP, "--burn-in", "9"],
+        ["validate", "chargers"],
+    ],
 )
 def test_a_different_study_is_refused(unbroken, words):
     before = {file: file.stat().st_mtime_ns for file in unbroken.rglob("*")}
@@ -79,7 +89,11 @@ def test_a_different_study_is_refused(unbroken, words):
     [
         ("results.csv", "mine", "no study"),
         ("study.json", "[", "damaged"),
-        ("study.json", json.dumps({"format": "multikarma-study", "format_version": 2, "seed": 1}), "upgrade"),
+        (
+            "study.json",
+            json.dumps({"format": "multikarma-study", "format_version": 2, "seed": 1}),
+            "upgrade",
+        ),
     ],
 )
 def test_a_foreign_folder_is_left_alone(tmp_path, name, content, message):
@@ -93,22 +107,42 @@ def test_format_version_1_still_opens(tmp_path):
     stored = Path(__file__).parents[1] / "data" / "study_v1"
     folder = shutil.copytree(stored, tmp_path / "study")
     before = finished_jobs(folder)
-    words = "converge chargers --agents 10,100 --budget 0 --days 50 --replicates 3".split()
+    words = shlex.split("converge chargers --agents 10,100 --budget 0 --days 50 --replicates 3")
     assert run(*words, "--out", folder).exit_code == 0 and finished_jobs(folder) == before
-    pd.testing.assert_frame_equal(*(pd.read_csv(place / "results.csv") for place in (folder, stored)))
+    pd.testing.assert_frame_equal(
+        *(pd.read_csv(place / "results.csv") for place in (folder, stored))
+    )
 
 
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(unbroken, tmp_path):
     (elsewhere := tmp_path / "elsewhere").mkdir()
     out = tmp_path / "out"
-    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None, processes=True) as cluster:
+    with distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", dashboard_address=None, processes=True
+    ) as cluster:
         address = cluster.scheduler_address
-        worker = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--host", "127.0.0.1"]
-        worker += ["--nthreads", "1", "--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        worker = [
+            sys.executable,
+            "-m",
+            "distributed.cli.dask_worker",
+            address,
+            "--host",
+            "127.0.0.1",
+        ]
+        worker += [
+            "--nthreads",
+            "1",
+            "--no-nanny",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
         processes = [subprocess.Popen(worker, cwd=elsewhere) for _ in range(2)]
         try:
             wait_for(lambda: len(cluster.scheduler.workers) == 2, processes[0])
-            processes.append(subprocess.Popen([*COMMAND, *SWEEP, "--scheduler", address, "--out", out]))
+            processes.append(
+                subprocess.Popen([*COMMAND, *SWEEP, "--scheduler", address, "--out", out])
+            )
             wait_for(lambda: len(finished_jobs(out)) >= 7, processes[2])
             processes[0].kill()
             assert len(finished_jobs(out)) < 18 and processes[2].wait(200) == 0

@@ -29,11 +29,15 @@ def hostile():
 
 
 STUDIES = {
-    "validate": lambda e, out: validation.validate(e, agents=50, **QUICK, changes={"discount": 0.5}, out=out),
+    "validate": lambda e, out: validation.validate(
+        e, agents=50, **QUICK, changes={"discount": 0.5}, out=out
+    ),
     "converge": lambda e, out: validation.converge(e, agents=[10, 50], budget=0, **QUICK, out=out),
     "deviate": lambda e, out: validation.deviate(e, agents=[10], **QUICK, out=out),
     "fairness": lambda e, out: validation.fairness(e, agents=50, **QUICK, out=out),
-    "sweep": lambda e, out: validation.sweep(e, {"name": NAMES, "exchange": [[[1]], "x"]}, agents=500, **QUICK, out=out),
+    "sweep": lambda e, out: validation.sweep(
+        e, {"name": NAMES, "exchange": [[[1]], "x"]}, agents=500, **QUICK, out=out
+    ),
 }
 
 
@@ -45,7 +49,9 @@ def test_names_stay_text_and_the_reports_command_repeats_it(hostile, study, tmp_
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page and "&lt;script&gt;" in page
     assert set(re.findall(r'(?:src|href)="(.{15})', page)) == {"data:image/png;"}
-    figures = [{file.stem for file in tmp_path.glob(f"figures/*.{kind}")} for kind in ("png", "pdf")]
+    figures = [
+        {file.stem for file in tmp_path.glob(f"figures/*.{kind}")} for kind in ("png", "pdf")
+    ]
     assert figures[0] == figures[1] and len(figures[0]) == page.count("<img")
     for file in tmp_path.glob("*.csv"):
         rows = csv.reader(file.read_text(encoding="utf-8").splitlines())
@@ -54,7 +60,9 @@ def test_names_stay_text_and_the_reports_command_repeats_it(hostile, study, tmp_
     monkeypatch.chdir(tmp_path)
     again = run(*shlex.split(html.unescape(re.search("<pre>multikarma (.*?)</pre>", page)[1])))
     assert NAMES[1] in again.stdout
-    assert (tmp_path / "again" / "results.csv").read_bytes() == (tmp_path / "results.csv").read_bytes()
+    assert (tmp_path / "again" / "results.csv").read_bytes() == (
+        tmp_path / "results.csv"
+    ).read_bytes()
 
 
 def test_report_of_three_resources(tmp_path):
@@ -66,7 +74,14 @@ def test_report_of_three_resources(tmp_path):
 
 def test_plots_draw_on_the_given_axes(chargers):
     result = validation.validate(chargers, agents=50, **QUICK)
-    plots = {"welfare": result, "karma": result, "prices": result.simulation, "use": result.simulation, "policy": chargers, "solver": chargers}
+    plots = {
+        "welfare": result,
+        "karma": result,
+        "prices": result.simulation,
+        "use": result.simulation,
+        "policy": chargers,
+        "solver": chargers,
+    }
     for name, source in plots.items():
         ax = Figure().add_subplot()
         assert getattr(validation, f"plot_{name}")(source, ax=ax) is ax

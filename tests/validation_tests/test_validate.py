@@ -45,12 +45,32 @@ def test_a_short_burn_in_is_flagged_by_both_checks(commute):
     result = validate(commute, agents=5000, days=100, burn_in=0, seed=1)
     assert "burn-in of 0 days was too short" in result.warnings[0]
     assert "still moved" in drift_warnings(result.simulation)[0]
-    assert not validate(commute, agents=5000, days=100, burn_in=0, seed=1, start="stationary").warnings
+    assert not validate(
+        commute, agents=5000, days=100, burn_in=0, seed=1, start="stationary"
+    ).warnings
 
 
 def test_the_limit_is_what_very_many_users_reach(commute):
-    run = simulate(commute, agents=10**9, days=40, burn_in=0, replicates=30, seed=1, engine="counts", start="stationary")
-    settled = simulate(limit_of(commute), agents=10**9, days=40, burn_in=0, replicates=30, seed=1, engine="counts", start="stationary")
+    run = simulate(
+        commute,
+        agents=10**9,
+        days=40,
+        burn_in=0,
+        replicates=30,
+        seed=1,
+        engine="counts",
+        start="stationary",
+    )
+    settled = simulate(
+        limit_of(commute),
+        agents=10**9,
+        days=40,
+        burn_in=0,
+        replicates=30,
+        seed=1,
+        engine="counts",
+        start="stationary",
+    )
     limit = [list(by_type.values()) for by_type in limit_of(commute).welfare.values()]
     assert_mean(settled._welfare_values(), limit)
     assert run.welfare["endogenous"]["suburb"].low > commute.welfare["endogenous"]["suburb"] + 0.001
@@ -58,7 +78,13 @@ def test_the_limit_is_what_very_many_users_reach(commute):
 
 @pytest.mark.parametrize(
     ("low", "high", "verdict"),
-    [(99.6, 100.4, "agrees"), (99.6, 100.6, "inconclusive"), (90, 110, "inconclusive"), (100.6, 101, "differs"), (98, 99.4, "differs")],
+    [
+        (99.6, 100.4, "agrees"),
+        (99.6, 100.6, "inconclusive"),
+        (90, 110, "inconclusive"),
+        (100.6, 101, "differs"),
+        (98, 99.4, "differs"),
+    ],
 )
 def test_equivalence_verdicts(low, high, verdict):
     assert judge(Estimate((low + high) / 2, low, high), 100, 0.005) == verdict
@@ -79,9 +105,14 @@ def test_intervals_cover_an_exact_value_95_times_in_100():
     )  # fmt: skip
     when_active = 2 * (3 - (3 / 8 * 0.5 + 1 / 8 * 1))
     policy = Policy.simple(economy, "random")
-    runs = [simulate(policy, agents=4, days=100, burn_in=0, replicates=5, seed=s, threads=1) for s in range(1000)]
+    runs = [
+        simulate(policy, agents=4, days=100, burn_in=0, replicates=5, seed=s, threads=1)
+        for s in range(1000)
+    ]
     steadied = [steadied_welfare(run, use) for use in [evaluate(policy)._use] for run in runs]
-    for m, (measure, exact) in enumerate({"endogenous": when_active / 2, "exogenous": when_active}.items()):
+    for m, (measure, exact) in enumerate(
+        {"endogenous": when_active / 2, "exogenous": when_active}.items()
+    ):
         assert_covers([run.welfare[measure]["all"] for run in runs], exact)
         assert_covers([estimate(values[:, m, 0]) for values in steadied], exact)
 
@@ -90,7 +121,9 @@ def test_rate_interval_covers_a_planted_slope():
     rng, sizes = np.random.default_rng(0), np.array([10, 100, 1000, 10_000])
     gaps = -(sizes**-0.5)
     fits = [fit_rate(sizes, gaps * rng.normal(1, 0.03, 4), -0.03 * gaps, 50) for _ in range(500)]
-    assert np.mean([fit.low <= -0.5 <= fit.high for fit in fits]) >= 0.95 - SIGMAS * np.sqrt(0.0475 / 500)
+    assert np.mean([fit.low <= -0.5 <= fit.high for fit in fits]) >= 0.95 - SIGMAS * np.sqrt(
+        0.0475 / 500
+    )
     assert np.median([fit.high - fit.low for fit in fits]) < 0.06
     assert fit_rate(sizes[:1], gaps[:1], gaps[:1], 5).mean is None
 

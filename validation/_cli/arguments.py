@@ -59,6 +59,14 @@ def changes(typed: list[str] | None) -> dict[str, Any]:
     return {key: parse_value(value) for key, value in pairs("--set", typed)}
 
 
+def others(typed: list[str] | None, economy: Economy) -> dict[Policy | str, float]:
+    shares: dict[Policy | str, float] = {}
+    for who, share in pairs("--others", typed):
+        policy = Policy.read_csv(who, economy) if who.lower().endswith(".csv") else who
+        shares[policy] = number("others", share)
+    return shares
+
+
 def grid(typed: list[str] | None) -> dict[str, list[Any]]:
     found: dict[str, list[Any]] = {}
     for key, text in pairs("--vary", typed):

@@ -20,7 +20,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Exit status: 0 done, 1 validate did not agree, 2 bad input, 3 no certified equilibrium.",
+    epilog="Exit status: 0 done, 1 validate did not agree, 2 bad input, 3 not certified.",
 )
 
 

@@ -16,7 +16,7 @@ Source = Annotated[
     str,
     typer.Argument(
         metavar="SOURCE",
-        help="A preset (commute, chargers, downtown), a scenario file, or a saved equilibrium (.npz).",
+        help="A preset (commute, chargers, downtown), a scenario file, or a saved .npz.",
     ),
 ]
 Set = Annotated[

@@ -136,7 +136,7 @@ def _check_run(economy: "Economy", settings: dict[str, Any]) -> None:
     if factor >= _MUCH_QUICKER:
         remark(
             "hint",
-            f"`--engine {other}` plays the same game about {factor:,.0f} times as fast at this size",
+            f"`--engine {other}` plays the same game about {factor:,.0f} times as fast here",
         )
 
 
@@ -166,7 +166,8 @@ def simulate(
         o.option(
             "--others",
             "WHO=SHARE",
-            "A share that bids at random, everything, by urgency, or as a policy.csv says: random=10%. Repeats.",
+            "A share that follows another policy, as in random=10%. WHO is random, everything, "
+            "urgency or a policy.csv. Repeats.",
         ),
     ] = None,
     users: Annotated[
@@ -180,7 +181,7 @@ def simulate(
 
     import agents as engines
     from agents._simulation import NO_HISTORIES
-    from meanfield import Equilibrium, InputError, Policy
+    from meanfield import Equilibrium, InputError
     from meanfield._data.files import check_writable, write_csv
     from validation._cli import arguments
     from validation._output.run_documents import certificate_warnings, of_simulation
@@ -195,14 +196,9 @@ def simulate(
     _check_run(economy, settings)
     if users is not None and str(engine).lower() == "counts":
         raise InputError(NO_HISTORIES)
-    for file in filter(None, (users, series)):
-        check_writable(file, folder=False)
-    shares = {
-        Policy.read_csv(who, economy) if who.lower().endswith(".csv") else who: arguments.number(
-            "others", share
-        )
-        for who, share in arguments.pairs("--others", others)
-    }
+    for wanted in filter(None, (users, series)):
+        check_writable(wanted, folder=False)
+    shares = arguments.others(others, economy)
     found: Equilibrium = _solved(played)
     with progress("simulating") as advance:
         run = engines.simulate(

@@ -60,8 +60,9 @@ def converge(
     from validation._cli import arguments
 
     settings = arguments.sizes(agents) | arguments.given(
-        precision=precision, budget=budget, days=days, burn_in=burn_in, replicates=replicates, seed=seed,
-        threads=threads, engine=engine, tolerance=tolerance, out=out, scheduler=scheduler,
+        precision=precision, budget=budget, days=days, burn_in=burn_in, replicates=replicates,
+        seed=seed, threads=threads, engine=engine, tolerance=tolerance, out=out,
+        scheduler=scheduler,
     )  # fmt: skip
     _run(validation.converge, as_json, arguments.load_source(source, set_), **settings)
 
@@ -158,8 +159,8 @@ def sweep(
     if "agents" in grid and agents is not None:
         raise InputError("--agents: the sizes are also given by --vary; give them once")
     settings = arguments.sizes(agents) | arguments.given(
-        days=days, burn_in=burn_in, replicates=replicates, seed=seed, threads=threads, engine=engine,
-        measure=measure, starts=starts, out=out, scheduler=scheduler,
+        days=days, burn_in=burn_in, replicates=replicates, seed=seed, threads=threads,
+        engine=engine, measure=measure, starts=starts, out=out, scheduler=scheduler,
     )  # fmt: skip
     _run(validation.sweep, as_json, arguments.load_economy(source, set_), grid, **settings)
 

@@ -119,7 +119,7 @@ def _(result: Convergence) -> Contents:
             ),
             Chart(
                 "gain_and_distance",
-                "The share of the predicted gain that is kept, and the distance between karma distributions.",
+                "The predicted gain that is kept, and the distance between karma distributions.",
                 [
                     partial(study_plots.draw_gain_kept, result),
                     partial(study_plots.draw_karma_distance, result),
@@ -187,7 +187,7 @@ def _(result: PublishedTable) -> Contents:
             ),
             Chart(
                 "use",
-                "Priority and general access by type and urgency, without exchange and with unit exchange.",
+                "Priority and general access by type and urgency, with no and unit exchange.",
                 [
                     partial(use, design, resource)
                     for design in designs

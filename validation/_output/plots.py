@@ -42,7 +42,8 @@ def plot_welfare(result: Validation, *, ax: Axes | None = None) -> Axes:
         frame["gap"], rows, xerr=bars, fmt="o", color=colour(3), capsize=3, label="simulated"
     )
     labels = [
-        f"{literal(row['type'], 24)}, {row['measure']}\n{row['simulated']:.4f} against {row['predicted']:.4f}"
+        f"{literal(row['type'], 24)}, {row['measure']}\n"
+        f"{row['simulated']:.4f} against {row['predicted']:.4f}"
         for row in frame.to_dict("records")
     ]
     ax.set_yticks(rows, labels)
@@ -115,7 +116,8 @@ def plot_policy(
     table = table.div(table.sum(axis=1), axis=0).T
     table.index = pd.Index(["none", *map(str, range(len(table) - 1))])
     sns.heatmap(
-        table, ax=ax, vmin=0, vmax=1, cmap="mako_r", rasterized=True, cbar_kws={"label": "probability"},
+        table, ax=ax, vmin=0, vmax=1, cmap="mako_r", rasterized=True,
+        cbar_kws={"label": "probability"},
         xticklabels=max(table.shape[1] // 8, 1), yticklabels=max(len(table) // 10, 1),
     )  # fmt: skip
     ax.invert_yaxis()

@@ -79,7 +79,8 @@ def of_equilibrium(equilibrium: Equilibrium) -> Document:
                 ["measure", "type", "karma", "benchmark", "at random", "most urgent"],
                 welfare,
                 2,
-                f"{_MEASURES_NOTE} The benchmark has no priority; the last two give it without karma.",
+                f"{_MEASURES_NOTE} The benchmark has no priority access; the last two columns "
+                "allot it without karma.",
             ),
             Table(
                 "Market",
@@ -112,8 +113,8 @@ def _gain_text(equilibrium: Equilibrium) -> list[str]:
     if best - base < 1e-9:
         return ["Priority access has nothing to gain here over the benchmark."]
     return [
-        f"Karma wins {(own - base) / (best - base):z.0%} of the gain over the benchmark that serving "
-        "the most urgent would bring (mean endogenous welfare)."
+        f"Karma wins {(own - base) / (best - base):z.0%} of the gain over the benchmark that "
+        "serving the most urgent would bring (mean endogenous welfare)."
     ]
 
 
@@ -162,8 +163,8 @@ def _run_text(run: Simulation) -> str:
         "Karma was conserved exactly." if run.karma_conserved else "KARMA WAS NOT CONSERVED."
     )
     return (
-        f"Engine {run.engine}, seed {run.seed}: {run.replicates:,} x {run.days:,} days, after a burn-in "
-        f"of {run.burn_in:,}. {conserved}"
+        f"Engine {run.engine}, seed {run.seed}: {run.replicates:,} x {run.days:,} days, after a "
+        f"burn-in of {run.burn_in:,}. {conserved}"
     )
 
 

@@ -10,7 +10,7 @@ from validation._output.document import Document, Table, interval, listed, numbe
 from validation._output.run_documents import certificate_warnings
 from validation._studies.converge import Convergence
 from validation._studies.deviate import Deviation
-from validation._studies.fairness import Fairness
+from validation._studies.fairness import ALLOCATIONS, Fairness
 from validation._studies.sweep import Sweep
 from validation._studies.table import COLUMNS, PublishedTable
 
@@ -65,8 +65,8 @@ def _of_convergence(result: Convergence) -> Document:
                 overview,
                 2,
                 "Mean endogenous welfare, against the same policy among infinitely many users with "
-                "epsilon → 0. The benchmark is simulated among as many users. The karma distance is "
-                "a total variation.",
+                "epsilon → 0. The benchmark is simulated among as many users. The karma distance "
+                "is a total variation.",
             ),
             Table(
                 "By measure and type, with 95% intervals",
@@ -123,8 +123,8 @@ def _of_deviation(result: Deviation) -> Document:
     for agents in dict.fromkeys(result._rows[end]["agents"] for end in (0, -1)):
         best = result._largest(agents)
         answer.append(
-            f"Among {agents:,} users, one of the type {best['type']} gains {interval(best['gain'], '.3f')} "
-            "a day by deviating."
+            f"Among {agents:,} users, one of the type {best['type']} gains "
+            f"{interval(best['gain'], '.3f')} a day by deviating."
             if best["gain"]["low"] > 0
             else f"Among {agents:,} users, no gain stands clear of the noise: the largest is "
             f"{interval(best['gain'], '.3f')} a day."
@@ -163,14 +163,16 @@ def _of_fairness(result: Fairness) -> Document:
         ]
         header = ["type", "allocation", "mean", "std. deviation [95%]", "10th pct.", "90th pct."]
         tables.append(Table(f"{title}, across users", header, cells, 2))
-    answer = [
-        f"Of the type {name}, the worst-off tenth get at most "
-        f"{rows[name, 'payoff', 'karma']['p10']['mean']:.2f} a round under karma, and "
-        f"{rows[name, 'payoff', 'random']['p10']['mean']:.2f} under the random allocation. Their share of "
-        f"rounds with priority has a standard deviation of {rows[name, 'priority_access', 'karma']['sd']['mean']:.3f}, "
-        f"against {rows[name, 'priority_access', 'random']['sd']['mean']:.3f}."
-        for name in economy.type_names
-    ]
+    answer = []
+    for name in economy.type_names:
+        worst = [rows[name, "payoff", way]["p10"]["mean"] for way in ALLOCATIONS]
+        spread = [rows[name, "priority_access", way]["sd"]["mean"] for way in ALLOCATIONS]
+        answer.append(
+            f"Of the type {name}, the worst-off tenth get at most {worst[0]:.2f} a round under "
+            f"karma, and {worst[1]:.2f} under the random allocation. Across the type, the share of "
+            f"rounds with priority has a standard deviation of {spread[0]:.3f}, against "
+            f"{spread[1]:.3f}."
+        )
     return Document(
         f"Fairness in {economy.name}: {result.agents:,} users over {result.days:,} days",
         [
@@ -256,18 +258,19 @@ def _of_table(result: PublishedTable) -> Document:
         f"'{design}' ({far:.3f} away)" for design, far in distances.items() if far > _REPRODUCED
     ]
     answer = [
-        f"{len(distances) - len(missed)} of the {len(by_design)} published rows are within {_REPRODUCED} "
-        "of a certified result in all six columns."
+        f"{len(distances) - len(missed)} of the {len(by_design)} published rows are within "
+        f"{_REPRODUCED} of a certified result in all six columns."
     ]
     if missed:
         answer.append(
             f"No equilibrium found is near {listed(missed)}. As far as this search can tell, these "
             "published values are not equilibria of the model as written."
         )
-    answer += [
-        f"Of the paper's {len(claims)} conclusions, {sum(claim['for_all_found'] for claim in claims)} hold over "
-        f"all the equilibria found from {result.starts:,} starts a design. There may be more equilibria."
-    ]
+    robust = sum(claim["for_all_found"] for claim in claims)
+    answer.append(
+        f"Of the paper's {len(claims)} conclusions, {robust} hold over all the equilibria found "
+        f"from {result.starts:,} starts a design. There may be more equilibria."
+    )
     holding = [
         [
             claim["claim"],
@@ -280,7 +283,7 @@ def _of_table(result: PublishedTable) -> Document:
         "",
         *(column.replace("_", " ").replace("genous", ".") for column in COLUMNS),
     ]
-    note = "Nearest is our certified equilibrium with the least distance; min and max range over all found."
+    note = "Nearest is the certified equilibrium at the least distance; min and max are over all."
     return Document(
         "The published table, recomputed",
         answer,

@@ -153,7 +153,7 @@ def flat_frame(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
 
     flat = []
     for row in rows:
-        cells = {}
+        cells: dict[str, Any] = {}
         for key, value in row.items():
             if isinstance(value, dict):
                 cells |= {

@@ -165,8 +165,8 @@ def sweep(
     done |= study.attempt(jobs, progress and (lambda part: progress((1 + part) / 2)))
 
     rows: list[dict[str, Any]] = []
-    for size, (key, design) in itertools.product(sizes, designs.items()):
-        result = done.get(f"{size} users {key}", done.get(f"solve {key}", design))
+    for size, key in itertools.product(sizes, designs):
+        result = done.get(f"{size} users {key}", done.get(f"solve {key}", designs[key]))
         labels = {f"vary_{name}": _as_text(value) for name, value in json.loads(key).items()}
         rows.append(
             {"point": len(rows) + 1, **labels, "agents": size}
@@ -205,11 +205,13 @@ def _simulate(stored: bytes, agents: int, schedule: Schedule, context: Context) 
     if not equilibrium.converged:
         raise InputError(f"no certified equilibrium: {equilibrium.certificate}")
     found = _reference.measure(equilibrium, agents, schedule, context)
-    economy, nash, welfare, verdicts = equilibrium.economy, {}, {}, []
+    nash: dict[str, Any] = {}
+    welfare: dict[str, Any] = {}
+    economy, verdicts = equilibrium.economy, []
     for m, measure in enumerate(MEASURES):
         gains = found.welfare[:, m] - found.benchmark[:, m]
         nash[f"nash_{measure}"] = _nash(gains, economy._shares).to_dict()
-        nash[f"predicted_nash_{measure}"] = equilibrium.nash_welfare[measure]  # type: ignore[assignment]
+        nash[f"predicted_nash_{measure}"] = equilibrium.nash_welfare[measure]
         for t, (name, predicted) in enumerate(equilibrium.welfare[measure].items()):
             simulated = estimate(found.welfare[:, m, t])
             welfare |= {

@@ -43,8 +43,12 @@ _CLAIMS: dict[str, tuple[list[tuple[str, str]], tuple[str, ...]]] = {
     "Redistribution to all favours the city type": (
         [(f"all, {exchange}", f"active, {exchange}") for exchange in _EXCHANGES], _BY_TYPE[1::2],
     ),
-    "Under redistribution to all, unit exchange beats none": ([("all, unit", "all, none")], COLUMNS),
-    "Under redistribution to active, no exchange beats unit": ([("active, none", "active, unit")], _NASH),
+    "Under redistribution to all, unit exchange beats none": (
+        [("all, unit", "all, none")], COLUMNS,
+    ),
+    "Under redistribution to active, no exchange beats unit": (
+        [("active, none", "active, unit")], _NASH,
+    ),
     "Exchange P<H is worse than none": (
         [(f"{rule}, none", f"{rule}, P<H") for rule in ("active", "all")], _NASH,
     ),
