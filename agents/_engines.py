@@ -47,7 +47,8 @@ class Run(ABC):
         """Make `game`, from the counts [cohort, urgency, karma state] of the first morning."""
 
     @abstractmethod
-    def _play(self, series: Array, measured: bool, sampled: Array) -> None: ...
+    def play_into(self, series: Array, measured: bool, sampled: Array) -> None:
+        """Play the days of `series` [day, resource, column], counting karma on those `sampled`."""
 
     @abstractmethod
     def _held(self) -> Array:
@@ -61,11 +62,9 @@ class Run(ABC):
     @abstractmethod
     def bytes_needed(economy: Economy, users: int, tracked: bool) -> int: ...
 
-    def play(self, days: int, measured: bool, sampled: Array | None = None) -> Array:
-        """Play whole days, and return their series [day, resource, column]."""
+    def play(self, days: int, measured: bool) -> None:
         series = np.empty((days, len(self.books.pool), len(SERIES)))
-        self._play(series, measured, np.zeros(days, bool) if sampled is None else sampled)
-        return series
+        self.play_into(series, measured, np.zeros(days, bool))
 
     def use_and_payoff(self) -> tuple[Array, Array]:
         """The measured rounds [policy, type, resource, urgency, outcome], and their payoff."""
@@ -133,7 +132,7 @@ class PerUserRun(Run):
         game = self.game
         return game.users.group, game.users.karma, game.draws.words, game.lots.words, *game.books
 
-    def _play(self, series: Array, measured: bool, sampled: Array) -> None:
+    def play_into(self, series: Array, measured: bool, sampled: Array) -> None:
         per_user.play(self.game, series, measured, sampled)
 
     def _held(self) -> Array:
@@ -168,7 +167,7 @@ class CountsRun(Run):
             new_stream(self._lots),
         )  # fmt: skip
 
-    def _play(self, series: Array, measured: bool, sampled: Array) -> None:
+    def play_into(self, series: Array, measured: bool, sampled: Array) -> None:
         counts.play(self.game, series, measured, sampled)
 
     def _held(self) -> Array:

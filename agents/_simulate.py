@@ -82,8 +82,8 @@ def preflight(economy: Economy, users: int, schedule: Schedule, threads: int | N
     totals = 16 * resources * len(economy.types) * (int(economy._caps.max()) + 200)
     untracked = engine.bytes_needed(economy, users, False)
     shared = engine.bytes_needed(economy, users, True) - untracked
-    shared += 5 * series + totals * schedule.replicates
-    fit = runs_that_fit(users, schedule.engine, untracked + 3 * series, shared)
+    shared += 3 * series + totals * schedule.replicates
+    fit = runs_that_fit(users, schedule.engine, untracked + 2 * series, shared)
     return min(checked_threads(threads), schedule.replicates, fit)
 
 
@@ -132,14 +132,13 @@ def simulate(
     lineup = line_up(source, agents, others, start)
     workers = preflight(lineup.economy, lineup.users, schedule, threads)
     totals, users, conserved = [], None, True
-    mean = np.zeros((schedule.burn_in + schedule.days, len(lineup.economy.resources), len(SERIES)))
-    squares = np.zeros(mean.shape)
-    for count, replicate in enumerate(_in_order(lineup, schedule, workers, progress), 1):
+    series = _blank_series(lineup, schedule)
+    price_squares = np.zeros(series.shape[:2])
+    for replicate in _in_order(lineup, schedule, workers, progress):
         totals.append(replicate.totals)
         users, conserved = users or replicate.users, conserved and replicate.conserved
-        surprise = replicate.series - mean
-        mean += surprise / count
-        squares += surprise * (replicate.series - mean)
+        series += replicate.series
+        price_squares += np.square(replicate.series[..., PRICE])
     return Simulation(
         agents=lineup.users,
         **schedule._asdict(),
@@ -147,10 +146,14 @@ def simulate(
         karma_conserved=conserved,
         _lineup=lineup,
         _totals=Totals(*map(np.array, zip(*totals, strict=True))),
-        _series_mean=mean,
-        _series_squares=squares,
+        _series_mean=series / schedule.replicates,
+        _price_squares=price_squares / schedule.replicates,
         _users=users,
     )
+
+
+def _blank_series(lineup: Lineup, schedule: Schedule) -> Array:
+    return np.zeros((schedule.burn_in + schedule.days, len(lineup.economy.resources), len(SERIES)))
 
 
 def _in_order(
@@ -193,24 +196,31 @@ def _replicate(
     run = ENGINES[schedule.engine](lineup, seed, tracked=number == 0)
     chunk = max(_CHUNK_COST // day_cost(lineup.economy, lineup.users, schedule.engine), 1)
     # Balances change slowly, so counting them every few days loses little.
-    sampled = np.arange(schedule.days) % min(max(schedule.days // 10, 1), 7) == 0
-    parts, conserved = [], True
-    for days, measured in ((schedule.burn_in, False), (schedule.days, True)):
-        for first in range(0, days, chunk):
-            length = min(chunk, days - first)
-            parts.append(run.play(length, measured, sampled[first:] if measured else None))
-            advance(length)
+    sampled = np.zeros(schedule.burn_in + schedule.days, bool)
+    sampled[schedule.burn_in :: min(max(schedule.days // 10, 1), 7)] = True
+    series, conserved, users = _blank_series(lineup, schedule), True, None
+    for begin, end, measured in (
+        (0, schedule.burn_in, False),
+        (schedule.burn_in, len(series), True),
+    ):
+        for first in range(begin, end, chunk):
+            days = slice(first, min(first + chunk, end))
+            run.play_into(series[days], measured, sampled[days])
+            advance(days.stop - first)
         conserved = conserved and run.conserved()
-    series, users = np.concatenate(parts), None
     if isinstance(run, PerUserRun) and number == 0:
         kept = run.game.users
         users = PerUser(
             *(column[: lineup.users] for column in (kept.payoff, kept.active, kept.wins))
         )
-    measured_days = series[schedule.burn_in :]
-    market = np.ascontiguousarray(measured_days.transpose(1, 2, 0)).mean(axis=2)
-    market[:, PRICE] = (measured_days[..., PRICE] * measured_days[..., WINNERS]).mean(axis=0)
-    stretches = np.array_split(measured_days, min(STRETCHES, schedule.days))
-    means = np.array([stretch.mean(axis=0) for stretch in stretches])
-    totals = Totals(*run.use_and_payoff(), run.tallies.karma, market, means)
+    totals = Totals(*run.use_and_payoff(), run.tallies.karma, *_means(series[schedule.burn_in :]))
     return Replicate(totals, series, users, conserved)
+
+
+def _means(series: Array) -> tuple[Array, Array]:
+    """The `market` and the `stretches` of `Totals`."""
+    stretches = np.array_split(series, min(STRETCHES, len(series)))
+    sums = np.array([np.einsum("drc->rc", stretch) for stretch in stretches])
+    market = sums.sum(axis=0)
+    market[:, PRICE] = [np.sum(own[:, PRICE] * own[:, WINNERS]) for own in series.swapaxes(0, 1)]
+    return market / len(series), sums / np.reshape(list(map(len, stretches)), (-1, 1, 1))

@@ -65,7 +65,7 @@ class Simulation:
     _lineup: Lineup
     _totals: Totals
     _series_mean: Array  # [day, resource, column], burn-in included
-    _series_squares: Array  # the summed squared deviations from that mean
+    _price_squares: Array  # [day, resource]: the mean square of the price
     _users: PerUser | None
 
     @property
@@ -191,10 +191,12 @@ class Simulation:
         """[replicate, type, resource, balance]."""
         return np.asarray(self._totals.karma / self._totals.karma.sum(axis=(1, 3), keepdims=True))
 
-    def _series_half_width(self) -> Array:
+    def _price_half_width(self) -> Array:
+        """[day, resource]."""
         if self.replicates < 2:
-            return np.zeros(self._series_mean.shape)
-        variance = self._series_squares.clip(0) / (self.replicates * (self.replicates - 1))
+            return np.zeros(self._price_squares.shape)
+        spread = self._price_squares - np.square(self._series_mean[..., PRICE])
+        variance = spread.clip(0) / (self.replicates - 1)
         return np.asarray(student_quantile(self.replicates - 1) * np.sqrt(variance))
 
     def __repr__(self) -> str:

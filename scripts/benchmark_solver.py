@@ -6,14 +6,9 @@ import sys
 import time
 
 from meanfield import Economy, solve
+from scripts.published_designs import EXCHANGES, RULES
 
 TARGET = 1e-4
-EXCHANGES = {
-    "none": "none",
-    "unit": "unit",
-    "P>H": [[1, "3/2"], ["2/3", 1]],
-    "P<H": [[1, "2/3"], ["3/2", 1]],
-}
 
 
 def timed(economy: Economy, method: str, tolerance: float) -> float:
@@ -30,7 +25,7 @@ def compare_methods() -> None:
     )
     print(f"{'tolerance':14}{TARGET:10.0e}{TARGET:8.0e}{1e-6:8.0e}")
     rows = []
-    for rule in ("active", "all"):
+    for rule in RULES:
         for name, exchange in EXCHANGES.items():
             economy = Economy.load("commute", {"redistribution": rule, "exchange": exchange})
             runs = (("evolution", TARGET), ("newton", TARGET), ("newton", 1e-6))

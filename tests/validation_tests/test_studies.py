@@ -75,7 +75,7 @@ def test_fairness(commute):
         .to_frame()
         .set_index(["type", "quantity", "allocation"])
     )
-    access = frame.loc["suburb", "priority_access"]
+    access = frame.sort_index().loc["suburb", "priority_access"]
     # At random, the suburb type wins the highway with chance 1/4 and parking with 1/5.
     binomial = np.sqrt(40 * (0.25 * 0.75 + 0.2 * 0.8)) / 80
     error = (access["sd_high"] - access["sd"])["random"]

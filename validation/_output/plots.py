@@ -162,7 +162,7 @@ def plot_prices(result: Simulation | Validation, *, ax: Axes | None = None) -> A
     ax, run = given_or_new(ax), result.simulation if isinstance(result, Validation) else result
     shown = slice(None, None, 1 + (run.burn_in + run.days) // _MOST_POINTS)
     days = np.arange(-run.burn_in, run.days)[shown]
-    mean, half = run._series_mean[shown, :, PRICE], run._series_half_width()[shown, :, PRICE]
+    mean, half = run._series_mean[shown, :, PRICE], run._price_half_width()[shown]
     for r, name in enumerate(run.economy.resource_names):
         ax.plot(days, mean[:, r], color=colour(r), linewidth=1, label=literal(name))
         ax.fill_between(

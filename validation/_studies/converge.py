@@ -190,7 +190,7 @@ class Convergence:
 def converge(
     source: Economy | Equilibrium,
     *,
-    agents: Iterable[int] | None = None,
+    agents: Iterable[int] | int | None = None,
     precision: float = 0.0005,
     budget: float = 2e9,
     days: int = DEFAULT_DAYS,

@@ -69,7 +69,7 @@ class Deviation:
 def deviate(
     source: Economy | Equilibrium,
     *,
-    agents: Iterable[int] | None = None,
+    agents: Iterable[int] | int | None = None,
     days: int = 20_000,
     burn_in: int = DEFAULT_BURN_IN,
     replicates: int = 8,
