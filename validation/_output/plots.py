@@ -33,6 +33,7 @@ _MOST_POINTS = 2000
 def plot_welfare(result: Validation, *, ax: Axes | None = None) -> Axes:
     """Simulated against predicted welfare: each gap with its 95% interval, and the tolerance."""
     ax, frame = given_or_new(ax), result.to_frame().dropna(subset="gap")
+    ax.use_sticky_edges = False
     rows, margin = np.arange(len(frame)), result.tolerance * frame["predicted"].abs()
     band = f"within {percent(result.tolerance)}"
     ax.barh(rows, 2 * margin, left=-margin, height=0.6, color=colour(0), alpha=0.2, label=band)
@@ -47,7 +48,6 @@ def plot_welfare(result: Validation, *, ax: Axes | None = None) -> Axes:
         for row in frame.to_dict("records")
     ]
     ax.set_yticks(rows, labels)
-    ax.use_sticky_edges = False
     ax.set(xlabel="simulated − predicted welfare (payoff a round)", ylim=(len(frame) - 0.5, -1.1))
     ax.xaxis.set_major_locator(MaxNLocator(6))
     legend(ax, loc="upper center", ncols=3)
@@ -114,7 +114,7 @@ def plot_policy(
         .sum()
     )
     table = table.div(table.sum(axis=1), axis=0).T
-    table.index = pd.Index(["none", *map(str, range(len(table) - 1))])
+    table.index = pd.Index(["abstain", *map(str, range(len(table) - 1))])
     sns.heatmap(
         table, ax=ax, vmin=0, vmax=1, cmap="mako_r", rasterized=True,
         cbar_kws={"label": "probability"},
@@ -175,7 +175,7 @@ def plot_prices(result: Simulation | Validation, *, ax: Axes | None = None) -> A
         )
     if run.burn_in:
         ax.axvspan(-run.burn_in, 0, color=GREY, alpha=0.12, linewidth=0, label="burn-in")
-    ax.set(xlabel="day", ylabel="price (karma)", ylim=(0, None))
+    ax.set(xlabel="day", ylabel="price (karma)", ylim=(0, 1.08 * max(ax.get_ylim()[1], 1)))
     legend(ax)
     return ax
 

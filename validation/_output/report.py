@@ -16,6 +16,7 @@ import matplotlib
 import seaborn as sns
 import tomli_w
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from meanfield import Equilibrium
 from meanfield._data.files import write_bytes, write_csv
@@ -64,7 +65,7 @@ def _save_figure(chart: Chart, folder: Path) -> str:
     with matplotlib.rc_context(style), warnings.catch_warnings():
         # A letter that the font lacks shows as a box, and the tables still have the name.
         warnings.filterwarnings("ignore", "Glyph")
-        figure = Figure((chart.columns * width, rows * height), layout="constrained")
+        figure = Figure((chart.columns * width, rows * height), layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08))
         for place, panel in enumerate(chart.panels, 1):
             panel(ax=figure.add_subplot(rows, chart.columns, place))
         for suffix, file in files.items():

@@ -217,15 +217,22 @@ def _of_sweep(result: Sweep) -> Document:
         if ranged
         else "Each design is played at one equilibrium. `--starts 24` adds the range over others."
     )
-    warnings = [
-        f"Point {row['point']} ({result._label(row)}, {row['agents']:,} users)"
-        f"{' failed' * (row['status'] == 'failed')}: {remark}"
-        for row in result._rows
-        for remark in (row["reason"], row.get("warning"))
-        if remark
-    ]
     title = f"Which design of {result.economy.name} is best?"
-    return Document(title, [*answer, f"Seed {result.seed}."], tables, warnings)
+    return Document(title, [*answer, f"Seed {result.seed}."], tables, _sweep_warnings(result))
+
+
+def _sweep_warnings(result: Sweep) -> list[str]:
+    """Each remark once, with the points that it concerns."""
+    concerned: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for row in result._rows:
+        for remark in filter(None, (row["reason"], row.get("warning"))):
+            concerned.setdefault((row["status"], remark), []).append(row)
+    return [
+        f"Point {first['point']} ({result._label(first)}, {first['agents']:,} users)"
+        + f"{' failed' * (status == 'failed')}: {remark.rstrip('.')}."
+        + (f" The same holds for {listed([row['point'] for row in more])}." if more else "")
+        for (status, remark), (first, *more) in concerned.items()
+    ]
 
 
 @document_of.register
