@@ -93,7 +93,13 @@ def centred(values: Array) -> Array:
 
 
 def best_values(tables: Tables, market: Market, start: Array, tolerance: float) -> Array:
-    """The best response's centred morning values, over all the market's bids."""
+    """The best response's centred morning values. The market's bids must be 0, 1, 2, ...
+
+    More karma never hurts, so bids past the cheapest sure winner are left out of the iteration.
+    """
+    sure = (market.win >= 1).all(axis=0)
+    kept = np.s_[:, : sure.argmax() + 1 if sure.any() else None]
+    market = market._replace(bids=market.bids[kept].copy(), win=market.win[kept].copy())
     values = np.empty((start.shape[0], len(tables.cap), *start.shape[1:]))
 
     def sweep(tomorrow: Array) -> Array:

@@ -37,7 +37,7 @@ def locate(responder: Responder, point: Response) -> tuple[Response, Array | Non
     """
     goal = goal_at(responder, point)
     found, jacobian = newton(responder, point, goal, most_jacobians=1)
-    for days, gain, steps in ((150, 0.4, 18), (500, 0.05, 25)):
+    for days, gain, steps in ((350, 0.4, 18), (500, 0.05, 25)):
         if jacobian is not None or found.error <= goal:
             break
         point = drift(responder, point.quote, np.full(days, point.temperature), point, gain)
@@ -49,12 +49,14 @@ def locate(responder: Responder, point: Response) -> tuple[Response, Array | Non
     return found, jacobian
 
 
-def follow(responder: Responder, point: Response, jacobian: Array | None) -> Iterator[Response]:
+def follow(
+    responder: Responder, point: Response, jacobian: Array | None
+) -> Iterator[tuple[Response, Array | None]]:
     """Ever colder logit equilibria, each predicted from the last two and corrected by Newton."""
     slope, ratio, boldest = np.zeros(point.quote.size), 0.4, 0.3
     coldest = _COLDEST * responder.quotes.stake
     while point.temperature > coldest and point.error <= goal_at(responder, point):
-        yield point
+        yield point, jacobian
         while True:
             cooled, before = (ratio - 1) * point.temperature, responder.evaluations
             guess = responder.respond(

@@ -32,12 +32,12 @@ def candidates(
 ) -> Iterator[Equilibrium]:
     """Cool from `start`, and yield a candidate whenever the logit noise is within the tolerance."""
     misses, stake = 0, responder.quotes.stake
-    for point in follow(responder, start, jacobian):
+    for point, slopes in follow(responder, start, jacobian):
         regret = responder.regret(point)
         observe(responder, point, regret)
         if regret > 0.7 * tolerance:
             continue
-        point, _ = newton(responder, point, 0.3 * tolerance / stake)
+        point, _ = newton(responder, point, 3 * tolerance / stake, slopes)
         found = candidate(responder, point, tolerance)
         yield found
         if isinstance(responder.quotes, PriceQuotes) and _second_lottery(found, point):

@@ -114,16 +114,19 @@ class PriceQuotes(Quotes):
         self._top = economy.max_bids.max(axis=1) * trading_resources(economy)
         super().__init__(economy, self._top + 1.0)
         self.upper[2 * self.size :] *= economy._priority > 0
+        self._by_resource = np.array([self._top, economy._priority > 0, self.trades]).T.tolist()
 
     def _offers(self, terms: Array) -> tuple[Array, Array, Array]:
-        margin = np.minimum(terms.astype(int), self._top)
-        chance = (margin + 1 - terms) * (self.economy._priority > 0)
-        paying = margin > 0
-        bids = np.array([0 * margin, margin, margin + 1])
-        win = np.array([0 * chance, chance, 1.0 * self.trades])
-        lose, sure = 1 - chance * (1 - chance), 1 - chance**2
-        weight = np.array([paying * lose, np.where(paying, chance, 1), sure * self.trades])
-        return bids.T.copy(), win.T.copy(), weight.T
+        bids, win, weight = np.zeros((self.size, 3), int), *np.zeros((2, self.size, 3))
+        # On a handful of numbers, plain Python is several times quicker than NumPy.
+        for r, price in enumerate(terms.tolist()):
+            top, has_places, trades = self._by_resource[r]
+            margin = min(int(price), top)
+            q = (margin + 1 - price) * has_places
+            sure = (1 - q * q) * trades
+            bids[r], win[r] = (0, margin, margin + 1), (0, q, trades)
+            weight[r] = (1 - q * (1 - q), q, sure) if margin else (0, 1, sure)
+        return bids, win, weight
 
     def _clearing(self, market: Market, bidders: Array) -> tuple[Array, Array]:
         priority = self.economy._priority

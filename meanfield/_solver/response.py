@@ -23,7 +23,7 @@ from meanfield._model.tables import Market, tables_of
 from meanfield._solver.quotes import Quotes
 
 # Of values, relative to the temperature; and of the crowd, relative to temperature / stake.
-ACCURACY = 1e-4
+ACCURACY = 1e-3
 # The fineness that steep logit steps need.
 FINE = 0.03
 _STOCK_GAIN = 0.1
@@ -93,7 +93,7 @@ class Responder:
         self.spend(1)
         quote = np.clip(quote, 0, self.quotes.upper)
         market, prior = self.quotes.market(quote)
-        tolerance = max(accuracy * self.fineness**1.5 * temperature, self._rounding)
+        tolerance = max(accuracy * self.fineness**2 * temperature, self._rounding)
         values, policy = self._plan(market, prior, temperature, values, tolerance)
         tolerance = max(tolerance / self.quotes.stake, 1e-14)
         outcome, crowd = self._settle(quote, market, policy, crowd, tolerance)

@@ -33,6 +33,12 @@ def test_published_designs_are_certified(rule, exchange):
         assert columns(found.welfare) == pytest.approx(published, abs=distance)
 
 
+@pytest.mark.xfail(strict=True, reason="0.00304 from the paper; see docs/reproduction.md")
+def test_active_unit_is_within_the_margin_of_the_other_unit_row():
+    found = columns(solve(design("active", "unit")).welfare)
+    assert found == pytest.approx([4.5649, 3.2750, 4.1424], abs=0.003)
+
+
 def test_both_methods_reach_the_same_equilibrium():
     economy = design("active", "unit")
     exact, evolved = solve(economy), solve(economy, method="evolution", tolerance=2e-6)

@@ -69,7 +69,8 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 remark("error", str(error) if isinstance(error, InputError) else memory, "bold red")
                 raise typer.Exit(runs.BAD_INPUT) from None
             except KeyboardInterrupt:
-                remark("stopped", "a study with --out resumes when you run the same command again")
+                resumes = options.get("out") and command.__module__ == studies.__name__
+                remark("stopped", "run the same command to resume" if resumes else "interrupted")
                 # Every file is whole by now, and a normal exit would wait for the compiled kernels.
                 os._exit(INTERRUPTED)
 

@@ -65,7 +65,10 @@ def _save_figure(chart: Chart, folder: Path) -> str:
     with matplotlib.rc_context(style), warnings.catch_warnings():
         # A letter that the font lacks shows as a box, and the tables still have the name.
         warnings.filterwarnings("ignore", "Glyph")
-        figure = Figure((chart.columns * width, rows * height), layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08))
+        figure = Figure(
+            (chart.columns * width, rows * height),
+            layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08),
+        )
         for place, panel in enumerate(chart.panels, 1):
             panel(ax=figure.add_subplot(rows, chart.columns, place))
         for suffix, file in files.items():
