@@ -108,7 +108,6 @@ class PerUserRun(Run):
             action=np.zeros(size, np.uint16),
             won=np.zeros(size, np.uint8),
             mark=np.zeros(size, np.uint8),
-            due=np.zeros(size, np.int32),
             payoff=np.zeros(kept),
             active=np.zeros(kept, np.uint32),
             wins=np.zeros(kept, np.uint32),
@@ -117,6 +116,7 @@ class PerUserRun(Run):
             lookup=np.zeros(per_user.BLOCK, np.uint32),
             payoffs=np.zeros(4 * lineup.rules.served.size),
             payers=np.zeros((2, economy._weights.max()), np.int64),
+            due=np.zeros(size if economy._weights.max() > 1 else 4 * per_user.BLOCK, np.int32),
         )
         self.game = per_user.Game(
             lineup.rules, choices_of(lineup), users, self.books, self.tallies, scratch,

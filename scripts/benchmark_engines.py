@@ -25,7 +25,6 @@ from meanfield import Economy, Policy, solve
 from scripts.peers import vectorised
 
 SIZES = (100, 10**4, 10**5, 10**6, 10**7)
-HEADLINE = 10**5
 REPLICATES = 8
 REFERENCE_REPLICATES = 16
 FALSE_ALARM = 1e-4
@@ -42,6 +41,11 @@ class Contender(NamedTuple):
     compared: bool = True
 
 
+class Timing(NamedTuple):
+    seconds_a_day: float
+    welfare: list[list[float]]  # [repeat, type]
+
+
 def ours(policy: Policy, threads: int, engine: str = "agents") -> Play:
     def play(agents: int, days: int, seed: int) -> list[float]:
         simulate(
@@ -55,8 +59,8 @@ def ours(policy: Policy, threads: int, engine: str = "agents") -> Play:
 
 def contenders(policy: Policy) -> list[Contender]:
     found = [
-        Contender("multikarma", ours(policy, 1), 5e8, 10**7, 2 * REPLICATES, False),
-        Contender("two threads", ours(policy, 2), 5e8, 10**7, 2 * REPLICATES, False),
+        Contender("multikarma", ours(policy, 1), 2e9, 10**7, 2 * REPLICATES, False),
+        Contender("two threads", ours(policy, 2), 2e9, 10**7, 2 * REPLICATES, False),
         Contender("NumPy", partial(vectorised.play, policy), 1e7, 10**7),
     ]
     try:
@@ -76,12 +80,22 @@ def days_for(contender: Contender, agents: int) -> int:
     return max(round(contender.work / contender.rounds_a_day / (agents + 1000)), 2) + 1
 
 
-def seconds_a_day(play: Play, agents: int, days: int, seed: int) -> tuple[float, list[float]]:
-    start = time.perf_counter()
-    play(agents, 1, seed)
-    middle = time.perf_counter()
-    welfare = play(agents, days, seed)
-    return (time.perf_counter() - 2 * middle + start) / (days - 1), welfare
+def timed(runs: list[tuple[Play, int, int]], repeats: int) -> list[Timing]:
+    """Each run of (play, users, days) at its quickest. They take turns, to share any noise."""
+    seconds = np.zeros((len(runs), 2, repeats))
+    welfare: list[list[list[float]]] = [[] for _ in runs]
+    for seed in range(repeats):
+        for at, (play, agents, days) in enumerate(runs):
+            for long, length in enumerate((1, days)):
+                start = time.perf_counter()
+                found = play(agents, length, seed)
+                seconds[at, long, seed] = time.perf_counter() - start
+            welfare[at].append(found)
+        print(f"turn {seed + 1} of {repeats}", file=sys.stderr)
+    return [
+        Timing((long - short) / (days - 1), found)
+        for (short, long), (_, _, days), found in zip(seconds.min(2), runs, welfare, strict=True)
+    ]
 
 
 def peak_bytes(play: Play, agents: int) -> int:
@@ -102,54 +116,39 @@ def welfare_gap(policy: Policy, agents: int, days: int, runs: list[list[float]])
     return float(((np.mean(runs, axis=0) - reference["mean"]) / error).abs().max())
 
 
-def compare_at(policy: Policy, field: list[Contender], agents: int, repeats: int) -> list[float]:
-    """Print one size's rows, and return their speeds. Contenders take turns, to share any noise."""
-    field = [one for one in field if agents <= one.largest]
-    turns = [
-        [seconds_a_day(one.play, agents, days_for(one, agents), seed) for one in field]
-        for seed in range(repeats)
-    ]
-    speeds: list[float] = []
-    for one, runs in zip(field, zip(*turns, strict=True), strict=True):
-        seconds, welfare = zip(*runs, strict=True)
-        speeds.append(agents * one.rounds_a_day / float(np.median(seconds)))
-        peak, days = peak_bytes(one.play, agents), days_for(one, agents)
-        gap = welfare_gap(policy, agents, days, list(welfare)) if one.compared else 0
+def compare_peers(policy: Policy, sizes: list[int], repeats: int) -> None:
+    field = contenders(policy)
+    rows = [(one, n, days_for(one, n)) for n in sizes for one in field if n <= one.largest]
+    timings = timed([(one.play, agents, days) for one, agents, days in rows], repeats)
+    print("speed in million agent-rounds a second; welfare gap in standard errors")
+    print(f"{'users':>10}{'speed':>27}{'ours/this':>11}{'peak MB':>9}{'B/user':>9}{'gap':>9}")
+    own: dict[int, float] = {}
+    for (one, agents, days), timing in zip(rows, timings, strict=True):
+        speed, peak = agents * one.rounds_a_day / timing.seconds_a_day, peak_bytes(one.play, agents)
+        own.setdefault(agents, speed)
+        gap = welfare_gap(policy, agents, days, timing.welfare) if one.compared else 0
         print(
-            f"{agents:>10,}  {one.name:15}{speeds[-1] / 1e6:10.3f}{speeds[0] / speeds[-1]:11.2f}"
+            f"{agents:>10,}  {one.name:15}{speed / 1e6:10.3f}{own[agents] / speed:11.3f}"
             f"{peak / 1e6:9.1f}{peak / agents:9.0f}" + f"{gap:9.1f}" * one.compared,
             flush=True,
         )
         if gap > stats.t.isf(FALSE_ALARM, REFERENCE_REPLICATES - 1):
             sys.exit(f"{one.name} and multikarma disagree on welfare")
-    return speeds
-
-
-def compare_peers(policy: Policy, sizes: list[int], repeats: int) -> None:
-    field = contenders(policy)
-    print("speed in million agent-rounds a second; welfare gap in standard errors")
-    print(f"{'users':>10}{'speed':>27}{'ours/this':>11}{'peak MB':>9}{'B/user':>9}{'gap':>9}")
-    speeds = {agents: compare_at(policy, field, agents, repeats) for agents in sizes}
     print("* karma-game-library on its own game, which is different work")
-    best = max(row[0] for row in speeds.values())
-    print("best speed over that at", ", ".join(f"{n:,}: {best / speeds[n][0]:.2f}" for n in speeds))
-    if HEADLINE in speeds:
-        one, two = speeds[HEADLINE][:2]
-        print(f"two threads over one at {HEADLINE:,}: {two / one:.2f}")
+    best = max(own.values())
+    print("our best speed over that at", ", ".join(f"{n:,}: {best / own[n]:.2f}" for n in own))
 
 
 def compare_engines(policy: Policy, repeats: int) -> None:
-    def cost(play: Play, agents: int, days: int, times: int) -> float:
-        return float(np.median([seconds_a_day(play, agents, days, s)[0] for s in range(times)]))
-
-    counts = {n: cost(ours(policy, 1, "counts"), n, 300, repeats) for n in (10**6, 10**8, 10**10)}
-    for agents, seconds in counts.items():
+    runs = [(ours(policy, 1, "counts"), agents, 300) for agents in (10**6, 10**8, 10**10)]
+    costs = [timing.seconds_a_day for timing in timed(runs, repeats)]
+    for (_, agents, _), seconds in zip(runs, costs, strict=True):
         print(
             f"counts, {agents:,} users: {seconds / REPLICATES / 2 * 1e3:.2f} ms a round, "
-            f"{seconds / counts[10**6]:.2f} times the cost of a million"
+            f"{seconds / costs[0]:.2f} times the cost of a million"
         )
-    ratio = cost(ours(policy, 1), 10**8, 4, 1) / counts[10**8]
-    print(f"at 100,000,000 users the per-user engine costs {ratio:,.0f} times as much")
+    per_user = timed([(ours(policy, 1), 10**8, 6)], 1)[0].seconds_a_day
+    print(f"at 100,000,000 users the other engine costs {per_user / costs[1]:,.0f} times as much")
 
 
 def time_starts() -> None:

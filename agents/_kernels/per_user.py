@@ -45,7 +45,6 @@ class Users(NamedTuple):
     action: Array  # [user]: in this round
     won: Array  # [user]: CHOSEN or SURE for this round's winners
     mark: Array  # [user]: scratch for lotteries
-    due: Array  # [user]: scratch for payments, in stock
     payoff: Array  # [user]: summed over the measured rounds; empty if users are not tracked
     active: Array  # [user]: measured rounds taken part in
     wins: Array  # [user]: measured rounds with priority
@@ -65,6 +64,8 @@ class Scratch(NamedTuple):
     lookup: Array  # [BLOCK]
     payoffs: Array  # [g·4 + outcome]
     payers: Array  # [2, remainder]
+    # In stock. For a block of users, or for all where fractions have to be rounded together.
+    due: Array
 
 
 class Game(NamedTuple):
@@ -200,9 +201,9 @@ def _debit(karma: Array, due: Array) -> int:
 
 
 @kernel
-def _debit_with_fractions(game: Game, q: int) -> int:
+def _debit_with_fractions(game: Game, q: int, karma: Array, due: Array) -> int:
     """Take what is due in whole units, then round the fractions, those of each size together."""
-    karma, due, weight = game.users.karma[q], game.users.due, int32(game.rules.weight[q])
+    weight = int32(game.rules.weight[q])
     payers, rounded_up, taken = game.scratch.payers[0], game.scratch.payers[1], 0
     for i in range(karma.size):
         units = int32(min(int32(karma[i]), int32(due[i] / weight)))
@@ -231,12 +232,12 @@ def _debit_with_fractions(game: Game, q: int) -> int:
 
 
 @kernel
-def pay(game: Game, r: int) -> None:
-    """Winners pay from the resource's own account, then from the next ones in the day's order."""
-    rules, users = game.rules, game.users
-    karma, due, weight, taken = users.karma[r], users.due, int32(rules.weight[r]), 0
-    for i in range(due.size):
-        bid = int32(users.action[i] - 1) * int32(users.won[i] >= CHOSEN)
+def _pay_among(game: Game, r: int, start: int, stop: int) -> None:
+    rules, users, due = game.rules, game.users, game.scratch.due
+    action, won = users.action[start:stop], users.won[start:stop]
+    karma, weight, taken = users.karma[r, start:stop], int32(rules.weight[r]), 0
+    for i in range(karma.size):
+        bid = int32(action[i] - 1) * int32(won[i] >= CHOSEN)
         units = int32(min(int32(karma[i]), int32(bid)))
         karma[i] -= units
         due[i] = int32(bid - units) * weight
@@ -245,9 +246,18 @@ def pay(game: Game, r: int) -> None:
     for later in range(r + 1, r + rules.cap.size):
         q = later if later < rules.cap.size else later - rules.cap.size
         if rules.usable[r, q] and rules.weight[q] == 1:
-            game.books.held[q] -= _debit(users.karma[q], due)
+            game.books.held[q] -= _debit(users.karma[q, start:stop], due)
         elif rules.usable[r, q]:
-            game.books.held[q] -= _debit_with_fractions(game, q)
+            game.books.held[q] -= _debit_with_fractions(game, q, users.karma[q, start:stop], due)
+
+
+@kernel
+def pay(game: Game, r: int) -> None:
+    """Winners pay from the resource's own account, then from the next ones in the day's order."""
+    start = 0
+    while start < game.users.won.size:
+        _pay_among(game, r, start, start + game.scratch.due.size)
+        start += game.scratch.due.size
 
 
 @kernel
