@@ -27,7 +27,7 @@ def solve(
     method: str = "newton",
     progress: Progress | None = None,
 ) -> Equilibrium:
-    """Compute a stationary Nash equilibrium. The same economy always gives the same one.
+    """Compute a stationary Nash equilibrium. On one installation, always the same one.
 
     Parameters
     ----------

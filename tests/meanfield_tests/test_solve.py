@@ -39,8 +39,10 @@ def test_active_unit_is_within_the_margin_of_the_other_unit_row():
     assert found == pytest.approx([4.5649, 3.2750, 4.1424], abs=0.003)
 
 
-def test_both_methods_reach_the_same_equilibrium():
-    economy = design("active", "unit")
+# Not "active, unit", whose equilibria lie so close together that rounding selects among them.
+@pytest.mark.parametrize(("rule", "exchange"), [("active", "none"), ("all", "unit")])
+def test_both_methods_reach_the_same_equilibrium(rule, exchange):
+    economy = design(rule, exchange)
     exact, evolved = solve(economy), solve(economy, method="evolution", tolerance=2e-6)
     assert evolved.converged
     assert columns(exact.welfare) == pytest.approx(columns(evolved.welfare), abs=2e-4)
