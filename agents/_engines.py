@@ -9,7 +9,7 @@ import numpy as np
 
 from agents._kernels import counts, per_user
 from agents._kernels.rules import ABSTAIN, SERIES, Books, Tallies
-from agents._kernels.streams import new_stream
+from agents._kernels.streams import aligned_zeros, new_stream
 from agents._lineup import Lineup
 from agents._lookups import chances_of, choices_of
 from meanfield._data.economy import Array, Economy
@@ -89,8 +89,9 @@ class PerUserRun(Run):
     def _set_up(self, first: Array, tracked: bool) -> None:
         lineup, economy = self.lineup, self.lineup.economy
         size = lineup.users + -lineup.users % per_user.PADDING
-        group = np.zeros(size, np.uint16)
-        karma = np.repeat(economy._caps.astype(np.int16)[:, None], size, axis=1)
+        group, calm_group, action = (aligned_zeros(size, np.uint16) for _ in range(3))
+        karma = aligned_zeros(economy._caps.size * size, np.int16).reshape(-1, size)
+        karma[:] = economy._caps[:, None]
         cells, karma_states, at = np.arange(first[0].size, dtype=np.uint32), first.shape[2], 0
         for cohort, by_cell in enumerate(first):
             members = np.repeat(cells, by_cell.ravel())
@@ -100,23 +101,24 @@ class PerUserRun(Run):
                 group[at : at + part.size] = cohort * len(by_cell) + urgency
                 karma[:, at : at + part.size] = economy.accounts[k].T
                 at += part.size
+        np.subtract(group, group % first.shape[1], out=calm_group)
         kept = size if tracked else 0
         users = per_user.Users(
             group=group,
-            calm_group=group - group % first.shape[1],
+            calm_group=calm_group,
             karma=karma,
-            action=np.zeros(size, np.uint16),
-            won=np.zeros(size, np.uint8),
-            mark=np.zeros(size, np.uint8),
+            action=action,
+            won=aligned_zeros(size, np.uint8),
+            mark=aligned_zeros(size, np.uint8),
             payoff=np.zeros(kept),
             active=np.zeros(kept, np.uint32),
             wins=np.zeros(kept, np.uint32),
         )
         scratch = per_user.Scratch(
-            lookup=np.zeros(per_user.BLOCK, np.uint32),
+            lookup=aligned_zeros(per_user.BLOCK, np.uint32),
             payoffs=np.zeros(4 * lineup.rules.served.size),
             payers=np.zeros((2, economy._weights.max()), np.int64),
-            due=np.zeros(size if economy._weights.max() > 1 else 4 * per_user.BLOCK, np.int32),
+            due=aligned_zeros(size if economy._weights.max() > 1 else 4 * per_user.BLOCK, np.int32),
         )
         self.game = per_user.Game(
             lineup.rules, choices_of(lineup), users, self.books, self.tallies, scratch,

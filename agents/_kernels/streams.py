@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import uint32, uint64
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from agents._kernels.compiled import kernel
 
@@ -27,10 +27,15 @@ class Stream(NamedTuple):
     octets: Array
 
 
+def aligned_zeros(size: int, dtype: DTypeLike) -> Array:
+    """Starts on a cache line, so that no vector load or store straddles two."""
+    length = size * np.dtype(dtype).itemsize
+    raw = np.zeros(length + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:length].view(dtype)
+
+
 def new_stream(seed: np.random.SeedSequence) -> Stream:
-    raw = np.zeros(WORDS + _STATE + 9, np.uint64)
-    aligned = -raw.ctypes.data % 64 // 8
-    words = raw[aligned : aligned + WORDS + _STATE + 1]
+    words = aligned_zeros(WORDS + _STATE + 1, np.uint64)
     words[WORDS : WORDS + 3 * LANES] = seed.generate_state(3 * LANES, np.uint64)
     words[-LANES - 1 : -1] = 1
     words[-1] = WORDS
