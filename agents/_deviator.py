@@ -10,8 +10,8 @@ from agents._engines import PerUserRun
 from agents._kernels.rules import CHANCE, CLEARING_BID, DELAY, LEVEL
 from agents._lineup import Lineup, type_counts
 from agents._simulate import simulate
-from meanfield._data.economy import Array
-from meanfield._data.policy import Policy
+from meanfield.data.economy import Array
+from meanfield.data.policy import Policy
 
 Progress = Callable[[float], None]
 

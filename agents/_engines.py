@@ -12,7 +12,8 @@ from agents._kernels.rules import ABSTAIN, SERIES, Books, Tallies
 from agents._kernels.streams import aligned_zeros, new_stream
 from agents._lineup import Lineup
 from agents._lookups import chances_of, choices_of
-from meanfield._data.economy import Array, Economy
+from meanfield.data.economy import Array, Economy
+from meanfield.data.layout import layout_of
 
 # Relative costs, in the per-user engine's agent-rounds. They steer chunk sizes, the choice of
 # engine and budgets. They are constants so that no result depends on a clock.
@@ -29,7 +30,7 @@ class Run(ABC):
         self.lineup, economy = lineup, lineup.economy
         start, self._draws, self._lots = seed.spawn(3)
         self.rng = np.random.default_rng(start)
-        ledger = self.rng.integers(economy._weights)
+        ledger = self.rng.integers(layout_of(economy).weights)
         first = lineup.starting_counts(self.rng)
         held = first.sum(axis=(0, 1)) @ economy.accounts
         self.books = Books(held, lineup.starting_pool(held), ledger)
@@ -37,7 +38,7 @@ class Run(ABC):
         self.tallies = Tallies(
             np.zeros((resources, groups, 3), np.int64),
             np.zeros((resources, groups)),
-            np.zeros((len(economy.types), resources, economy._caps.max() + 1), np.int64),
+            np.zeros((len(economy.types), resources, layout_of(economy).caps.max() + 1), np.int64),
         )
         self._set_up(first, tracked)
         self._initial_stock = self.stock()
@@ -75,7 +76,7 @@ class Run(ABC):
 
     def stock(self) -> tuple[int, ...]:
         """By group of connected accounts: weighted balances and pools, less the ledger's debt."""
-        weights = self.lineup.economy._stock_weights
+        weights = layout_of(self.lineup.economy).stock_weights
         total = weights @ (self._held() + self.books.pool) - (weights > 0) @ self.books.ledger
         return tuple(total.tolist())
 
@@ -90,8 +91,8 @@ class PerUserRun(Run):
         lineup, economy = self.lineup, self.lineup.economy
         size = lineup.users + -lineup.users % per_user.PADDING
         group, calm_group, action = (aligned_zeros(size, np.uint16) for _ in range(3))
-        karma = aligned_zeros(economy._caps.size * size, np.int16).reshape(-1, size)
-        karma[:] = economy._caps[:, None]
+        karma = aligned_zeros(layout_of(economy).caps.size * size, np.int16).reshape(-1, size)
+        karma[:] = layout_of(economy).caps[:, None]
         cells, karma_states, at = np.arange(first[0].size, dtype=np.uint32), first.shape[2], 0
         for cohort, by_cell in enumerate(first):
             members = np.repeat(cells, by_cell.ravel())
@@ -117,8 +118,10 @@ class PerUserRun(Run):
         scratch = per_user.Scratch(
             lookup=aligned_zeros(per_user.BLOCK, np.uint32),
             payoffs=np.zeros(4 * lineup.rules.served.size),
-            payers=np.zeros((2, economy._weights.max()), np.int64),
-            due=aligned_zeros(size if economy._weights.max() > 1 else 4 * per_user.BLOCK, np.int32),
+            payers=np.zeros((2, layout_of(economy).weights.max()), np.int64),
+            due=aligned_zeros(
+                size if layout_of(economy).weights.max() > 1 else 4 * per_user.BLOCK, np.int32
+            ),
         )
         self.game = per_user.Game(
             lineup.rules, choices_of(lineup), users, self.books, self.tallies, scratch,
@@ -161,7 +164,7 @@ class CountsRun(Run):
             eligible=np.zeros(cells, np.int64),
             after=np.zeros(cells, np.int64),
             outcomes=np.zeros((lineup.rules.served.size, 3), np.int64),
-            with_room=np.zeros(lineup.economy._caps.max() + 2, np.int64),
+            with_room=np.zeros(layout_of(lineup.economy).caps.max() + 2, np.int64),
             owing=np.zeros((4, entries), np.int64),
         )  # fmt: skip
         self.game = counts.Game(
@@ -181,14 +184,14 @@ class CountsRun(Run):
 
     @staticmethod
     def bytes_needed(economy: Economy, users: int, tracked: bool) -> int:
-        return 200 * math.prod(economy._shape)
+        return 200 * math.prod(layout_of(economy).shape)
 
 
 ENGINES: dict[str, type[Run]] = {"agents": PerUserRun, "counts": CountsRun}
 
 
 def day_cost(economy: Economy, users: int, engine: str) -> int:
-    types, resources, urgencies, karma_states = economy._shape
+    types, resources, urgencies, karma_states = layout_of(economy).shape
     return resources * ENGINES[engine].round_cost(users, types * urgencies * karma_states)
 
 
@@ -198,7 +201,7 @@ def quicker_engine(economy: Economy, users: int) -> str:
 
 def _most_owing(lineup: Lineup) -> int:
     """How many pairs of a cell and a bid can owe a fraction in one round."""
-    if lineup.economy._weights.max() == 1:
+    if layout_of(lineup.economy).weights.max() == 1:
         return 0
     rows, index = lineup.policy_rows
     return min(lineup.users, int((rows[:, 1:] > 0).sum(axis=1)[index].sum(axis=1).max()))

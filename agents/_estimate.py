@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from meanfield._data.economy import Array
+from meanfield.data.economy import Array
 
 
 @dataclass(frozen=True)

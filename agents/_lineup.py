@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from agents._kernels.rules import Rules
-from meanfield._data.economy import Array, Economy
-from meanfield._data.errors import InputError, notify, one_of, real_number, shown, whole_number
-from meanfield._data.policy import Policy
+from meanfield.data.economy import Array, Economy
+from meanfield.data.errors import InputError, notify, one_of, real_number, shown, whole_number
+from meanfield.data.layout import layout_of
+from meanfield.data.policy import Policy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,11 +74,11 @@ class Lineup:
             users=users,
             urgencies=len(economy.urgencies),
             to_all=economy.redistribution == "all",
-            places=economy._priority * users,
-            general=economy._general * users,
-            cap=economy._caps,
-            stride=economy._strides,
-            weight=economy._weights,
+            places=layout_of(economy).priority * users,
+            general=layout_of(economy).general * users,
+            cap=layout_of(economy).caps,
+            stride=layout_of(economy).strides,
+            weight=layout_of(economy).weights,
             usable=np.array(economy.exchange, dtype=bool),
             served=urgency * economy.nominal_payoff,
             impatience=np.where(urgency > 0, urgency, 1.0),
@@ -96,10 +97,11 @@ class Lineup:
         actions = max(policy.probabilities.shape[4] for policy in self.policies)
         known: dict[bytes, int] = {}
         index = np.empty(
-            (len(self.economy.resources), *self.sizes.shape, *self.economy._shape[2:]), int
+            (len(self.economy.resources), *self.sizes.shape, *layout_of(self.economy).shape[2:]),
+            int,
         )
         for p, policy in enumerate(self.policies):
-            for t, r, u in np.ndindex(self.economy._shape[:3]):
+            for t, r, u in np.ndindex(layout_of(self.economy).shape[:3]):
                 table = policy.probabilities[t, r, u]
                 parts = whole_parts(np.pad(table, ((0, 0), (0, actions - table.shape[1]))))
                 index[r, p, t, u] = [known.setdefault(row.tobytes(), len(known)) for row in parts]
@@ -111,17 +113,25 @@ class Lineup:
         economy = self.economy
         morning = self.morning
         if morning is None:
-            nearness = 1 - np.abs(economy.accounts - economy._per_resource("mean_karma"))
-            morning = economy._urgency_shares[:, 0, :, None] * nearness.clip(0).prod(axis=1)
+            nearness = 1 - np.abs(economy.accounts - layout_of(economy).mean_karma)
+            morning = layout_of(economy).urgency_shares[:, 0, :, None] * nearness.clip(0).prod(
+                axis=1
+            )
         within = morning / morning.sum(axis=(1, 2), keepdims=True)
         counts = np.zeros((self.sizes.size, *morning.shape[1:]), np.int64)
         for cohort, size in enumerate(self.sizes.flat):
             chances = within[cohort % len(within)]
             counts[cohort][chances > 0] = rng.multinomial(size, chances[chances > 0])
         # The stock picks the equilibrium, so it must not be left to sampling noise.
-        totals = np.rint(self.users * (economy._shares @ within.sum(axis=1) @ economy.accounts))
+        totals = np.rint(
+            self.users * (layout_of(economy).shares @ within.sum(axis=1) @ economy.accounts)
+        )
         for balance, cap, stride, total in zip(
-            economy.accounts.T, economy._caps, economy._strides, totals, strict=True
+            economy.accounts.T,
+            layout_of(economy).caps,
+            layout_of(economy).strides,
+            totals,
+            strict=True,
         ):
             while missing := int(total) - int((counts @ balance).sum()):
                 movable = counts * (balance < cap if missing > 0 else balance > 0)
@@ -136,9 +146,13 @@ class Lineup:
         pool = np.zeros(held.size, np.int64)
         if self.morning is not None:
             holding = self.morning.sum(axis=(0, 1)) @ economy.accounts
-            for weights in economy._stock_weights:
-                r = int(np.argmax((weights > 0) * (1 + holding / np.maximum(economy._caps, 1))))
-                missing = weights @ (economy._per_resource("mean_karma") - holding)
+            for weights in layout_of(economy).stock_weights:
+                r = int(
+                    np.argmax(
+                        (weights > 0) * (1 + holding / np.maximum(layout_of(economy).caps, 1))
+                    )
+                )
+                missing = weights @ (layout_of(economy).mean_karma - holding)
                 pool[r] = max(round(self.users * missing / weights[r]), 0)
         return pool
 
@@ -159,11 +173,12 @@ def largest_remainder(total: int, shares: Array) -> Array:
 
 def type_counts(economy: Economy, agents: int) -> Array:
     users = whole_number("agents", agents, 1, MAX_USERS)
-    counts = largest_remainder(users, economy._shares)
+    counts = largest_remainder(users, layout_of(economy).shares)
     if not counts.all():
+        enough = np.ceil(1 / layout_of(economy).shares.min())
         raise InputError(
             f"agents: {users:,} leaves the type {economy.type_names[counts.argmin()]!r} without a "
-            f"user, and every type needs one; use {np.ceil(1 / economy._shares.min()):,.0f} or more"
+            f"user, and every type needs one; use {enough:,.0f} or more"
         )
     return counts
 

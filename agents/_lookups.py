@@ -8,7 +8,7 @@ import numpy as np
 
 from agents._kernels import counts, per_user
 from agents._lineup import Lineup, whole_parts
-from meanfield._data.economy import Array
+from meanfield.data.economy import Array
 
 
 def alias_table(parts: Array) -> tuple[Array, int]:

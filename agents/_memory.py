@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from meanfield._data.errors import InputError
+from meanfield.data.errors import InputError
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _MOST_PER_USER = 2**31

@@ -14,9 +14,11 @@ from agents._kernels.rules import ABSTAIN, CLEARING_BID, DELAY, GENERAL, PRIORIT
 from agents._lineup import Lineup, Others, Prediction, line_up
 from agents._memory import runs_that_fit
 from agents._simulate import checked_seed
-from meanfield._data.economy import OUTCOMES, Array, Economy, frozen
-from meanfield._data.errors import InputError, whole_number
-from meanfield._data.policy import Policy
+from meanfield.data.economy import OUTCOMES, Array, Economy, frozen
+from meanfield.data.errors import InputError, whole_number
+from meanfield.data.frames import describe_state, karma_columns
+from meanfield.data.layout import layout_of
+from meanfield.data.policy import Policy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -125,7 +127,7 @@ class Population:
     @property
     def max_bids(self) -> Array:
         """[user]: the most that each can bid in the next round."""
-        return frozen(self.economy.max_bids[self._r, self.karma @ self.economy._strides])
+        return frozen(self.economy.max_bids[self._r, self.karma @ layout_of(self.economy).strides])
 
     @property
     def stock(self) -> tuple[int, ...]:
@@ -195,7 +197,7 @@ class Population:
 
     def to_frame(self) -> pd.DataFrame:
         """Each user's state before the next round."""
-        balances = dict(zip(self.economy._karma_columns, self.karma.T, strict=True))
+        balances = dict(zip(karma_columns(self.economy), self.karma.T, strict=True))
         return self._lineup.roster().assign(
             urgency=self.urgencies, **balances, max_bid=self.max_bids
         )
@@ -235,11 +237,12 @@ class Population:
         infeasible = ~np.isnan(given) & (given != np.rint(given).clip(-1, most))
         if infeasible.any():
             user = infeasible.argmax()
-            state = self.economy._describe_state(
+            state = describe_state(
+                self.economy,
                 self._lineup.rules.user_type[self._groups[user]],
                 self._r,
                 levels[user],
-                self.karma[user] @ self.economy._strides,
+                self.karma[user] @ layout_of(self.economy).strides,
             )
             raise InputError(
                 f"bids: {given[user]:g} is infeasible for user {user}, of {state}; "

@@ -16,9 +16,10 @@ from agents._kernels.rules import PRICE, SERIES, WINNERS
 from agents._lineup import Lineup, Others, Prediction, line_up
 from agents._memory import cores, runs_that_fit
 from agents._simulation import STRETCHES, PerUser, Simulation, Totals
-from meanfield._data.economy import Array, Economy
-from meanfield._data.errors import one_of, whole_number
-from meanfield._data.policy import Policy
+from meanfield.data.economy import Array, Economy
+from meanfield.data.errors import one_of, whole_number
+from meanfield.data.layout import layout_of
+from meanfield.data.policy import Policy
 
 DEFAULT_AGENTS = 100_000
 DEFAULT_DAYS = 500
@@ -79,7 +80,7 @@ def preflight(economy: Economy, users: int, schedule: Schedule, threads: int | N
     """The threads to use: no more than memory allows. Refuses a run that cannot fit at all."""
     engine, resources = ENGINES[schedule.engine], len(economy.resources)
     series = 8 * len(SERIES) * resources * (schedule.days + schedule.burn_in)
-    totals = 16 * resources * len(economy.types) * (int(economy._caps.max()) + 200)
+    totals = 16 * resources * len(economy.types) * (int(layout_of(economy).caps.max()) + 200)
     untracked = engine.bytes_needed(economy, users, False)
     shared = engine.bytes_needed(economy, users, True) - untracked
     shared += 3 * series + totals * schedule.replicates

@@ -10,8 +10,9 @@ import numpy as np
 from agents._estimate import Estimate, estimate, ratio_values, student_quantile
 from agents._kernels.rules import CHANCE, PRICE, SERIES, WINNERS
 from agents._lineup import Lineup
-from meanfield._data.economy import MEASURES, Array, Economy
-from meanfield._data.errors import InputError
+from meanfield.data.economy import MEASURES, Array, Economy
+from meanfield.data.errors import InputError
+from meanfield.data.frames import use_frame, use_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,7 +107,7 @@ class Simulation:
 
     def use_frame(self) -> pd.DataFrame:
         """The fractions of the population with priority, with general access and abstaining."""
-        return self.economy._use_frame(self._use_values().mean(axis=0))
+        return use_frame(self.economy, self._use_values().mean(axis=0))
 
     def series_frame(self) -> pd.DataFrame:
         """Each day's market, as the mean over replicates. Burn-in days are negative."""
@@ -153,7 +154,7 @@ class Simulation:
             "karma_conserved": self.karma_conserved,
             "welfare": plain(self.welfare),
             "market": plain(self.market),
-            "use": self.economy._use_rows(self._use_values().mean(axis=0)),
+            "use": use_rows(self.economy, self._use_values().mean(axis=0)),
         }
         if len(self._lineup.labels) > 1:
             document["welfare_by_policy"] = plain(self.welfare_by_policy)

@@ -2,29 +2,28 @@
 
 from __future__ import annotations
 
-import copy
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from meanfield._data.economy import MEASURES, Array, Economy, frozen
-from meanfield._data.files import PathLike, write_bytes, write_csv
-from meanfield._data.policy import Policy
-from meanfield._model.certificate import Certificate, certify, observe
-from meanfield._model.dynamics import Crowd, stationary_crowd
-from meanfield._model.tables import Market
+from meanfield._model.certificate import Certificate, certify
+from meanfield._model.dynamics import stationary_crowd
+from meanfield._model.state import SocialState
 from meanfield._model.welfare import (
     YARDSTICKS,
     Welfare,
     nash_welfare,
-    resource_use,
     welfare,
     yardstick_welfare,
 )
-from meanfield._storage import Stored, decode, encode
+from meanfield._storage import decode, encode
+from meanfield.data.economy import MEASURES, Array, Economy, frozen
+from meanfield.data.files import PathLike, write_bytes, write_csv
+from meanfield.data.frames import state_frame, use_frame, use_rows
+from meanfield.data.policy import Policy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,20 +41,22 @@ class Equilibrium:
 
     Attributes
     ----------
-    policy
-        π.
     tolerance
         The exploitability that `converged` asks for.
     method
         What found it.
+    state
+        Internal: the arrays behind the predictions. They may change in any release.
     """
 
-    policy: Policy
-    _crowd: Crowd
+    state: SocialState
     tolerance: float
     method: str
-    # Rows of work done, temperature and estimated exploitability.
-    _history: Array = field(default_factory=lambda: np.empty((0, 3)))
+
+    @property
+    def policy(self) -> Policy:
+        """π."""
+        return self.state.policy
 
     @property
     def economy(self) -> Economy:
@@ -64,11 +65,11 @@ class Equilibrium:
     @property
     def distribution(self) -> Array:
         """d [type, resource, urgency, karma state], summing to 1 at each resource."""
-        return frozen(self._crowd.mass.view())
+        return frozen(self.state.crowd.mass.view())
 
     @cached_property
     def certificate(self) -> Certificate:
-        return certify(self.policy, self._crowd, 1e-3 * min(self.tolerance, 1e-4))
+        return certify(self.policy, self.state.crowd, 1e-3 * min(self.tolerance, 1e-4))
 
     @property
     def converged(self) -> bool:
@@ -82,7 +83,7 @@ class Equilibrium:
     @property
     def welfare(self) -> Welfare:
         """The mean payoff of a round."""
-        return welfare(self.economy, self._use, self.economy._general)
+        return welfare(self.economy, self.state.usage)
 
     @property
     def benchmark(self) -> Welfare:
@@ -105,7 +106,7 @@ class Equilibrium:
         """By resource: ``price`` (the winners' mean payment), ``clearing_bid`` (the lowest that
         can win), its ``win_probability``, the ``delay``, the ``redistribution`` level and the
         ``pool`` of karma per user that nobody has room for."""
-        market = self._market
+        market = self.state.market
         acting = np.einsum("truk,truka->ra", self.distribution, self.policy.probabilities)
         winners = acting[:, 1:] * market.win[:, : acting.shape[1] - 1]
         price = winners @ np.arange(winners.shape[1]) / np.maximum(winners.sum(axis=1), 1e-300)
@@ -117,7 +118,7 @@ class Equilibrium:
                 "win_probability": float(market.win[r, clearing[r]]),
                 "delay": float(market.delay[r]),
                 "redistribution": float(market.level[r]),
-                "pool": float(self._crowd.pool[r]),
+                "pool": float(self.state.crowd.pool[r]),
             }
             for r, name in enumerate(self.economy.resource_names)
         }
@@ -136,12 +137,12 @@ class Equilibrium:
 
     def use_frame(self) -> pd.DataFrame:
         """The fractions of the population with priority, with general access and abstaining."""
-        return self.economy._use_frame(self._use)
+        return use_frame(self.economy, self.state.use)
 
     def distribution_frame(self) -> pd.DataFrame:
         """One row for each state with any mass."""
         where = np.nonzero(self.distribution)
-        return self.economy._state_frame(*where).assign(mass=self.distribution[where])
+        return state_frame(self.economy, *where).assign(mass=self.distribution[where])
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``multikarma solve --json`` prints."""
@@ -156,12 +157,12 @@ class Equilibrium:
             "yardsticks": self.yardsticks,
             "nash_welfare": self.nash_welfare,
             "market": self.market,
-            "use": self.economy._use_rows(self._use),
+            "use": use_rows(self.economy, self.state.use),
         }
 
     def save(self, path: PathLike) -> None:
         """Write a versioned ``.npz`` file with the scenario inside."""
-        write_bytes(path, self._to_bytes())
+        write_bytes(path, encode(self.state, self.tolerance, self.method))
 
     @classmethod
     def load(cls, path: PathLike) -> Equilibrium:
@@ -172,32 +173,6 @@ class Equilibrium:
         """Write `policy.csv` and `distribution.csv` at full precision."""
         write_csv(Path(folder, "policy.csv"), self.policy.to_frame())
         write_csv(Path(folder, "distribution.csv"), self.distribution_frame())
-
-    def _to_bytes(self) -> bytes:
-        return encode(Stored(self.policy, self._crowd, self.tolerance, self.method, self._history))
-
-    @classmethod
-    def _from_bytes(cls, content: bytes) -> Equilibrium:
-        return cls(*decode(content, "stored equilibrium"))
-
-    def _played_in(self, economy: Economy) -> Equilibrium:
-        """The same policy and distribution, under other rules."""
-        if economy == self.economy:
-            return self
-        return replace(self, policy=Policy(economy, self.policy.probabilities))
-
-    def _with_history(self, history: Array) -> Equilibrium:
-        other = copy.copy(self)
-        vars(other)["_history"] = history
-        return other
-
-    @cached_property
-    def _market(self) -> Market:
-        return observe(self.policy, self._crowd)[0]
-
-    @cached_property
-    def _use(self) -> Array:
-        return resource_use(self.policy, self.distribution, self._market)
 
     def __repr__(self) -> str:
         status = "certified" if self.converged else "NOT certified"
@@ -213,4 +188,4 @@ def evaluate(policy: Policy, *, tolerance: float = DEFAULT_TOLERANCE) -> Equilib
 
     The result's certificate says how far the policy is from an equilibrium.
     """
-    return Equilibrium(policy, stationary_crowd(policy), tolerance, "given")
+    return Equilibrium(SocialState(policy, stationary_crowd(policy)), tolerance, "given")

@@ -9,14 +9,16 @@ import tokenize
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from meanfield._data.economy import Array, Economy
-from meanfield._data.errors import InputError, real_number, shown
-from meanfield._data.policy import Policy
 from meanfield._model.dynamics import Crowd
+from meanfield._model.state import SocialState
+from meanfield.data.economy import Array, read_economy
+from meanfield.data.errors import InputError, real_number, shown
+from meanfield.data.layout import layout_of
+from meanfield.data.policy import Policy
 
 FORMAT = "multikarma-equilibrium"
 FORMAT_VERSION = 1
@@ -28,30 +30,25 @@ _DAMAGE = (
 )  # fmt: skip
 
 
-class Stored(NamedTuple):
-    policy: Policy
-    crowd: Crowd
-    tolerance: float
-    method: str
-    history: Array
+Stored = tuple[SocialState, float, str]
 
 
-def encode(stored: Stored) -> bytes:
+def encode(state: SocialState, tolerance: float, method: str) -> bytes:
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "scenario": stored.policy.economy.to_dict(),
-        "tolerance": stored.tolerance,
-        "method": stored.method,
+        "scenario": state.policy.economy.to_dict(),
+        "tolerance": tolerance,
+        "method": method,
     }
     buffer = io.BytesIO()
     np.savez_compressed(
         buffer,
         header=np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
-        policy=stored.policy.probabilities,
-        distribution=stored.crowd.mass,
-        pool=stored.crowd.pool,
-        history=stored.history,
+        policy=state.policy.probabilities,
+        distribution=state.crowd.mass,
+        pool=state.crowd.pool,
+        history=state.history,
     )
     return buffer.getvalue()
 
@@ -75,13 +72,13 @@ def decode(source: Path | bytes, origin: str) -> Stored:
 
 def _read(archive: zipfile.ZipFile) -> Stored:
     header = _header(archive)
-    economy = Economy._read(dict(header["scenario"]), "scenario")
-    states = math.prod(economy._shape)
+    economy = read_economy(dict(header["scenario"]), "scenario")
+    states = math.prod(layout_of(economy).shape)
     table = _array(archive, "policy", "f8", states * (int(economy.max_bids.max()) + 2))
     mass = _array(archive, "distribution", "f8", states)
     pool = _array(archive, "pool", "f8", len(economy.resources))
     history = _array(archive, "history", "f8", _MOST_HISTORY_ENTRIES).reshape(-1, 3)
-    if mass.shape != economy._shape or pool.shape != (len(economy.resources),):
+    if mass.shape != layout_of(economy).shape or pool.shape != (len(economy.resources),):
         raise ValueError("its distribution does not fit its scenario")
     total = mass.sum(axis=(0, 2, 3))
     if not (
@@ -89,9 +86,8 @@ def _read(archive: zipfile.ZipFile) -> Stored:
     ):
         raise ValueError("its distribution is not a probability distribution")
     tolerance = real_number("tolerance", header["tolerance"], 0, 1e6)
-    return Stored(
-        Policy(economy, table), Crowd(mass, pool), tolerance, str(header["method"]), history
-    )
+    state = SocialState(Policy(economy, table), Crowd(mass, pool), history)
+    return state, tolerance, str(header["method"])
 
 
 def _header(archive: zipfile.ZipFile) -> dict[str, Any]:

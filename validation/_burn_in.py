@@ -8,7 +8,7 @@ from agents import Simulation
 from agents._estimate import student_quantile
 from agents._kernels.rules import DELAY, MEAN_KARMA, PRICE
 from meanfield import Equilibrium, Policy
-from meanfield._model.dynamics import days_to_settle, stationary_crowd
+from meanfield.internal import days_to_settle, stationary_crowd
 
 # Total variation distances: near enough to have settled, and far enough to be somewhere else.
 _SETTLED = 0.01

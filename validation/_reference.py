@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,13 +10,11 @@ import numpy as np
 from agents import Simulation, simulate
 from agents._estimate import ratio_values
 from agents._simulate import Schedule
-from meanfield import Economy, Equilibrium, Policy
-from meanfield._data.economy import Array
-from meanfield._model.dynamics import stationary_crowd
-from meanfield._model.welfare import payoffs, yardstick_use
+from meanfield import Equilibrium
+from meanfield.data.economy import Array
+from meanfield.data.layout import layout_of
+from meanfield.internal import Usage, without_karma, yardstick_usage
 from validation._studies.workers import Context, derived_seed
-
-_SMALLEST_EPSILON = 1e-12
 
 
 class Measurement(NamedTuple):
@@ -26,16 +23,10 @@ class Measurement(NamedTuple):
     benchmark: Array  # the same, with no priority, among as many users
 
 
-def limit_of(equilibrium: Equilibrium) -> Equilibrium:
-    """The same policy with ε → 0, which is what N → ∞ users converge to."""
-    limit = equilibrium._played_in(equilibrium.economy.replace({"epsilon": _SMALLEST_EPSILON}))
-    return replace(limit, _crowd=stationary_crowd(limit.policy, equilibrium._crowd))
-
-
 def karma_marginals(equilibrium: Equilibrium) -> Array:
     """[type, resource, balance]: the mass at each balance of an account as its round opens."""
     economy, by_state = equilibrium.economy, equilibrium.distribution.sum(axis=2)
-    balances = economy._caps.max() + 1
+    balances = layout_of(economy).caps.max() + 1
     return np.array(
         [
             [
@@ -53,19 +44,8 @@ def karma_distance(equilibrium: Equilibrium, simulation: Simulation) -> Array:
         mass / mass.sum(axis=2, keepdims=True)
         for mass in (karma_marginals(equilibrium), simulation._karma_values().mean(axis=0))
     ]
-    return np.asarray(equilibrium.economy._shares @ np.abs(within[0] - within[1]).sum(axis=2) / 2)
-
-
-def without_karma(economy: Economy, yardstick: str) -> Policy:
-    """The benchmark or the random allocation as a game: all who take part bid 0."""
-    scenario = economy.to_dict()
-    for resource in scenario["resources"].values():
-        priority = 0 if yardstick == "benchmark" else resource["priority"]
-        resource.update(priority=priority, mean_karma=0, max_karma=0)
-    use = yardstick_use(economy, yardstick)
-    taking_part = _per_round(use[..., :2].sum(axis=3), use).clip(0, 1)[..., None]
-    return Policy(
-        Economy._read(scenario, economy.name), np.stack([1 - taking_part, taking_part], axis=4)
+    return np.asarray(
+        layout_of(equilibrium.economy).shares @ np.abs(within[0] - within[1]).sum(axis=2) / 2
     )
 
 
@@ -73,7 +53,7 @@ def _per_round(total: Array, use: Array) -> Array:
     return np.asarray(total / np.maximum(use.sum(axis=3), 1e-300))
 
 
-def steadied_welfare(simulation: Simulation, predicted_use: Array) -> Array:
+def steadied_welfare(simulation: Simulation, predicted: Usage) -> Array:
     """Welfare [replicate, measure, type], less the luck of the urgencies drawn.
 
     This is a control variate. Urgencies are exogenous and start stationary, so the surplus of
@@ -81,9 +61,9 @@ def steadied_welfare(simulation: Simulation, predicted_use: Array) -> Array:
     """
     economy, use = simulation.economy, simulation._totals.use.sum(axis=1)
     rounds = use.sum(axis=4)
-    surplus = rounds - rounds.sum(axis=3, keepdims=True) * economy._urgency_shares
-    worth = _per_round(payoffs(economy, predicted_use, economy._general), predicted_use)
-    activity = _per_round(predicted_use[..., :2].sum(axis=3), predicted_use)
+    surplus = rounds - rounds.sum(axis=3, keepdims=True) * layout_of(economy).urgency_shares
+    worth = _per_round(predicted.payoff, predicted.use)
+    activity = _per_round(predicted.use[..., :2].sum(axis=3), predicted.use)
     payoff = (simulation._totals.payoff.sum(axis=1) - worth * surplus).sum(axis=(2, 3))
     active = (use[..., :2].sum(axis=4) - activity * surplus).sum(axis=(2, 3))
     return ratio_values(payoff[:, None], np.stack([rounds.sum(axis=(2, 3)), active], axis=1))
@@ -101,6 +81,6 @@ def measure(
     uncontrolled = play(without_karma(equilibrium.economy, "benchmark"), **plain._asdict())
     return Measurement(
         simulation,
-        steadied_welfare(simulation, equilibrium._use),
-        steadied_welfare(uncontrolled, yardstick_use(equilibrium.economy, "benchmark")),
+        steadied_welfare(simulation, equilibrium.state.usage),
+        steadied_welfare(uncontrolled, yardstick_usage(equilibrium.economy, "benchmark")),
     )

@@ -8,8 +8,8 @@ import numpy as np
 
 from agents import Estimate
 from agents._estimate import student_quantile
-from meanfield._data.economy import Array
-from meanfield._data.errors import real_number
+from meanfield.data.economy import Array
+from meanfield.data.errors import real_number
 
 DEFAULT_TOLERANCE = 0.005
 _ROUNDING = 1e-12

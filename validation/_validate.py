@@ -23,9 +23,10 @@ from agents._simulate import (
 )
 from agents._simulation import plain
 from meanfield import Economy, Equilibrium
-from meanfield._data.economy import MEASURES, OUTCOMES, Array
-from meanfield._data.errors import one_of
-from meanfield._data.files import PathLike
+from meanfield.data.economy import MEASURES, OUTCOMES, Array
+from meanfield.data.errors import one_of
+from meanfield.data.files import PathLike
+from meanfield.internal import played_in
 from validation._burn_in import drift_warnings, transient_warnings
 from validation._reference import karma_distance
 from validation._statistics import (
@@ -183,7 +184,7 @@ class Validation:
         ]
 
     def _use(self) -> list[Comparison]:
-        economy, predicted = self.simulation.economy, self.equilibrium._use
+        economy, predicted = self.simulation.economy, self.equilibrium.state.use
         values: Array = self.simulation._use_values()
         return [
             Comparison(
@@ -253,7 +254,7 @@ def validate(
     settings = {"agents": users, **schedule._asdict(), "start": start, "tolerance": tolerance}
     study = Study("validate", source, settings | {"set": dict(changes or {})}, seed, out, threads)
     equilibrium = study.equilibrium()
-    source = equilibrium._played_in(played)
+    source = played_in(equilibrium, played)
     simulation = simulate(
         source,
         agents=users,

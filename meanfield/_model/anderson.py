@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meanfield._data.economy import Array
 from meanfield._model.compiled import compiled
+from meanfield.data.economy import Array
 
 _MEMORY = 24
 _PATIENCE = 40

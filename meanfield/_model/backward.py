@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from meanfield._data.economy import Array
 from meanfield._model.compiled import compiled
 from meanfield._model.logit import logit, maximum
 from meanfield._model.steps import (
@@ -18,6 +17,7 @@ from meanfield._model.steps import (
     sum_of,
 )
 from meanfield._model.tables import Market, Tables
+from meanfield.data.economy import Array
 
 
 @compiled

@@ -18,8 +18,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meanfield._data.economy import Array, Economy
-from meanfield._data.policy import Policy
 from meanfield._model.anderson import fixed_point
 from meanfield._model.backward import expect_day
 from meanfield._model.dynamics import (
@@ -32,6 +30,9 @@ from meanfield._model.dynamics import (
 )
 from meanfield._model.forward import CLEARED, push_round
 from meanfield._model.tables import Market, open_market, tables_of
+from meanfield.data.economy import Array, Economy
+from meanfield.data.layout import layout_of
+from meanfield.data.policy import Policy
 
 REGRET_PER_TOLERANCE = 100
 DRIFT_LIMIT = 1e-8
@@ -76,7 +77,7 @@ def observe(policy: Policy, crowd: Crowd) -> tuple[Market, float]:
         moved = np.abs(pushed - crowd.mass[:, (r + 1) % len(pool)]).sum()
         drift.append(moved + abs(pool[r] - crowd.pool[r]))
     market = open_market(economy, max(economy.max_bids.max(), actions.shape[3] - 2))
-    market.win[:] = np.minimum(economy._priority / economy.epsilon, 1)[:, None]
+    market.win[:] = np.minimum(layout_of(economy).priority / economy.epsilon, 1)[:, None]
     market.win[:, : used.win.shape[1]] = used.win
     return market._replace(delay=used.delay, level=used.level), float(np.max(drift))
 
@@ -99,7 +100,7 @@ def regrets(policy: Policy, market: Market, accuracy: float) -> Array:
     tables, tolerance = tables_of(economy), max(accuracy / 4, 2e-13 * payoff_scale(economy))
     played = np.s_[:, : actions.shape[3] - 1]
     used = market._replace(bids=market.bids[played].copy(), win=market.win[played].copy())
-    own, best = np.empty(economy._shape), np.empty(economy._shape)
+    own, best = np.empty(layout_of(economy).shape), np.empty(layout_of(economy).shape)
 
     def own_day(tomorrow: Array) -> Array:
         return expect_day(tables, used, actions, tomorrow, True, own)
@@ -118,6 +119,6 @@ def regrets(policy: Policy, market: Market, accuracy: float) -> Array:
 
 def _stock_error(economy: Economy, crowd: Crowd) -> float:
     balances = np.einsum("truk,kq->rq", crowd.mass, economy.accounts)
-    surplus = balances + crowd.pool - economy._per_resource("mean_karma")
-    weights = economy._stock_weights
+    surplus = balances + crowd.pool - layout_of(economy).mean_karma
+    weights = layout_of(economy).stock_weights
     return float(np.abs(surplus @ (weights / weights.max(axis=1, keepdims=True)).T).max())

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meanfield._data.economy import Array, Economy
-from meanfield._data.policy import Policy
 from meanfield._model.anderson import History, fixed_point
 from meanfield._model.backward import respond_day
 from meanfield._model.forward import CLEARED, push_day, push_towards_rest
 from meanfield._model.tables import Market, Tables, open_market, starting_mass, tables_of
+from meanfield.data.economy import Array, Economy
+from meanfield.data.layout import layout_of
+from meanfield.data.policy import Policy
 
 
 class Crowd(NamedTuple):
@@ -23,7 +24,7 @@ class Crowd(NamedTuple):
 
 def starting_crowd(economy: Economy) -> Crowd:
     """A crowd of which only the morning, r = 0, is filled in."""
-    mass = np.zeros(economy._shape)
+    mass = np.zeros(layout_of(economy).shape)
     mass[:, 0] = starting_mass(economy)
     return Crowd(mass, np.zeros(len(economy.resources)))
 
@@ -116,12 +117,14 @@ def best_day(tables: Tables, market: Market, tomorrow: Array, values: Array) -> 
 def best_response(economy: Economy, market: Market) -> Policy:
     """The best policy of one user against a market of all bids, spread evenly over ties."""
     tables = tables_of(economy)
-    types, resources, urgencies, states = economy._shape
+    types, resources, urgencies, states = layout_of(economy).shape
     scale = payoff_scale(economy)
     tomorrow = best_values(tables, market, np.zeros((types, urgencies, states)), 1e-11 * scale)
     policy = np.empty((types, resources, urgencies, market.bids.shape[1] + 1, states))
     prior = np.ones(policy.shape[1:4])
-    respond_day(tables, market, prior, 1e-9 * scale, tomorrow, policy, np.empty(economy._shape))
+    respond_day(
+        tables, market, prior, 1e-9 * scale, tomorrow, policy, np.empty(layout_of(economy).shape)
+    )
     return Policy(economy, policy.swapaxes(3, 4))
 
 

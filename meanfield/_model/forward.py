@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from meanfield._data.economy import Array
 from meanfield._model.compiled import compiled
 from meanfield._model.steps import (
     clear,
@@ -17,6 +16,7 @@ from meanfield._model.steps import (
     sum_of,
 )
 from meanfield._model.tables import Market, Tables
+from meanfield.data.economy import Array
 
 # What a push forward sets in the market: nothing; the level; or ψ, the delay and the level.
 QUOTED, BALANCED, CLEARED = range(3)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from meanfield._data.economy import Array
 from meanfield._model.compiled import compiled
+from meanfield.data.economy import Array
 
 # An action this many temperatures below the best has a probability under 1e-13, taken as 0.
 _NEGLIGIBLE = 30.0

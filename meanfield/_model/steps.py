@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meanfield._data.economy import Array
 from meanfield._model.compiled import compiled
 from meanfield._model.tables import Market, Tables
+from meanfield.data.economy import Array
 
 
 @compiled

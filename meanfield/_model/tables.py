@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meanfield._data.economy import Array, Economy
+from meanfield.data.economy import Array, Economy
+from meanfield.data.layout import layout_of
 
 
 class Tables(NamedTuple):
@@ -54,8 +55,8 @@ def open_market(economy: Economy, top_bid: int) -> Market:
 
 def starting_mass(economy: Economy) -> Array:
     """[t, u, k]: the first morning, with everyone at the mean karma or its two neighbours."""
-    nearness = 1 - np.abs(economy.accounts - economy._per_resource("mean_karma"))
-    urgency = economy._shares[:, None] * economy._urgency_shares[:, 0]
+    nearness = 1 - np.abs(economy.accounts - layout_of(economy).mean_karma)
+    urgency = layout_of(economy).shares[:, None] * layout_of(economy).urgency_shares[:, 0]
     return np.asarray(urgency[:, :, None] * nearness.clip(0).prod(axis=1))
 
 
@@ -69,16 +70,16 @@ def tables_of(economy: Economy) -> Tables:
         nominal=economy.nominal_payoff,
         epsilon=economy.epsilon,
         to_all=economy.redistribution == "all",
-        priority=economy._priority,
-        general=economy._general,
-        cap=economy._caps,
-        stride=economy._strides,
-        room=np.ascontiguousarray((economy._caps - economy.accounts).T, dtype=np.uint32),
+        priority=layout_of(economy).priority,
+        general=layout_of(economy).general,
+        cap=layout_of(economy).caps,
+        stride=layout_of(economy).strides,
+        room=np.ascontiguousarray((layout_of(economy).caps - economy.accounts).T, dtype=np.uint32),
         max_bid=np.ascontiguousarray(economy.max_bids, dtype=np.int32),
-        shares=economy._shares,
-        holdings=1.0 * economy._stock_weights @ economy.accounts.T,
-        weights=1.0 * economy._stock_weights,
-        stock=economy._stock_weights @ economy._per_resource("mean_karma"),
+        shares=layout_of(economy).shares,
+        holdings=1.0 * layout_of(economy).stock_weights @ economy.accounts.T,
+        weights=1.0 * layout_of(economy).stock_weights,
+        stock=layout_of(economy).stock_weights @ layout_of(economy).mean_karma,
         fractional=bool(up_chance.any()),
         paid_down=paid_down,
         paid_up=paid_up,
@@ -88,16 +89,16 @@ def tables_of(economy: Economy) -> Tables:
 
 def _payments(economy: Economy) -> tuple[Array, Array, Array]:
     """Payment empties the resource's own account, then the next ones in the day's cyclic order."""
-    _, resources, _, karma_states = economy._shape
+    _, resources, _, karma_states = layout_of(economy).shape
     # One bid past the highest, so that "the bid above the price" always has a row.
     shape = (resources, economy.max_bids.max() + 2, karma_states)
     down, up, chance = np.empty(shape, np.uint32), np.empty(shape, np.uint32), np.zeros(shape)
     down[:] = up[:] = np.arange(karma_states)
     for r in range(resources):
-        owed = np.arange(shape[1])[:, None] * economy._weights[r]
+        owed = np.arange(shape[1])[:, None] * layout_of(economy).weights[r]
         for q in np.roll(np.arange(resources), -r):
             if economy.exchange[r][q]:
-                weight, stride = economy._weights[q], economy._strides[q]
+                weight, stride = layout_of(economy).weights[q], layout_of(economy).strides[q]
                 part = np.minimum(owed, economy.accounts[:, q] * weight)
                 units, remainder = np.divmod(part, weight)
                 down[r] -= (units * stride).astype(np.uint32)

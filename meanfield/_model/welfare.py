@@ -9,15 +9,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from meanfield._data.economy import MEASURES, Array, Economy
-from meanfield._data.policy import Policy
 from meanfield._model.tables import Market
+from meanfield.data.economy import MEASURES, Array, Economy
+from meanfield.data.layout import layout_of
+from meanfield.data.policy import Policy
 
 Welfare = dict[str, dict[str, float | None]]
 YARDSTICKS = ("benchmark", "random", "most_urgent")
+
+
+class Usage(NamedTuple):
+    """How the resources are used, and what that is worth. Both are per head of the population."""
+
+    use: Array  # [type, resource, urgency, outcome]
+    payoff: Array  # [type, resource, urgency]
 
 
 def resource_use(policy: Policy, mass: Array, market: Market) -> Array:
@@ -35,9 +44,9 @@ def payoffs(economy: Economy, use: Array, general: Array) -> Array:
     return np.asarray(served - np.where(urgency > 0, urgency, 1) * use[..., 1] * delay[:, None])
 
 
-def welfare(economy: Economy, use: Array, general: Array) -> Welfare:
+def welfare(economy: Economy, usage: Usage) -> Welfare:
     """By measure and type. None where a type never takes part, so that there is no average."""
-    total = payoffs(economy, use, general).sum(axis=(1, 2))
+    use, total = usage.use, usage.payoff.sum(axis=(1, 2))
     rounds = use.sum(axis=(1, 2, 3)), use[..., :2].sum(axis=(1, 2, 3))
     return {
         measure: {
@@ -49,8 +58,13 @@ def welfare(economy: Economy, use: Array, general: Array) -> Welfare:
 
 
 def yardstick_welfare(economy: Economy, yardstick: str) -> Welfare:
-    general = economy._general + economy._priority * (yardstick == "benchmark")
-    return welfare(economy, yardstick_use(economy, yardstick), general)
+    return welfare(economy, yardstick_usage(economy, yardstick))
+
+
+def yardstick_usage(economy: Economy, yardstick: str) -> Usage:
+    general = layout_of(economy).general + layout_of(economy).priority * (yardstick == "benchmark")
+    use = yardstick_use(economy, yardstick)
+    return Usage(use, payoffs(economy, use, general))
 
 
 def yardstick_use(economy: Economy, yardstick: str) -> Array:
@@ -59,11 +73,11 @@ def yardstick_use(economy: Economy, yardstick: str) -> Array:
     Users in need take part for as long as it pays, so the expected delay stops at the nominal
     payoff. Users without need stay away.
     """
-    everyone = economy._shares[:, None, None] * economy._urgency_shares
+    everyone = layout_of(economy).shares[:, None, None] * layout_of(economy).urgency_shares
     need = everyone * (np.array(economy.urgencies) > 0)
     by_urgency, total = need.sum(axis=0), need.sum(axis=(0, 2))[:, None]
-    capacity = economy._per_resource("capacity")[:, None]
-    places = economy._priority[:, None] * (yardstick != "benchmark")
+    capacity = layout_of(economy).capacity[:, None]
+    places = layout_of(economy).priority[:, None] * (yardstick != "benchmark")
     bearable = (capacity - places) * (1 + economy.nominal_payoff)
     if yardstick == "most_urgent":
         more_urgent = total - by_urgency.cumsum(axis=1)
@@ -81,6 +95,11 @@ def yardstick_use(economy: Economy, yardstick: str) -> Array:
 
 def _fraction(supply: Array, demand: Array) -> Array:
     return np.asarray(np.minimum(supply, demand) / np.maximum(demand, 1e-300))
+
+
+def mean_welfare(economy: Economy, welfare: Mapping[str, Mapping[str, Any]]) -> float:
+    """Endogenous welfare, averaged over the population."""
+    return float(sum(t.share * welfare["endogenous"][t.name] for t in economy.types))
 
 
 def nash_welfare(

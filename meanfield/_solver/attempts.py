@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from meanfield._data.economy import Array, Economy
 from meanfield._equilibrium import Equilibrium
 from meanfield._solver.cooling import goal_at, hot_start, locate
 from meanfield._solver.evolution import Observer, evolve
@@ -14,6 +13,8 @@ from meanfield._solver.finish import candidate, candidates
 from meanfield._solver.newton import newton
 from meanfield._solver.quotes import PriceQuotes
 from meanfield._solver.response import FINE, LinearResponder, OutOfWork, Responder, Response
+from meanfield.data.economy import Array, Economy
+from meanfield.data.layout import layout_of
 
 _ALLOWANCE = 1500
 _EVOLUTION_CHECKS = 24
@@ -41,7 +42,7 @@ def attempts(economy: Economy, tolerance: float, observe: Observer) -> Iterator[
 
     def from_prices(kind: type[Responder], means: float) -> Iterator[Equilibrium]:
         responder = kind(economy, quotes, _ALLOWANCE)
-        prices = means * economy._per_resource("mean_karma") + 0.5
+        prices = means * layout_of(economy).mean_karma + 0.5
         yield from cooled(responder, *locate(responder, hot_start(responder, quotes.guess(prices))))
 
     def from_evolution() -> Iterator[Equilibrium]:
@@ -55,10 +56,10 @@ def attempts(economy: Economy, tolerance: float, observe: Observer) -> Iterator[
                 responder = kind(economy, quotes, _ALLOWANCE)
                 responder.fineness = FINE
                 quote = quotes.describing(
-                    near._market, near._crowd.pool * (kind is LinearResponder)
+                    near.state.market, near.state.crowd.pool * (kind is LinearResponder)
                 )
                 start = responder.respond(
-                    quote, heats[-1], near.distribution[:, 0] * 0, near._crowd
+                    quote, heats[-1], near.distribution[:, 0] * 0, near.state.crowd
                 )
                 start, jacobian = newton(responder, start, goal_at(responder, start))
                 if jacobian is not None:

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from meanfield._data.economy import Array
 from meanfield._solver.drift import drift
 from meanfield._solver.newton import adjust, newton
 from meanfield._solver.response import FINE, Responder, Response
+from meanfield.data.economy import Array
 
 HOT = 0.03
 WARM = 0.002

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from meanfield._data.economy import Array
 from meanfield._model.backward import respond_day
 from meanfield._model.dynamics import Crowd, centred, starting_crowd
 from meanfield._model.forward import BALANCED, push_day
 from meanfield._solver.response import Responder, Response
+from meanfield.data.economy import Array
+from meanfield.data.layout import layout_of
 
 # A day of these dynamics costs about this part of an evaluation of F.
 _DAYS_PER_EVALUATION = 20
@@ -32,7 +33,7 @@ def drift(
     crowd = near.crowd if near else starting_crowd(economy)
     morning, pool = crowd.mass[:, 0].copy(), crowd.pool.copy()
     values = near.values if near else np.zeros(morning.shape)
-    mass, day = np.empty(economy._shape), np.empty(economy._shape)
+    mass, day = np.empty(layout_of(economy).shape), np.empty(layout_of(economy).shape)
     policy = responder.blank_policy(quotes.market(quote)[1])
     gain, path = np.full(quote.size, most_gain), []
     # A crowd that moves in lockstep swings for ever, unless only a part of it moves each day.

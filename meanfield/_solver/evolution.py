@@ -13,14 +13,16 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from meanfield._data.economy import Economy
-from meanfield._data.policy import Policy
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.backward import expect_day, respond_day
 from meanfield._model.dynamics import Crowd, centred, stationary_crowd
 from meanfield._model.forward import CLEARED, push_day
+from meanfield._model.state import SocialState
 from meanfield._model.tables import open_market, starting_mass, tables_of
 from meanfield._solver.quotes import PriceQuotes
+from meanfield.data.economy import Economy
+from meanfield.data.layout import layout_of
+from meanfield.data.policy import Policy
 
 # Told the work done, the temperature and the exploitability.
 Observer = Callable[[int, float, float], None]
@@ -31,11 +33,13 @@ _MOST_CHECKS = 80
 def evolve(economy: Economy, tolerance: float, observe: Observer) -> Iterator[Equilibrium]:
     """Yield a candidate after every few hundred steps."""
     tables, market = tables_of(economy), open_market(economy, economy.max_bids.max())
-    policy = np.zeros((*economy._shape[:3], market.bids.shape[1] + 1, economy._shape[3]))
+    policy = np.zeros(
+        (*layout_of(economy).shape[:3], market.bids.shape[1] + 1, layout_of(economy).shape[3])
+    )
     policy[:] = (np.arange(-1, market.bids.shape[1])[:, None] <= tables.max_bid[:, None])[:, None]
     policy /= policy.sum(axis=3, keepdims=True)
     prior, response = np.ones(policy.shape[1:4]), np.empty(policy.shape)
-    mass, day = np.empty(economy._shape), np.empty(economy._shape)
+    mass, day = np.empty(layout_of(economy).shape), np.empty(layout_of(economy).shape)
     morning, pool = starting_mass(economy), np.zeros(len(economy.resources))
     values = np.zeros(morning.shape)
     temperature, rate, last = 0.007 * PriceQuotes(economy).stake, 0.05, np.inf
@@ -50,7 +54,7 @@ def evolve(economy: Economy, tolerance: float, observe: Observer) -> Iterator[Eq
         policy[policy < 1e-15] = 0
         played = Policy(economy, policy.swapaxes(3, 4))
         found = Equilibrium(
-            played, stationary_crowd(played, Crowd(mass, pool)), tolerance, "evolution"
+            SocialState(played, stationary_crowd(played, Crowd(mass, pool))), tolerance, "evolution"
         )
         error = found.exploitability
         observe(check * _STEPS_PER_CHECK, temperature, error)

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from meanfield._data.economy import Array
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.dynamics import stationary_crowd
+from meanfield._model.state import SocialState
 from meanfield._solver.cooling import follow, locate
 from meanfield._solver.newton import newton
 from meanfield._solver.quotes import PriceQuotes, WindowQuotes
 from meanfield._solver.response import Responder, Response
+from meanfield.data.economy import Array
 
 Watcher = Callable[[Responder, Response, float], None]
 
@@ -20,7 +21,9 @@ Watcher = Callable[[Responder, Response, float], None]
 def candidate(responder: Responder, point: Response, tolerance: float) -> Equilibrium:
     """The response over real bids, with the crowd that it leads to in the real auction."""
     policy = responder.policy(point)
-    return Equilibrium(policy, stationary_crowd(policy, point.crowd), tolerance, "newton")
+    return Equilibrium(
+        SocialState(policy, stationary_crowd(policy, point.crowd)), tolerance, "newton"
+    )
 
 
 def candidates(
@@ -57,7 +60,7 @@ def candidates(
 
 def _second_lottery(found: Equilibrium, point: Response) -> bool:
     """Whether, through ε, a bid beside the margin is neither the sure loser nor the sure winner."""
-    win = found._market.win
+    win = found.state.market.win
     beside = np.arange(win.shape[1]) - point.market.bids[:, 1:2]
     affordable = np.arange(win.shape[1]) <= found.economy.max_bids.max(axis=1)[:, None]
     uncertain = (win != (beside > 0)) & (beside != 0) & affordable

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from meanfield._data.economy import Array
 from meanfield._solver.response import ACCURACY, Responder, Response
+from meanfield.data.economy import Array
 
 
 def _solve(matrix: Array, target: Array) -> Array:

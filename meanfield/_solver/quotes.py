@@ -11,8 +11,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from meanfield._data.economy import Array, Economy
 from meanfield._model.tables import Market
+from meanfield.data.economy import Array, Economy
+from meanfield.data.layout import layout_of
 
 
 class Quotes(ABC):
@@ -28,14 +29,17 @@ class Quotes(ABC):
         self.trades = trading_resources(economy)
         self.lures = self.trades & (economy.redistribution == "active")
         most_active = np.where(self.lures, 1, self.need)
-        excess = most_active + economy.epsilon - economy._per_resource("capacity")
-        worst_delay = excess.clip(0) / economy._general
+        excess = most_active + economy.epsilon - layout_of(economy).capacity
+        worst_delay = excess.clip(0) / layout_of(economy).general
         self.delay_unit = np.minimum(worst_delay, 1 + 2 * economy.nominal_payoff)
         congested = worst_delay > 0
         most_delay = np.divide(worst_delay, self.delay_unit, np.zeros(self.size), where=congested)
         # A level beyond the cap stands for karma in the pool.
-        weights = economy._stock_weights
-        most_level = economy._caps + (weights > 0).T @ weights @ economy._caps / economy._weights
+        weights = layout_of(economy).stock_weights
+        most_level = (
+            layout_of(economy).caps
+            + (weights > 0).T @ weights @ layout_of(economy).caps / layout_of(economy).weights
+        )
         self.upper = np.concatenate([most_delay, most_level * self.trades, winning_upper])
         # What priority can be worth in one round: the unit of temperature.
         self.stake = economy.urgencies[-1] * (float(self.delay_unit.max()) or 1.0)
@@ -61,14 +65,14 @@ class Quotes(ABC):
         # Without need, taking part can pay only through a share of the redistribution.
         prior[~self.lures, 0, 1:] = 0
         return Market(
-            bids, win, delay * self.delay_unit, np.minimum(level, self.economy._caps)
+            bids, win, delay * self.delay_unit, np.minimum(level, layout_of(self.economy).caps)
         ), prior
 
     def residual(self, quote: Array, outcome: Market, policy: Array, mass: Array) -> Array:
         """F, from the bids of `mass` and the level that resulted."""
         bidders = np.einsum("truk,trujk->rj", mass, policy[:, :, :, 1:])
         correction, winners = self._clearing(outcome, bidders)
-        delay = (bidders.sum(axis=1) - winners) / self.economy._general - 1
+        delay = (bidders.sum(axis=1) - winners) / layout_of(self.economy).general - 1
         delay /= np.maximum(self.delay_unit, 1e-300)
         wanted = np.concatenate([delay, outcome.level, quote[2 * self.size :] + correction])
         # Delays are not held to their upper bound, so that F stays smooth where they reach it.
@@ -92,13 +96,15 @@ class Quotes(ABC):
 
 
 def _need(economy: Economy) -> Array:
-    return np.asarray(economy._shares @ economy._urgency_shares[:, :, 1:].sum(axis=2))
+    return np.asarray(
+        layout_of(economy).shares @ layout_of(economy).urgency_shares[:, :, 1:].sum(axis=2)
+    )
 
 
 def trading_resources(economy: Economy) -> Array:
     """[r]: whether priority is worth paying for. Not without places, congestion or a payoff."""
-    congested = _need(economy) + economy.epsilon > economy._per_resource("capacity")
-    return np.asarray(congested & (economy._priority > 0) & (economy.nominal_payoff > 0))
+    congested = _need(economy) + economy.epsilon > layout_of(economy).capacity
+    return np.asarray(congested & (layout_of(economy).priority > 0) & (economy.nominal_payoff > 0))
 
 
 class PriceQuotes(Quotes):
@@ -113,8 +119,10 @@ class PriceQuotes(Quotes):
     def __init__(self, economy: Economy) -> None:
         self._top = economy.max_bids.max(axis=1) * trading_resources(economy)
         super().__init__(economy, self._top + 1.0)
-        self.upper[2 * self.size :] *= economy._priority > 0
-        self._by_resource = np.array([self._top, economy._priority > 0, self.trades]).T.tolist()
+        self.upper[2 * self.size :] *= layout_of(economy).priority > 0
+        self._by_resource = np.array(
+            [self._top, layout_of(economy).priority > 0, self.trades]
+        ).T.tolist()
 
     def _offers(self, terms: Array) -> tuple[Array, Array, Array]:
         bids, win, weight = np.zeros((self.size, 3), int), *np.zeros((2, self.size, 3))
@@ -129,7 +137,7 @@ class PriceQuotes(Quotes):
         return bids, win, weight
 
     def _clearing(self, market: Market, bidders: Array) -> tuple[Array, Array]:
-        priority = self.economy._priority
+        priority = layout_of(self.economy).priority
         places = priority - market.win[:, 1] * self.economy.epsilon
         demand = (market.win * bidders).sum(axis=1)
         correction = (demand - places) / np.maximum(priority, self.economy.epsilon)
@@ -145,10 +153,10 @@ class PriceQuotes(Quotes):
     def guess(self, prices: Array) -> Array:
         """A quote with these prices, and the delays and levels that would go with them."""
         economy = self.economy
-        price = np.minimum(prices, self._top + 0.9) * (economy._priority > 0)
-        delay = (self.need - economy._per_resource("capacity")) / economy._general
+        price = np.minimum(prices, self._top + 0.9) * (layout_of(economy).priority > 0)
+        delay = (self.need - layout_of(economy).capacity) / layout_of(economy).general
         delay = delay.clip(0, economy.nominal_payoff) / np.maximum(self.delay_unit, 1e-300)
-        return self._within_bounds(delay, price * economy._priority, price)
+        return self._within_bounds(delay, price * layout_of(economy).priority, price)
 
     def _within_bounds(self, *parts: Array) -> Array:
         return np.asarray(np.concatenate(parts).clip(0, self.upper))
@@ -179,7 +187,7 @@ class WindowQuotes(Quotes):
         )
 
     def _clearing(self, market: Market, bidders: Array) -> tuple[Array, Array]:
-        priority, epsilon = self.economy._priority[:, None], self.economy.epsilon
+        priority, epsilon = layout_of(self.economy).priority[:, None], self.economy.epsilon
         win, bidding = market.win[:, 1:], bidders[:, 1:]
         above = bidding.sum(axis=1, keepdims=True) - bidding.cumsum(axis=1)
         unfilled = priority - above - win * (epsilon + bidding)

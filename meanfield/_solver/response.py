@@ -13,14 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meanfield._data.economy import Array, Economy
-from meanfield._data.policy import Policy
 from meanfield._model.anderson import fixed_point, new_history
 from meanfield._model.backward import expect_day, respond_day
 from meanfield._model.dynamics import Crowd, centred, payoff_scale, settle
 from meanfield._model.forward import BALANCED, QUOTED
 from meanfield._model.tables import Market, tables_of
 from meanfield._solver.quotes import Quotes
+from meanfield.data.economy import Array, Economy
+from meanfield.data.layout import layout_of
+from meanfield.data.policy import Policy
 
 # Of values, relative to the temperature; and of the crowd, relative to temperature / stake.
 ACCURACY = 1e-3
@@ -57,7 +58,7 @@ class Responder:
         # Below 1, finite differences are shorter and evaluations more exact.
         self.fineness = 1.0
         self._spent = [0]
-        self._day = np.empty(economy._shape)
+        self._day = np.empty(layout_of(economy).shape)
         size = self._day[:, 0].size
         self._value_history = new_history(size)
         self._crowd_history = new_history(size + len(economy.resources))
@@ -165,7 +166,7 @@ class Responder:
         economy, market = self.economy, response.market
         wins = market.win > 0
         losing = np.where(wins, market.bids, economy.max_bids.max(axis=1)[:, None] + 1).min(axis=1)
-        table = np.zeros((*economy._shape, max(market.bids.max(), losing.max()) + 2))
+        table = np.zeros((*layout_of(economy).shape, max(market.bids.max(), losing.max()) + 2))
         table[..., 0] = response.policy[:, :, :, 0]
         for (r, j), bid in np.ndenumerate(market.bids):
             chosen = response.policy[:, r, :, 1 + j]
@@ -198,4 +199,4 @@ class LinearResponder(Responder):
         unreturned = held - np.roll(held, -1, axis=1)
         missing = tables.stock - held[:, 0] - tables.weights @ crowd.pool
         due = ((unreturned + _STOCK_GAIN * missing[:, None]) * (tables.weights > 0)).sum(axis=0)
-        return market._replace(level=level + due / self.economy._weights), crowd
+        return market._replace(level=level + due / layout_of(self.economy).weights), crowd

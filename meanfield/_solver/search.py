@@ -6,8 +6,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from meanfield._data.economy import Array, Economy
-from meanfield._data.errors import whole_number
 from meanfield._equilibrium import DEFAULT_TOLERANCE, Equilibrium
 from meanfield._model.dynamics import starting_crowd
 from meanfield._solver.cooling import COOLING_DAYS, WARM, goal_at
@@ -17,6 +15,9 @@ from meanfield._solver.newton import newton
 from meanfield._solver.quotes import PriceQuotes
 from meanfield._solver.response import OutOfWork, Responder, Response
 from meanfield._solver.solve import Progress, solve
+from meanfield.data.economy import Array, Economy
+from meanfield.data.errors import whole_number
+from meanfield.data.layout import layout_of
 
 DEFAULT_STARTS = 48
 MAX_STARTS = 10_000
@@ -53,7 +54,7 @@ def equilibria(
     quotes = PriceQuotes(economy)
     highest = 1.7 * _prices(selected) + 1.5
     visited: list[Array] = []
-    quench = economy._per_resource("mean_karma") + 0.5
+    quench = layout_of(economy).mean_karma + 0.5
     for number, prices in enumerate([quench, *spread.random(starts) * highest][: starts - 1]):
         responder = Responder(economy, quotes, _ALLOWANCE)
         with suppress(OutOfWork):

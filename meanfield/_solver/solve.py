@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from meanfield._data.economy import Economy
-from meanfield._data.errors import one_of, real_number
 from meanfield._equilibrium import DEFAULT_TOLERANCE, Equilibrium
 from meanfield._solver.attempts import attempts
 from meanfield._solver.evolution import evolve
+from meanfield.data.economy import Economy
+from meanfield.data.errors import one_of, real_number
 
 Progress = Callable[[float], None]
 METHODS = ("newton", "evolution")
@@ -63,7 +63,8 @@ def solve(
         if found.converged:
             break
     assert best is not None
-    return best._with_history(np.array(history).reshape(-1, 3))
+    best.state.history = np.array(history).reshape(-1, 3)
+    return best
 
 
 def _miss(found: Equilibrium) -> float:

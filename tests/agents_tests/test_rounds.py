@@ -10,6 +10,7 @@ from agents import Population, simulate
 from agents._engines import CountsRun
 from agents._lineup import line_up
 from meanfield import InputError, Policy
+from meanfield.data.layout import layout_of
 
 SIZES = st.integers(0, 40) | st.sampled_from([0, 1, 1023, 1100])
 
@@ -25,7 +26,9 @@ def test_every_round_keeps_the_rules(policy, more, seed):
         bids, won, karma = played.bids, played.won, population.karma
         lost = (bids >= 0) & ~won
         assert population.stock == stock
-        assert (karma >= 0).all() and (karma <= economy._caps).all() and (bids <= most).all()
+        assert (
+            (karma >= 0).all() and (karma <= layout_of(economy).caps).all() and (bids <= most).all()
+        )
         assert bids[lost].max(initial=0) <= bids[won].min(initial=10**6) and (bids[won] >= 0).all()
         places = resource.priority * users
         assert min(np.floor(places), (bids >= 0).sum()) <= won.sum() <= np.ceil(places)

@@ -91,7 +91,7 @@ def test_stationary_start_has_the_exact_stock_and_no_transient(commute, engine):
     )
     predicted = commute.distribution[:, 0].sum(axis=(0, 1)) @ commute.economy.accounts
     assert run.market["highway"]["mean_karma"].mean == pytest.approx(predicted[0], abs=1 / 20_000)
-    assert_mean(run._use_values()[:, :, 0].sum(axis=3), commute._use[:, 0].sum(axis=2))
+    assert_mean(run._use_values()[:, :, 0].sum(axis=3), commute.state.use[:, 0].sum(axis=2))
 
 
 def test_stationary_start_includes_the_pool():

@@ -12,6 +12,8 @@ from meanfield._model.dynamics import Crowd, best_response, kernel_layout
 from meanfield._model.forward import CLEARED, push_day, push_round
 from meanfield._model.logit import logit
 from meanfield._model.tables import open_market, tables_of
+from meanfield.data.layout import layout_of
+from meanfield.internal import played_in
 
 
 def setting(policy):
@@ -27,7 +29,7 @@ def test_push_forward_is_the_papers_and_conserves_mass_and_stock(policy):
     economy = policy.economy
 
     def stock():
-        return economy._stock_weights @ (mass.sum(axis=(0, 1)) @ economy.accounts + pool)
+        return layout_of(economy).stock_weights @ (mass.sum(axis=(0, 1)) @ economy.accounts + pool)
 
     initial, shares = stock(), mass.sum(axis=(1, 2))
     for r, resource in enumerate(economy.resources):
@@ -44,7 +46,10 @@ def test_push_forward_is_the_papers_and_conserves_mass_and_stock(policy):
 @given(policies())
 def test_expectation_is_the_adjoint_of_the_push(policy):
     tables, market, actions, mass, pool = setting(policy)
-    values, day = np.random.default_rng(1).normal(size=mass.shape), np.empty(policy.economy._shape)
+    values, day = (
+        np.random.default_rng(1).normal(size=mass.shape),
+        np.empty(layout_of(policy.economy).shape),
+    )
     pushed = push_day(tables, market, CLEARED, actions, mass, pool, day)
     expected = expect_day(tables, market, actions, values, False, day)
     assert (mass * expected).sum() == pytest.approx(tables.discount[0] * (pushed * values).sum())
@@ -61,10 +66,13 @@ def test_vectorised_logit_matches_the_library_functions():
 
 def quantecon_regrets(found, t):
     """(1 − α)·(V* − V^π) [r, u, k]. DiscreteDP discounts every round, so payoffs are scaled."""
-    user_type, (_, resources, levels, states) = found.economy.types[t], found.economy._shape
+    user_type, (_, resources, levels, states) = (
+        found.economy.types[t],
+        layout_of(found.economy).shape,
+    )
     beta = user_type.discount ** (1 / resources)
     rounds = [
-        dense_model.one_round(found.policy, r, found.distribution[:, r], found._crowd.pool[r])
+        dense_model.one_round(found.policy, r, found.distribution[:, r], found.state.crowd.pool[r])
         for r in range(resources)
     ]
     table = np.array([one[0][t] for one in rounds])
@@ -92,7 +100,7 @@ def test_best_response_agrees_with_quantecon(solved):
     economy = small(**{"types.city.discount": 0.8})
     found = solve(economy) if solved else evaluate(random_policy(economy, 3))
     expected = np.array([quantecon_regrets(found, t) for t in range(2)])
-    assert np.allclose(regrets(found.policy, found._market, 0), expected, rtol=0, atol=1e-9)
+    assert np.allclose(regrets(found.policy, found.state.market, 0), expected, rtol=0, atol=1e-9)
     assert found.exploitability == pytest.approx(
         (found.distribution * expected)[:, 0].sum(), abs=2e-9
     )
@@ -102,20 +110,23 @@ def test_best_response_agrees_with_quantecon(solved):
 
 def test_best_response_has_no_regret():
     found = evaluate(random_policy(small(), 3))
-    assert regrets(best_response(found.economy, found._market), found._market, 0).max() < 1e-7
+    assert (
+        regrets(best_response(found.economy, found.state.market), found.state.market, 0).max()
+        < 1e-7
+    )
 
 
 def test_certificate_sees_a_bad_bid_in_a_state_of_no_mass(commute):
     table = commute.policy.probabilities.copy()
     assert commute.distribution[0, 0, 0, -1] == 0
     table[0, 0, 0, -1] = np.eye(table.shape[4])[1]
-    certificate = certify(Policy(commute.economy, table), commute._crowd, 1e-9)
+    certificate = certify(Policy(commute.economy, table), commute.state.crowd, 1e-9)
     assert certificate.exploitability < 1e-6 < 0.01 < certificate.worst_state_regret
     assert not certificate.meets(1e-6)
 
 
 def test_certificate_sees_a_wrong_stock_and_a_moving_crowd(commute):
-    richer = commute._played_in(commute.economy.replace({"resources.parking.mean_karma": 9}))
+    richer = played_in(commute, commute.economy.replace({"resources.parking.mean_karma": 9}))
     assert richer.certificate.stock_error == pytest.approx(1) and not richer.converged
-    shifted = Crowd(np.roll(commute.distribution, 1, axis=3), commute._crowd.pool)
+    shifted = Crowd(np.roll(commute.distribution, 1, axis=3), commute.state.crowd.pool)
     assert certify(commute.policy, shifted, 1e-9).stationarity > 0.01

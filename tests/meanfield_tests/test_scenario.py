@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from meanfield import Economy, InputError, Notice
-from meanfield._data.sources import PRESETS
+from meanfield.data.layout import layout_of
+from meanfield.data.sources import PRESETS
 
 COMMUTE = PRESETS["commute"].read_text(encoding="utf-8")
 HIGHWAY = "resources.highway."
@@ -183,7 +184,7 @@ def test_a_mutated_scenario_is_clean_or_refused(valid, data):
             assert str(error).startswith("scenario")
         else:
             assert Economy(**economy.to_dict()) == economy
-            assert np.allclose(economy._urgency_shares.sum(axis=2), 1)
+            assert np.allclose(layout_of(economy).urgency_shares.sum(axis=2), 1)
 
 
 @settings(max_examples=200)

@@ -118,7 +118,7 @@ def test_large_epsilon_makes_more_than_one_bid_a_lottery(monkeypatch):
     windows, continued = [], WindowQuotes.continued
     monkeypatch.setattr(WindowQuotes, "continued", lambda *a: windows.append(1) or continued(*a))
     found = solve(small("all", "none", (12, 12), (4, 4), epsilon=0.018))
-    lotteries = ((found._market.win > 0) & (found._market.win < 1)).sum(axis=1)
+    lotteries = ((found.state.market.win > 0) & (found.state.market.win < 1)).sum(axis=1)
     assert found.converged and lotteries.max() > 1 and windows
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from meanfield import Equilibrium, InputError
+from meanfield.internal import to_bytes
 
 
 def rewritten(equilibrium, path, header=None, **arrays):
@@ -60,7 +61,7 @@ def test_foreign_files_are_refused(chargers, tmp_path, header, arrays, message):
 
 
 def test_damaged_files_are_refused_or_read_right(chargers, tmp_path):
-    content, path = chargers._to_bytes(), tmp_path / "e.npz"
+    content, path = to_bytes(chargers), tmp_path / "e.npz"
     for at in range(0, len(content), 37):
         for damaged in (
             content[:at],

@@ -6,6 +6,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from meanfield import Economy, Policy
+from meanfield.data.layout import layout_of
 
 EXCHANGES = {
     "none": "none",
@@ -30,7 +31,7 @@ def random_policy(economy, seed, abstaining=0.0):
     rng = np.random.default_rng(seed)
     actions = np.arange(economy.max_bids.max() + 2)
     feasible = actions <= economy.max_bids[:, None, :, None] + 1
-    table = rng.random((*economy._shape, actions.size)) ** 4 * feasible + 1e-9 * feasible
+    table = rng.random((*layout_of(economy).shape, actions.size)) ** 4 * feasible + 1e-9 * feasible
     table *= (1 - abstaining) / table.sum(axis=4, keepdims=True)
     table[..., 0] += abstaining
     return Policy(economy, table)

@@ -10,7 +10,7 @@ from support.checks import COMMAND, run, strict_json
 import agents
 import meanfield
 import validation
-from meanfield._data.text import parse_number
+from meanfield.data.text import parse_number
 from validation._cli.main import app
 
 QUICK = ["--days", "30", "--burn-in", "60", "--replicates", "4", "--seed", "1"]

@@ -59,8 +59,8 @@ def test_a_planted_bad_policy_shows_a_large_gain(commute):
 
 def test_deviation_gain_is_the_discounted_regret():
     found = evaluate(random_policy(small("all", "unit", discount=0.6), 1))
-    response = best_response(found.economy, found._market)
-    regret = (found.distribution * regrets(found.policy, found._market, 0))[0, 0].sum() / 0.5
+    response = best_response(found.economy, found.state.market)
+    regret = (found.distribution * regrets(found.policy, found.state.market, 0))[0, 0].sum() / 0.5
     seeds = np.random.SeedSequence(1).spawn(30)
     assert_mean(
         [deviation_gain(found.policy, response, 0, 2000, 300, 30, seed, None) for seed in seeds],

@@ -109,7 +109,7 @@ def test_intervals_cover_an_exact_value_95_times_in_100():
         simulate(policy, agents=4, days=100, burn_in=0, replicates=5, seed=s, threads=1)
         for s in range(1000)
     ]
-    steadied = [steadied_welfare(run, use) for use in [evaluate(policy)._use] for run in runs]
+    steadied = [steadied_welfare(run, use) for use in [evaluate(policy).state.usage] for run in runs]
     for m, (measure, exact) in enumerate(
         {"endogenous": when_active / 2, "exogenous": when_active}.items()
     ):

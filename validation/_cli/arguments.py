@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from meanfield import Economy, Equilibrium, InputError, Policy, evaluate
-from meanfield._data.errors import notify, shown
-from meanfield._data.sources import parse_value
-from meanfield._data.text import parse_number
+from meanfield.data.errors import notify, shown
+from meanfield.data.sources import parse_value
+from meanfield.data.text import parse_number
 
 _WORDS = ("engine", "start", "method", "measure", "out", "scheduler")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.]\d{3})+")

@@ -24,9 +24,9 @@ def init(
 ) -> None:
     """Write a commented scenario to start from."""
     from meanfield import InputError
-    from meanfield._data.errors import one_of
-    from meanfield._data.files import check_writable, write_bytes
-    from meanfield._data.sources import PRESETS
+    from meanfield.data.errors import one_of
+    from meanfield.data.files import check_writable, write_bytes
+    from meanfield.data.sources import PRESETS
     from validation._output.document import Document
 
     content = PRESETS[one_of("--preset", preset, list(PRESETS))].read_bytes()
@@ -53,7 +53,7 @@ def solve(
 ) -> None:
     """Compute and certify a stationary Nash equilibrium."""
     import meanfield
-    from meanfield._data.files import check_writable
+    from meanfield.data.files import check_writable
     from validation._cli import arguments
     from validation._output.run_documents import of_equilibrium
 
@@ -92,8 +92,8 @@ def equilibria(
 ) -> None:
     """Search from many starts for several equilibria."""
     import meanfield
-    from meanfield._data.files import check_writable
-    from meanfield._solver.search import DEFAULT_STARTS
+    from meanfield.data.files import check_writable
+    from meanfield.internal import DEFAULT_STARTS
     from validation._cli import arguments
     from validation._output.run_documents import of_equilibria
 
@@ -123,7 +123,7 @@ def _check_run(economy: "Economy", settings: dict[str, Any]) -> None:
     from agents import _simulate as run
     from agents._engines import day_cost, quicker_engine
     from agents._lineup import STARTS, type_counts
-    from meanfield._data.errors import one_of
+    from meanfield.data.errors import one_of
 
     users = int(type_counts(economy, settings.get("agents", run.DEFAULT_AGENTS)).sum())
     schedule = run.checked_schedule(
@@ -182,7 +182,8 @@ def simulate(
     import agents as engines
     from agents._simulation import NO_HISTORIES
     from meanfield import Equilibrium, InputError
-    from meanfield._data.files import check_writable, write_csv
+    from meanfield.data.files import check_writable, write_csv
+    from meanfield.internal import played_in
     from validation._cli import arguments
     from validation._output.run_documents import certificate_warnings, of_simulation
     from validation._studies.study import economy_of
@@ -202,7 +203,7 @@ def simulate(
     found: Equilibrium = _solved(played)
     with progress("simulating") as advance:
         run = engines.simulate(
-            found._played_in(economy), **settings, others=shares, progress=advance
+            played_in(found, economy), **settings, others=shares, progress=advance
         )
     for file, frame in ((users, run.users_frame), (series, run.series_frame)):
         if file:

@@ -11,7 +11,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 
 from meanfield import InputError
-from meanfield._data.errors import shown, suggestion
+from meanfield.data.errors import shown, suggestion
 
 GREY = "0.45"
 _PALETTE = sns.color_palette("colorblind")

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from meanfield import Equilibrium
-from meanfield._data.economy import MEASURES
+from meanfield.data.economy import MEASURES
 from validation._output import plots, run_documents, study_plots
 from validation._output.document import Document
 from validation._output.study_documents import document_of
@@ -71,7 +71,7 @@ def _equilibrium_charts(equilibrium: Equilibrium) -> list[Chart]:
             (4.4, 3.0),
         ),
     ]
-    if len(equilibrium._history):
+    if len(equilibrium.state.history):
         charts.append(
             Chart("solver", "The solver's progress.", [partial(plots.plot_solver, equilibrium)])
         )

@@ -182,7 +182,7 @@ def plot_prices(result: Simulation | Validation, *, ax: Axes | None = None) -> A
 
 def plot_solver(equilibrium: Equilibrium, *, ax: Axes | None = None) -> Axes:
     """The temperature and the estimated exploitability as the solver worked."""
-    ax, (work, temperature, error) = given_or_new(ax), equilibrium._history.T
+    ax, (work, temperature, error) = given_or_new(ax), equilibrium.state.history.T
     floor = 1e-16
     ax.plot(work, temperature, "s--", color=colour(1), label="temperature")
     ax.plot(work, error.clip(floor), "o-", color=colour(0), label="exploitability, estimated")

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from meanfield import Equilibrium
-from meanfield._data.files import write_bytes, write_csv
+from meanfield.data.files import write_bytes, write_csv
 from validation._output.contents import Chart, contents
 from validation._studies.folder import FORMAT_VERSION, json_bytes
 from validation._studies.study import Study, economy_of

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 from agents import Simulation
 from meanfield import Equilibrium
-from meanfield._data.economy import MEASURES, OUTCOMES
+from meanfield.data.economy import MEASURES, OUTCOMES
+from meanfield.data.frames import use_rows
+from meanfield.internal import mean_welfare
 from validation._output.document import Document, Table, interval, number, percent
 
 if TYPE_CHECKING:
@@ -58,7 +61,7 @@ def of_equilibrium(equilibrium: Equilibrium) -> Document:
             *(number(row[key]) for key in OUTCOMES),
         ]
         for resource in economy.resource_names
-        for row in economy._use_rows(equilibrium._use)
+        for row in use_rows(economy, equilibrium.state.use)
         if row["resource"] == resource and any(row[key] for key in OUTCOMES)
     ]
     answer = [_nash_text(equilibrium), *_gain_text(equilibrium)]
@@ -107,7 +110,7 @@ def _nash_text(equilibrium: Equilibrium) -> str:
 
 def _gain_text(equilibrium: Equilibrium) -> list[str]:
     own, base, best = map(
-        equilibrium.economy._mean_welfare,
+        partial(mean_welfare, equilibrium.economy),
         (equilibrium.welfare, equilibrium.benchmark, equilibrium.yardsticks["most_urgent"]),
     )
     if best - base < 1e-9:

@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from agents._estimate import half_widths
-from meanfield._data.economy import MEASURES
-from meanfield._data.errors import one_of
+from meanfield.data.economy import MEASURES
+from meanfield.data.errors import one_of
+from meanfield.internal import mean_welfare
 from validation._output.axes import (
     GREY,
     colour,
@@ -67,7 +68,7 @@ def plot_convergence(result: Convergence, *, ax: Axes | None = None) -> Axes:
             label=f"slope {interval(rate, '.2f')}",
         )
     margin = result.tolerance * abs(
-        result.equilibrium.economy._mean_welfare(result.equilibrium.welfare)
+        mean_welfare(result.equilibrium.economy, result.equilibrium.welfare)
     )
     if margin:
         ax.axhline(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,11 +15,13 @@ from agents._engines import ENGINES, day_cost, quicker_engine
 from agents._estimate import estimate, half_widths, student_quantile
 from agents._simulate import DEFAULT_BURN_IN, DEFAULT_DAYS, Schedule, checked_schedule, preflight
 from meanfield import Economy, Equilibrium
-from meanfield._data.economy import MEASURES
-from meanfield._data.errors import one_of, real_number
-from meanfield._data.files import PathLike
+from meanfield.data.economy import MEASURES
+from meanfield.data.errors import one_of, real_number
+from meanfield.data.files import PathLike
+from meanfield.data.layout import layout_of
+from meanfield.internal import from_bytes, limit_of, mean_welfare, to_bytes
 from validation._burn_in import ELSEWHERE, transient_warnings
-from validation._reference import karma_distance, limit_of, measure
+from validation._reference import karma_distance, measure
 from validation._statistics import (
     DEFAULT_TOLERANCE,
     checked_tolerance,
@@ -155,9 +158,9 @@ class Convergence:
         return rows
 
     def _sizes(self) -> list[dict[str, Any]]:
-        shares = self.equilibrium.economy._shares
+        shares = layout_of(self.equilibrium.economy).shares
         predicted, base, limit = map(
-            self.equilibrium.economy._mean_welfare,
+            partial(mean_welfare, self.equilibrium.economy),
             (self.equilibrium.welfare, self.equilibrium.benchmark, self._limit.welfare),
         )
         sizes = []
@@ -238,7 +241,7 @@ def converge(
     settings |= {"engine": engine, "tolerance": tolerance}
     study = Study("converge", source, settings, seed, out, threads, scheduler)
     equilibrium = study.equilibrium()
-    stored, jobs = equilibrium._to_bytes(), {}
+    stored, jobs = to_bytes(equilibrium), {}
     for size in sizes:
         key = f"{size} users"
         schedule = first._replace(
@@ -269,7 +272,7 @@ def _measure_size(
     context: Context,
 ) -> dict[str, Any]:
     """Ever longer runs, each sized from the last one's spread. Only the last is reported."""
-    equilibrium = Equilibrium._from_bytes(stored)
+    equilibrium = from_bytes(stored)
     cost = schedule.replicates * day_cost(equilibrium.economy, agents, schedule.engine)
     while True:
         found = measure(equilibrium, agents, schedule, context)

@@ -12,9 +12,8 @@ from agents._deviator import deviation_gain, measured_market
 from agents._estimate import estimate
 from agents._simulate import DEFAULT_BURN_IN, Schedule, checked_schedule, preflight
 from meanfield import Economy, Equilibrium
-from meanfield._data.files import PathLike
-from meanfield._model.dynamics import best_response
-from meanfield._model.tables import Market, open_market
+from meanfield.data.files import PathLike
+from meanfield.internal import deviation_against, from_bytes, to_bytes
 from validation._studies.study import (
     Progress,
     Study,
@@ -99,7 +98,7 @@ def deviate(
     settings = {"agents": sizes, **schedule._asdict(), "engine": None}
     study = Study("deviate", source, settings, seed, out, threads, scheduler)
     equilibrium = study.equilibrium()
-    stored, jobs = equilibrium._to_bytes(), {}
+    stored, jobs = to_bytes(equilibrium), {}
     for size in sizes:
         for t in range(len(economy.types)):
             key = f"{size} users, type {t}"
@@ -111,10 +110,9 @@ def deviate(
 def _gain(
     stored: bytes, agents: int, t: int, schedule: Schedule, context: Context
 ) -> dict[str, Any]:
-    policy, (days, burn_in, replicates, seed, _) = Equilibrium._from_bytes(stored).policy, schedule
+    policy, (days, burn_in, replicates, seed, _) = from_bytes(stored).policy, schedule
     win, delay, level = measured_market(policy, agents, days, burn_in, seed, context.check)
-    bids = open_market(policy.economy, win.shape[1] - 1).bids
-    deviation = best_response(policy.economy, Market(bids, win, delay, level))
+    deviation = deviation_against(policy.economy, win, win, delay, level)
     gains = [
         deviation_gain(policy, deviation, t, agents, days, burn_in, fresh, context.check)
         # The measuring run had the spawn key (0,).

@@ -12,8 +12,8 @@ from agents._estimate import estimate
 from agents._lineup import type_counts
 from agents._simulate import DEFAULT_BURN_IN, Schedule, checked_schedule, preflight
 from meanfield import Economy, Equilibrium
-from meanfield._data.files import PathLike
-from validation._reference import without_karma
+from meanfield.data.files import PathLike
+from meanfield.internal import from_bytes, to_bytes, without_karma
 from validation._studies.study import Progress, Study, checked_replicates, economy_of, flat_frame
 from validation._studies.workers import Context, Job
 
@@ -98,7 +98,7 @@ def fairness(
     settings = {"agents": users, **schedule._asdict(), "engine": None}
     study = Study("fairness", source, settings, seed, out, threads, scheduler)
     equilibrium = study.equilibrium()
-    stored, jobs = equilibrium._to_bytes(), {}
+    stored, jobs = to_bytes(equilibrium), {}
     for allocation in ALLOCATIONS:
         for replicate in range(schedule.replicates):
             key = f"{allocation}, replicate {replicate}"
@@ -112,7 +112,7 @@ def fairness(
 def _spread(
     stored: bytes, allocation: str, agents: int, schedule: Schedule, context: Context
 ) -> Any:
-    policy = Equilibrium._from_bytes(stored).policy
+    policy = from_bytes(stored).policy
     if allocation == "random":
         policy, schedule = without_karma(policy.economy, "random"), schedule._replace(burn_in=0)
     run = simulate(policy, agents=agents, **schedule._asdict(), progress=context.check)

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from meanfield import InputError
-from meanfield._data.errors import notify, shown
-from meanfield._data.files import PARTIAL_SUFFIX, check_writable, write_bytes
-from meanfield._data.text import read_text
+from meanfield.data.errors import notify, shown
+from meanfield.data.files import PARTIAL_SUFFIX, check_writable, write_bytes
+from meanfield.data.text import read_text
 from validation._studies.workers import versions
 
 FORMAT = "multikarma-study"

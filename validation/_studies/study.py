@@ -13,8 +13,10 @@ import numpy as np
 from agents._lineup import type_counts
 from agents._simulate import MAX_REPLICATES, checked_seed, checked_threads
 from meanfield import Economy, Equilibrium, InputError, solve
-from meanfield._data.errors import shown, whole_number
-from meanfield._data.files import PathLike, write_bytes
+from meanfield.data.errors import shown, whole_number
+from meanfield.data.files import PathLike, write_bytes
+from meanfield.data.layout import layout_of
+from meanfield.internal import from_bytes, to_bytes
 from validation._studies.folder import Folder
 from validation._studies.workers import Context, Job, derived_seed, run_locally, run_on_cluster
 
@@ -94,12 +96,12 @@ class Study:
         """The source, solved if it is an economy."""
         if isinstance(self.source, Economy):
             job = Job(solve_job, (self.source.to_dict(),))
-            found = Equilibrium._from_bytes(self.run({"solve": job})["solve"])
+            found = from_bytes(self.run({"solve": job})["solve"])
         else:
             assert self.source is not None
             found = self.source
         if self.folder:
-            write_bytes(self.folder.path / "equilibrium.npz", found._to_bytes())
+            write_bytes(self.folder.path / "equilibrium.npz", to_bytes(found))
         return found
 
     def finish(self, result: Result) -> Result:
@@ -111,7 +113,7 @@ class Study:
 
 
 def solve_job(scenario: dict[str, Any], context: Context) -> bytes:
-    return solve(Economy(**scenario), progress=context.check)._to_bytes()
+    return to_bytes(solve(Economy(**scenario), progress=context.check))
 
 
 def economy_of(source: Economy | Equilibrium) -> Economy:
@@ -139,7 +141,7 @@ def checked_sizes(economy: Economy, agents: Iterable[int] | int) -> list[int]:
 def default_sizes(economy: Economy, largest: int) -> list[int]:
     """10, 30, 100, ... up to `largest`, from the first at which every type has a user."""
     grid = [first * 10**power for power in range(1, 10) for first in (1, 3)]
-    usable = [size for size in grid if size * economy._shares.min() >= 1 - 1e-9]
+    usable = [size for size in grid if size * layout_of(economy).shares.min() >= 1 - 1e-9]
     return [size for size in usable if size <= largest] or usable[:1]
 
 

@@ -21,11 +21,12 @@ from agents._simulate import (
     Schedule,
     checked_schedule,
 )
-from meanfield import Economy, Equilibrium, InputError, equilibria
-from meanfield._data.economy import MEASURES, Array
-from meanfield._data.errors import one_of, whole_number
-from meanfield._data.files import PathLike
-from meanfield._solver.search import MAX_STARTS
+from meanfield import Economy, InputError, equilibria
+from meanfield.data.economy import MEASURES, Array
+from meanfield.data.errors import one_of, whole_number
+from meanfield.data.files import PathLike
+from meanfield.data.layout import layout_of
+from meanfield.internal import MAX_STARTS, from_bytes
 from validation import _reference
 from validation._burn_in import drift_warnings, transient_warnings
 from validation._statistics import DEFAULT_TOLERANCE, judge, overall, told_apart
@@ -201,7 +202,7 @@ def _search(scenario: dict[str, Any], starts: int, context: Context) -> list[Any
 
 
 def _simulate(stored: bytes, agents: int, schedule: Schedule, context: Context) -> dict[str, Any]:
-    equilibrium = Equilibrium._from_bytes(stored)
+    equilibrium = from_bytes(stored)
     if not equilibrium.converged:
         raise InputError(f"no certified equilibrium: {equilibrium.certificate}")
     found = _reference.measure(equilibrium, agents, schedule, context)
@@ -210,7 +211,7 @@ def _simulate(stored: bytes, agents: int, schedule: Schedule, context: Context) 
     economy, verdicts = equilibrium.economy, []
     for m, measure in enumerate(MEASURES):
         gains = found.welfare[:, m] - found.benchmark[:, m]
-        nash[f"nash_{measure}"] = _nash(gains, economy._shares).to_dict()
+        nash[f"nash_{measure}"] = _nash(gains, layout_of(economy).shares).to_dict()
         nash[f"predicted_nash_{measure}"] = equilibrium.nash_welfare[measure]
         for t, (name, predicted) in enumerate(equilibrium.welfare[measure].items()):
             simulated = estimate(found.welfare[:, m, t])

@@ -12,12 +12,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from meanfield import Economy, equilibria
-from meanfield._data.economy import MEASURES
-from meanfield._data.errors import whole_number
-from meanfield._data.files import PathLike
-from meanfield._data.sources import PRESETS
-from meanfield._model.welfare import yardstick_welfare
-from meanfield._solver.search import DEFAULT_STARTS, MAX_STARTS
+from meanfield.data.economy import MEASURES
+from meanfield.data.errors import whole_number
+from meanfield.data.files import PathLike
+from meanfield.data.sources import PRESETS
+from meanfield.internal import DEFAULT_STARTS, MAX_STARTS, yardstick_welfare
 from validation._studies.study import Progress, Study, flat_frame
 from validation._studies.workers import Context, Job
 

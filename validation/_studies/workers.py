@@ -15,7 +15,7 @@ from importlib import metadata
 from typing import Any, NamedTuple
 
 from meanfield import InputError
-from meanfield._data.errors import notify
+from meanfield.data.errors import notify
 
 _CONNECT_SECONDS = 10
 

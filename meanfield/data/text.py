@@ -10,7 +10,7 @@ import unicodedata
 from fractions import Fraction
 from pathlib import Path
 
-from meanfield._data.errors import InputError, notify, shown
+from meanfield.data.errors import InputError, notify, shown
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

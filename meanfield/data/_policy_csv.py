@@ -10,9 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from meanfield._data.economy import Array, Economy
-from meanfield._data.errors import InputError, notify, refuse, shown, suggestion
-from meanfield._data.text import parse_number, read_text, tidy_name
+from meanfield.data.economy import Array, Economy
+from meanfield.data.errors import InputError, notify, refuse, shown, suggestion
+from meanfield.data.frames import karma_columns
+from meanfield.data.layout import layout_of
+from meanfield.data.text import parse_number, read_text, tidy_name
 
 MAX_POLICY_BYTES = 500_000_000
 _MOST_TITLE_ROWS = 50
@@ -30,13 +32,13 @@ def read_probabilities(path: Path, economy: Economy) -> Array:
         "urgency": lambda cell: _level(cell, economy.urgencies),
         **{
             column: _whole_reader(0, int(cap))
-            for column, cap in zip(economy._karma_columns, economy._caps, strict=True)
+            for column, cap in zip(karma_columns(economy), layout_of(economy).caps, strict=True)
         },
         "bid": _whole_reader(-1, top_bid),
         "probability": _probability,
     }
     cached = [cache(reader) for reader in readers.values()]
-    table = np.zeros((*economy._shape[:3], *(economy._caps + 1), top_bid + 2))
+    table = np.zeros((*layout_of(economy).shape[:3], *(layout_of(economy).caps + 1), top_bid + 2))
     faults: list[str] = []
     for line, cells in _rows(path, list(readers)):
         values = []
@@ -53,7 +55,7 @@ def read_probabilities(path: Path, economy: Economy) -> Array:
         if len(faults) >= _MOST_FAULTS:
             break
     refuse(str(path), faults)
-    return _rescaled(table.reshape(*economy._shape, -1), path)
+    return _rescaled(table.reshape(*layout_of(economy).shape, -1), path)
 
 
 def _rescaled(table: Array, path: Path) -> Array:

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from meanfield._data.economy import Array, Economy, frozen
-from meanfield._data.errors import InputError, one_of, real_number, refuse, whole_number
-from meanfield._data.files import PathLike
+from meanfield.data.economy import Array, Economy, frozen
+from meanfield.data.errors import InputError, one_of, real_number, refuse, whole_number
+from meanfield.data.files import PathLike
+from meanfield.data.frames import describe_state, state_frame
+from meanfield.data.layout import layout_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,11 +42,11 @@ class Policy:
 
     def __post_init__(self) -> None:
         table = np.asarray(self.probabilities, dtype=float)
-        if table.ndim != 5 or table.shape[:4] != self.economy._shape or not table.size:
+        if table.ndim != 5 or table.shape[:4] != layout_of(self.economy).shape or not table.size:
             raise InputError(
                 f"policy: its shape is {table.shape}, but this economy needs "
-                f"{self.economy._shape} and an axis of actions; the types, resources, urgencies "
-                "and max_karma must be those that the policy was made for"
+                f"{layout_of(self.economy).shape} and an axis of actions; the types, resources, "
+                "urgencies and max_karma must be those that the policy was made for"
             )
         refuse("policy", policy_faults(self.economy, table))
         actions = max(2, np.flatnonzero(table.any(axis=(0, 1, 2, 3)))[-1] + 1)
@@ -58,9 +60,9 @@ class Policy:
 
         The rule returns a bid (-1 abstains), or a dict of probabilities by bid.
         """
-        table = np.zeros((*economy._shape, economy.max_bids.max() + 2))
+        table = np.zeros((*layout_of(economy).shape, economy.max_bids.max() + 2))
         balances = economy.accounts.tolist()
-        for t, r, u, k in np.ndindex(economy._shape):
+        for t, r, u, k in np.ndindex(layout_of(economy).shape):
             karma = dict(zip(economy.resource_names, balances[k], strict=True))
             choice = rule(
                 economy.types[t].name, economy.resources[r].name, economy.urgencies[u], karma
@@ -70,7 +72,7 @@ class Policy:
                     action = whole_number("bid", bid, ABSTAIN, int(economy.max_bids[r, k])) + 1
                     table[t, r, u, k, action] = real_number("probability", chance, 0, 1)
             except InputError as error:
-                raise InputError(f"{economy._describe_state(t, r, u, k)}: {error}") from None
+                raise InputError(f"{describe_state(economy, t, r, u, k)}: {error}") from None
         return cls(economy, table)
 
     @classmethod
@@ -83,7 +85,7 @@ class Policy:
         behaviour = one_of("behaviour", behaviour, BEHAVIOURS)
         top = economy.max_bids[:, None, :, None]
         bids = np.arange(top.max() + 1)
-        table = np.zeros((*economy._shape, bids.size + 1))
+        table = np.zeros((*layout_of(economy).shape, bids.size + 1))
         table[:, :, 0, :, 0] = 1
         if behaviour == "random":
             table[:, :, 1:, :, 1:] = (bids <= top) / (top + 1)
@@ -97,7 +99,7 @@ class Policy:
     @classmethod
     def read_csv(cls, path: PathLike, economy: Economy) -> Policy:
         """Read an exported `policy.csv`, even one that went through a spreadsheet."""
-        from meanfield._data.policy_csv import read_probabilities
+        from meanfield.data._policy_csv import read_probabilities
 
         table = read_probabilities(Path(path), economy)
         refuse(str(path), policy_faults(economy, table))
@@ -106,7 +108,7 @@ class Policy:
     def to_frame(self) -> pd.DataFrame:
         """One row for each state and each action that it may take. Bid -1 is abstaining."""
         *state, action = where = np.nonzero(self.probabilities)
-        frame = self.economy._state_frame(*state)
+        frame = state_frame(self.economy, *state)
         return frame.assign(bid=action - 1, probability=self.probabilities[where])
 
     def __repr__(self) -> str:
@@ -121,7 +123,7 @@ def policy_faults(economy: Economy, table: Array) -> list[str]:
         if wrong.any():
             state = tuple(int(i) for i in np.unravel_index(wrong.argmax(), wrong.shape))
             others = f" (and {wrong.sum() - 1:,} more states)" if wrong.sum() > 1 else ""
-            faults.append(f"{economy._describe_state(*state)}{others}: {cause(state)}")
+            faults.append(f"{describe_state(economy, *state)}{others}: {cause(state)}")
 
     total = table.sum(axis=4)
     negative = np.asarray(~(table >= 0).all(axis=4))

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
-from meanfield._data.errors import InputError
+from meanfield.data.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,11 +8,11 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
-from meanfield._data.errors import notify, refuse
-from meanfield._data.exchange import MAX_WEIGHT, rate_matrix, stock_weights
-from meanfield._data.fields import Fields, complete
-from meanfield._data.text import parse_number
-from meanfield._data.urgency import long_run_urgencies, transition_matrices
+from meanfield.data._exchange import MAX_WEIGHT, rate_matrix, stock_weights
+from meanfield.data._fields import Fields, complete
+from meanfield.data._urgency import long_run_urgencies, transition_matrices
+from meanfield.data.errors import notify, refuse
+from meanfield.data.text import parse_number
 
 MAX_RESOURCES = 8
 MAX_TYPES = 32

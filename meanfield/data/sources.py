@@ -10,9 +10,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from meanfield._data.errors import InputError, shown, suggestion
-from meanfield._data.files import PathLike
-from meanfield._data.text import read_text, tidy_name
+from meanfield.data.errors import InputError, shown, suggestion
+from meanfield.data.files import PathLike
+from meanfield.data.text import read_text, tidy_name
 
 MAX_SCENARIO_BYTES = 1_000_000
 PRESETS = {

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from meanfield._data.errors import shown, suggestion
-from meanfield._data.text import parse_number, tidy_name
+from meanfield.data.errors import shown, suggestion
+from meanfield.data.text import parse_number, tidy_name
 
 MAX_NAME_LENGTH = 100
 # How far a value typed to three decimals can be from the one that was meant.

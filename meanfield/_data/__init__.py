@@ -1,1 +1,0 @@
-"""Economies and policies as checked, frozen data. Nothing here knows how they evolve."""
