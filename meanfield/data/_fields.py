@@ -7,13 +7,15 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from meanfield.data.errors import shown, suggestion
-from meanfield.data.text import parse_number, tidy_name
+from meanfield.data.text import is_whole, parse_number, plain, tidy_name
 
 MAX_NAME_LENGTH = 100
-# How far a value typed to three decimals can be from the one that was meant.
-_ROUNDING = 0.0005
+_LONGEST_RANGE = 10_000
+# How far floating-point arithmetic leaves a value from the one meant, as in 1 - 0.8 - 0.2.
+_NOISE = 1e-12
 
 
 class Fields:
@@ -32,6 +34,7 @@ class Fields:
     def table(
         self, key: str, value: object, required: Sequence[str], optional: Sequence[str] = ()
     ) -> dict[str, Any]:
+        value = as_table(value)
         if not isinstance(value, Mapping):
             names = ", ".join([*required, *optional])
             self.fault(key, f"{shown(value)} is not a table; give one with the keys {names}")
@@ -51,6 +54,7 @@ class Fields:
     def named_tables(self, key: str, value: object, most: int) -> dict[str, Any]:
         if value is None:
             return {}
+        value = as_table(value)
         if not isinstance(value, Mapping) or not 1 <= len(value) <= most:
             self.fault(key, f"give 1 to {most} tables, each headed [{key}.NAME]")
             return {}
@@ -64,6 +68,7 @@ class Fields:
         return tables
 
     def name(self, key: str, value: object) -> str | None:
+        value = plain(value)
         name = tidy_name(value) if isinstance(value, str) else ""
         unprintable = any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name)
         if unprintable or not 1 <= len(name) <= MAX_NAME_LENGTH:
@@ -74,6 +79,7 @@ class Fields:
         return name
 
     def word(self, key: str, value: object, choices: Sequence[str]) -> str | None:
+        value = plain(value)
         word = str(value).strip().lower() if isinstance(value, str) else shown(value)
         if word in choices:
             return word
@@ -82,8 +88,14 @@ class Fields:
         return None
 
     def number(
-        self, key: str, value: object, allowed: Callable[[float], bool], wanted: str
+        self,
+        key: str,
+        value: object,
+        allowed: Callable[[float], bool],
+        wanted: str,
+        ends: Iterable[float] = (),
     ) -> float | None:
+        """A value that misses one of the `ends` of its range only by noise is that end."""
         if value is None:
             return None
         try:
@@ -92,29 +104,46 @@ class Fields:
             self.fault(key, str(error))
             return None
         if not allowed(number):
-            self.fault(key, f"{number:g} is not allowed; use {wanted}")
+            number = next((float(end) for end in ends if abs(number - end) < _NOISE), number)
+        if not allowed(number):
+            self.fault(key, f"{number:.12g} is not allowed; use {wanted}")
             return None
         return number
 
     def probability(self, key: str, value: object) -> float | None:
-        return self.number(key, value, lambda p: 0 <= p <= 1, '0 to 1, or a percentage as "75%"')
+        wanted = '0 to 1, or a percentage as "75%"'
+        return self.number(key, value, lambda p: 0 <= p <= 1, wanted, (0, 1))
 
-    def items(self, key: str, value: object, length: int | None, what: str) -> list[Any] | None:
-        """A list of `length` items, or of any length if that is not known."""
+    def count(self, key: str, value: object, least: int, most: int) -> int | None:
+        number = self.number(
+            key,
+            value,
+            lambda x: is_whole(x) and least <= round(x) <= most,
+            f"a whole number from {least:,} to the limit of {most:,}",
+        )
+        return None if number is None else round(number)
+
+    def items(
+        self, key: str, value: object, what: str, labels: Sequence[object] | None = None
+    ) -> list[Any] | None:
+        """A list with one item for each of the `labels`, or of any length if they are unknown."""
         if value is None:
             return None
-        if isinstance(value, np.ndarray):
-            value = value.tolist()
+        value = _listed(value, labels or ())
         if not isinstance(value, list | tuple) or any(item is None for item in value):
             self.fault(key, f"{shown(value)} is not a list; give {what} in [ ]")
-        elif length is not None and len(value) != length:
-            self.fault(key, f"has the wrong shape: {len(value)} entries; give {length}, {what}")
+        elif labels is not None and len(value) != len(labels):
+            self.fault(
+                key, f"has the wrong shape: {len(value)} entries; give {len(labels)}, {what}"
+            )
         else:
             return list(value)
         return None
 
-    def distribution(self, key: str, value: object, levels: int | None) -> list[float] | None:
-        row = self.items(key, value, levels, "one probability for each urgency")
+    def distribution(
+        self, key: str, value: object, levels: Sequence[float] | None
+    ) -> list[float] | None:
+        row = self.items(key, value, "one probability for each urgency", levels)
         if row is None:
             return None
         return self.summing_to_one(key, [self.probability(key, item) for item in row])
@@ -126,12 +155,44 @@ class Fields:
         total = sum(parts)
         if abs(total - 1) <= 1e-14:
             return parts
-        if abs(total - 1) > _ROUNDING * sum(part > 0 for part in parts) + 1e-12:
+        if abs(total - 1) > rounding_allowance(np.array(parts)):
             self.fault(key, f'the values sum to {total:g}; make them sum to 1 ("1/3" is allowed)')
             return None
         if abs(total - 1) > 1e-9:
             self.notices.append(f"{key}: the values sum to {total:.9g}, and were scaled to 1")
         return [part / total for part in parts]
+
+
+def rounding_allowance(parts: NDArray[Any]) -> NDArray[Any]:
+    """How far from 1 the sums over the last axis can be, if the parts were rounded when typed.
+
+    Parts in whole hundredths are taken as rounded to two decimals, and others to three. The
+    allowance for hundredths stops short of a tie, so 0.5 and 0.49 are a slip.
+    """
+    rounded = (parts > 0).sum(axis=-1)
+    hundredths = (np.abs(parts - parts.round(2)) < _NOISE).all(axis=-1)
+    return np.where(hundredths, 0.005 * rounded - _NOISE, 0.0005 * rounded + _NOISE)
+
+
+def _listed(value: Any, labels: Sequence[object]) -> object:
+    """The entries of an array, range or Series, or the rows of a DataFrame."""
+    if hasattr(value, "iloc"):
+        # Labels decide the order where they can: value_counts(), for one, sorts by frequency.
+        for order in (list(labels), list(range(len(labels)))):
+            if len(value) == len(order) and set(value.index) == set(order):
+                value = value.loc[order]
+                break
+        return list(value.iloc)
+    if isinstance(value, range) and not value[_LONGEST_RANGE:]:
+        return list(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def as_table(value: Any) -> object:
+    """A Series by its labels, or a DataFrame by those of its rows."""
+    if hasattr(value, "iloc") and value.index.is_unique:
+        return dict(zip(value.index, value.iloc, strict=True))
+    return value
 
 
 def complete(values: Iterable[Any]) -> list[Any] | None:

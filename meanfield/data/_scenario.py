@@ -8,32 +8,36 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from meanfield.data._exchange import MAX_WEIGHT, rate_matrix, stock_weights
 from meanfield.data._fields import Fields, complete
-from meanfield.data._urgency import long_run_urgencies, transition_matrices
-from meanfield.data.errors import notify, refuse
+from meanfield.data._resources import MAX_BID, clean_resource
+from meanfield.data._surprises import surprises
+from meanfield.data._user_types import clean_discount, clean_types
+from meanfield.data.errors import refuse
+from meanfield.data.headcount import MAX_USERS, users_by_type
 from meanfield.data.text import parse_number
 
 MAX_RESOURCES = 8
-MAX_TYPES = 32
 MAX_URGENCIES = 32
-MAX_BID = 30_000
 MAX_STATES = 2_000_000
 MAX_STATE_BIDS = 150_000_000
+# A clean scenario has these keys only if they were given, so stored ones stay as they are.
+DEFAULTS = {"population": None, "idle_cost": 1.0, "matching": "everyone", "payment": "bid"}
 _REQUIRED = (
     "urgencies", "nominal_payoff", "discount", "redistribution", "exchange", "resources", "types",
 )  # fmt: skip
-_RESOURCE_KEYS = ("capacity", "priority", "mean_karma", "max_karma")
-_TYPE_OPTIONS = ("discount", "urgency_probabilities", "needs", "transitions")
 
 
-def clean_scenario(typed: Mapping[str, Any], origin: str) -> dict[str, Any]:
-    """The scenario in plain JSON types. Cleaning it again changes nothing."""
+def clean_scenario(typed: Mapping[str, Any], origin: str) -> tuple[dict[str, Any], list[str]]:
+    """The scenario in plain JSON types, and its notices. Cleaning it again changes nothing."""
     fields = Fields()
-    top = fields.table("", typed, _REQUIRED, ("name", "epsilon"))
+    top = fields.table("", typed, _REQUIRED, ("name", "epsilon", *DEFAULTS))
+    rules = _optional_rules(fields, top)
     urgencies = _urgencies(fields, top.get("urgencies"))
     resources = {
-        name: _resource(fields, f"resources.{name}", table)
+        name: clean_resource(fields, f"resources.{name}", table, rules)
         for name, table in fields.named_tables(
             "resources", top.get("resources"), MAX_RESOURCES
         ).items()
@@ -41,34 +45,42 @@ def clean_scenario(typed: Mapping[str, Any], origin: str) -> dict[str, Any]:
     scenario = {
         "name": fields.name("name", top.get("name", "economy")),
         "urgencies": urgencies,
-        "nominal_payoff": fields.number(
-            "nominal_payoff", top.get("nominal_payoff"), lambda x: 0 <= x <= 1e9, "0 to 1e9"
-        ),
-        "discount": _discount(fields, "discount", top.get("discount")),
+        "nominal_payoff": _payoff(fields, "nominal_payoff", top.get("nominal_payoff")),
+        "discount": clean_discount(fields, "discount", top.get("discount")),
         "epsilon": fields.number(
             "epsilon", top.get("epsilon", 1e-4), lambda x: 1e-12 <= x <= 0.1, "1e-12 to 0.1"
         ),
         "redistribution": fields.word(
-            "redistribution", top.get("redistribution"), ("all", "active")
+            "redistribution", top.get("redistribution"), ("all", "active", "peer")
         ),
         "exchange": _exchange(fields, top.get("exchange"), list(resources)),
+        **rules,
         "resources": resources,
-        "types": _types(fields, top.get("types"), list(resources), urgencies),
+        "types": clean_types(fields, top.get("types"), list(resources), urgencies),
     }
+    _check_matching(fields, scenario)
+    _check_population(fields, scenario)
     _check_size(fields, scenario)
     refuse(origin, fields.faults)
-    _note_surprises(fields, scenario)
-    for notice in fields.notices:
-        notify(f"{origin}: {notice}")
-    return scenario
+    return scenario, [*fields.notices, *surprises(DEFAULTS | scenario)]
 
 
-def _discount(fields: Fields, key: str, value: object) -> float | None:
-    return fields.number(key, value, lambda x: 0 <= x < 1, "0 or more but below 1, such as 0.98")
+def _optional_rules(fields: Fields, top: Mapping[str, Any]) -> dict[str, Any]:
+    rules = {
+        "population": fields.count("population", top.get("population"), 2, MAX_USERS),
+        "idle_cost": _payoff(fields, "idle_cost", top.get("idle_cost")),
+        "matching": fields.word("matching", top.get("matching"), ("everyone", "pairs")),
+        "payment": fields.word("payment", top.get("payment"), ("bid", "second", "difference")),
+    }
+    return {key: value for key, value in rules.items() if key in top}
+
+
+def _payoff(fields: Fields, key: str, value: object) -> float | None:
+    return fields.number(key, value, lambda x: 0 <= x <= 1e9, "0 to 1e9")
 
 
 def _urgencies(fields: Fields, value: object) -> list[float] | None:
-    typed = fields.items("urgencies", value, None, "the levels")
+    typed = fields.items("urgencies", value, "the levels")
     if typed is None:
         return None
     levels = complete(
@@ -82,37 +94,6 @@ def _urgencies(fields: Fields, value: object) -> list[float] | None:
     if levels[0] != 0 or any(low >= high for low, high in pairwise(levels)):
         fields.fault("urgencies", "the levels must start at 0 and rise, as in [0, 1, 9]")
     return levels
-
-
-def _resource(fields: Fields, key: str, value: object) -> dict[str, Any]:
-    table = fields.table(key, value, _RESOURCE_KEYS)
-    capacity = fields.number(
-        f"{key}.capacity",
-        table.get("capacity"),
-        lambda x: 1e-9 <= x <= 1,
-        "a fraction of the population, above 0 and at most 1",
-    )
-    priority = fields.probability(f"{key}.priority", table.get("priority"))
-    mean = fields.number(
-        f"{key}.mean_karma", table.get("mean_karma"), lambda x: x >= 0, "0 or more"
-    )
-    cap = fields.number(
-        f"{key}.max_karma",
-        table.get("max_karma"),
-        lambda x: 0 <= x <= MAX_BID and x % 1 == 0,
-        f"a whole number from 0 to the limit of {MAX_BID:,}",
-    )
-    if capacity is not None and priority is not None and priority > capacity - 1e-10:
-        fields.fault(
-            f"{key}.priority",
-            f"{priority:g} leaves no general access; keep it below the capacity of {capacity:g}",
-        )
-    if mean is not None and cap is not None and mean > cap:
-        fields.fault(
-            f"{key}.mean_karma", f"{mean:g} is above max_karma = {cap:g}; lower it or raise the cap"
-        )
-    whole_cap = None if cap is None else int(cap)
-    return dict(zip(_RESOURCE_KEYS, (capacity, priority, mean, whole_cap), strict=True))
 
 
 def _rate(fields: Fields, key: str, value: object) -> str | None:
@@ -131,9 +112,9 @@ def _exchange(fields: Fields, value: object, names: list[str]) -> str | list[lis
         return None
     matrix = []
     what = 'one row of rates for each resource (or write "none" or "unit")'
-    for r, typed in enumerate(fields.items("exchange", value, len(names), what) or []):
+    for r, typed in enumerate(fields.items("exchange", value, what, names) or []):
         key = f"exchange, row {r + 1}"
-        rates = fields.items(key, typed, len(names), "one rate for each resource")
+        rates = fields.items(key, typed, "one rate for each resource", names)
         row = rates and complete(_rate(fields, key, rate) for rate in rates)
         if row and row[r] != "1":
             fields.fault(key, f"the rate of {names[r]!r} with itself is {row[r]}; make it 1")
@@ -149,72 +130,30 @@ def _exchange(fields: Fields, value: object, names: list[str]) -> str | list[lis
     return matrix
 
 
-def _types(
-    fields: Fields, value: object, resources: list[str], urgencies: list[float] | None
-) -> dict[str, Any]:
-    levels = len(urgencies) if urgencies else None
-    types = {
-        name: _user_type(fields, f"types.{name}", table, resources, levels)
-        for name, table in fields.named_tables("types", value, MAX_TYPES).items()
-    }
-    if types:
-        shares = fields.summing_to_one("types.*.share", (t["share"] for t in types.values()))
-        for table, share in zip(types.values(), shares or [], strict=False):
-            table["share"] = share
-    return types
-
-
-def _user_type(
-    fields: Fields, key: str, value: object, resources: list[str], levels: int | None
-) -> dict[str, Any]:
-    table = fields.table(key, value, ("share",), _TYPE_OPTIONS)
-    clean: dict[str, Any] = {
-        "share": fields.number(
-            f"{key}.share", table.get("share"), lambda x: 1e-9 <= x <= 1, "above 0 and at most 1"
+def _check_matching(fields: Fields, scenario: Mapping[str, Any]) -> None:
+    if scenario.get("matching", "everyone") != "everyone":
+        return
+    if scenario.get("payment") == "difference":
+        fields.fault(
+            "payment",
+            '"difference" is between the two bids of a pair, so it needs matching = "pairs"; '
+            'among everyone use "bid" or "second"',
         )
-    }
-    if "discount" in table:
-        clean["discount"] = _discount(fields, f"{key}.discount", table["discount"])
-    if ("transitions" in table) == ("urgency_probabilities" in table):
-        fields.fault(key, "give exactly one of urgency_probabilities and transitions")
-    elif "transitions" in table:
-        if "needs" in table:
-            fields.fault(f"{key}.needs", "goes with urgency_probabilities only; remove it")
-        if resources:
-            clean["transitions"] = _transitions(
-                fields, f"{key}.transitions", table["transitions"], resources, levels
-            )
-    else:
-        clean["urgency_probabilities"] = fields.distribution(
-            f"{key}.urgency_probabilities", table["urgency_probabilities"], levels
+    if scenario["redistribution"] == "peer":
+        fields.fault(
+            "redistribution",
+            '"peer" pays the loser of a pair, so it needs matching = "pairs"; '
+            'among everyone use "all" or "active"',
         )
-        if "needs" in table and resources:
-            needs = fields.table(f"{key}.needs", table["needs"], (), resources)
-            clean["needs"] = {
-                name: fields.probability(f"{key}.needs.{name}", need)
-                for name, need in needs.items()
-                if name in resources
-            }
-    return clean
 
 
-def _transitions(
-    fields: Fields, key: str, value: object, resources: list[str], levels: int | None
-) -> dict[str, Any]:
-    table = fields.table(key, value, resources)
-    matrices = {}
-    for name in resources:
-        rows = fields.items(f"{key}.{name}", table.get(name), levels, "one row for each urgency")
-        matrices[name] = rows and complete(
-            fields.distribution(f"{key}.{name}, row {u + 1}", row, levels)
-            for u, row in enumerate(rows)
-        )
-    if levels and all(matrices.values()):
+def _check_population(fields: Fields, scenario: Mapping[str, Any]) -> None:
+    shares = complete(table["share"] for table in scenario["types"].values())
+    if shares and scenario.get("population"):
         try:
-            long_run_urgencies(transition_matrices({"transitions": matrices}, resources))
+            users_by_type(scenario["population"], np.array(shares), list(scenario["types"]))
         except ValueError as error:
-            fields.fault(key, str(error))
-    return matrices
+            fields.fault("population", str(error))
 
 
 def _check_size(fields: Fields, scenario: Mapping[str, Any]) -> None:
@@ -236,18 +175,3 @@ def _check_size(fields: Fields, scenario: Mapping[str, Any]) -> None:
             f"states, {MAX_STATE_BIDS:,} states x bids and a bid of {MAX_BID:,}; reduce max_karma "
             "(with mean_karma in proportion), or the number of resources, types or urgencies",
         )
-
-
-def _note_surprises(fields: Fields, scenario: Mapping[str, Any]) -> None:
-    for name, resource in scenario["resources"].items():
-        if 0 < resource["priority"] < 10 * scenario["epsilon"]:
-            fields.notices.append(
-                f"epsilon: {scenario['epsilon']:g} withholds a large part of the priority at "
-                f"{name!r} from the prediction; set it far below {resource['priority']:g}"
-            )
-        worst = (1 - resource["capacity"]) / (resource["capacity"] - resource["priority"])
-        if scenario["nominal_payoff"] < worst:
-            fields.notices.append(
-                f"nominal_payoff: {scenario['nominal_payoff']:g} is below the worst possible delay "
-                f"at {name!r} ({worst:.3g}), so users in need may choose to stay away"
-            )

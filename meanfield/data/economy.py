@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import os
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,10 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meanfield.data._exchange import Rates, rate_matrix, stock_weights
-from meanfield.data._scenario import clean_scenario
-from meanfield.data._urgency import transition_matrices
-from meanfield.data.files import PathLike
-from meanfield.data.sources import overridden, read_scenario
+from meanfield.data._resources import COUNTS, supply
+from meanfield.data._scenario import DEFAULTS, clean_scenario
+from meanfield.data._urgency import transition_matrices, winners_matrices
+from meanfield.data.errors import InputError, notify, shown
+from meanfield.data.files import PathLike, write_bytes
+from meanfield.data.sources import overridden, read_scenario, scenario_text
 
 Array = NDArray[Any]
 MEASURES = ("endogenous", "exogenous")
@@ -30,23 +33,35 @@ def frozen(array: Array) -> Array:
 
 @dataclass(frozen=True)
 class Resource:
-    """A resource. `capacity` (s) and `priority` (s^pr) are fractions of the population."""
+    """A resource. `capacity` (s) and `priority` (s^pr) are fractions of the population.
+
+    Under pairs the loser bears `delay`, and the capacity of 1 and priority of 1/2 are nominal.
+    """
 
     name: str
     capacity: float
     priority: float
     mean_karma: float
     max_karma: int
+    delay: float = 1.0
 
 
 @dataclass(frozen=True)
 class UserType:
-    """A type τ of user. `transitions` (φ) has the axes [resource, urgency, next urgency]."""
+    """A type τ of user. `transitions` (φ) has the axes [resource, urgency, next urgency].
+
+    Users who won at a resource follow `after_priority`, which is `transitions` where left out.
+    """
 
     name: str
     share: float
     discount: float
     transitions: Array = field(repr=False, compare=False)
+    after_priority: Array = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if not np.size(self.after_priority):
+            object.__setattr__(self, "after_priority", self.transitions)
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -72,7 +87,12 @@ class Economy:
     exchange: Rates
     resources: tuple[Resource, ...]
     types: tuple[UserType, ...]
+    population: int | None
+    idle_cost: float
+    matching: str
+    payment: str
     _scenario: dict[str, Any]
+    _notices: tuple[str, ...]
 
     def __init__(self, /, **scenario: Any) -> None:
         vars(self).update(_attributes(scenario, "scenario"))
@@ -86,8 +106,15 @@ class Economy:
         return read_economy(overridden(read_scenario(source), changes or {}), origin)
 
     def replace(self, changes: Mapping[str, Any]) -> Economy:
-        """A copy with dotted keys changed, as in ``{"resources.parking.priority": 0.1}``."""
-        return read_economy(overridden(self._scenario, changes), self.name)
+        """A copy with dotted keys changed, as in ``{"resources.parking.priority": 0.1}``.
+
+        None removes a key. Only notices that the changes bring about are given.
+        """
+        return read_economy(overridden(self._scenario, changes), self.name, self._notices)
+
+    def save(self, path: PathLike) -> None:
+        """Write a scenario file that `Economy.load` reads back as an equal economy."""
+        write_bytes(path, scenario_text(self._scenario).encode())
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario in plain JSON types: ``Economy(**economy.to_dict()) == economy``."""
@@ -117,7 +144,7 @@ class Economy:
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Economy)
-            and self._scenario == other._scenario
+            and DEFAULTS | self._scenario == DEFAULTS | other._scenario
             and (self.resources, self.types) == (other.resources, other.types)
         )
 
@@ -127,35 +154,110 @@ class Economy:
     def __repr__(self) -> str:
         states = math.prod(resource.max_karma + 1 for resource in self.resources)
         states *= len(self.types) * len(self.resources) * len(self.urgencies)
+        users = f"{self.population:,} users; " if self.population else ""
         return (
             f"<Economy {self.name!r}: resources {', '.join(self.resource_names)}; "
-            f"types {', '.join(self.type_names)}; {states:,} states>"
+            f"types {', '.join(self.type_names)}; {users}{states:,} states>"
         )
 
 
-def read_economy(typed: Mapping[str, Any], origin: str) -> Economy:
-    """As ``Economy(**typed)``, with `origin` named in its errors and notices."""
+def as_economy(source: Economy | PathLike) -> Economy:
+    """An economy as it is, or that of a preset's name or a scenario file."""
+    if isinstance(source, Economy):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"{shown(source)} is not an economy; give an Economy, a preset's name or a file"
+        )
+    return Economy.load(source)
+
+
+def among(economy: Economy, users: int | None) -> Economy:
+    """The same fractions for another population, or for the mean field if `users` is None."""
+    if users == economy.population:
+        return economy
+    scenario = economy.to_dict() | {"population": users}
+    for resource, table in zip(economy.resources, scenario["resources"].values(), strict=True):
+        for fraction, count in COUNTS.items():
+            if table.pop(count, None) is not None:
+                table[fraction] = getattr(resource, fraction)
+    return restore_economy(scenario, economy.name)
+
+
+def read_economy(
+    typed: Mapping[str, Any], origin: str, told: Collection[str] | None = ()
+) -> Economy:
+    """As ``Economy(**typed)``, naming `origin`. Notices in `told` (all, if None) are not given."""
     economy = Economy.__new__(Economy)
-    vars(economy).update(_attributes(typed, origin))
+    vars(economy).update(_attributes(typed, origin, told))
     return economy
 
 
-def _attributes(typed: Mapping[str, Any], origin: str) -> dict[str, Any]:
-    clean = clean_scenario(typed, origin)
-    names = list(clean["resources"])
-    plain = ("name", "nominal_payoff", "epsilon", "redistribution")
-    return {key: clean[key] for key in plain} | {
+def restore_economy(scenario: Mapping[str, Any], origin: str = "scenario") -> Economy:
+    """The economy of a stored or derived `to_dict()`, whose notices were given when it was read."""
+    return read_economy(scenario, origin, None)
+
+
+def _attributes(
+    typed: Mapping[str, Any], origin: str, told: Collection[str] | None = ()
+) -> dict[str, Any]:
+    clean, notices = clean_scenario(_with_tables(typed), origin)
+    for notice in notices:
+        if told is not None and notice not in told:
+            notify(f"{origin}: {notice}")
+    names, full = list(clean["resources"]), DEFAULTS | clean
+    plain = ("name", "nominal_payoff", "epsilon", "redistribution", *DEFAULTS)
+    return {key: full[key] for key in plain} | {
         "urgencies": tuple(clean["urgencies"]),
         "exchange": rate_matrix(clean["exchange"], len(names)),
-        "resources": tuple(Resource(name, **table) for name, table in clean["resources"].items()),
+        "resources": tuple(
+            Resource(
+                name,
+                *supply(table, clean),
+                table["mean_karma"],
+                table["max_karma"],
+                table.get("delay", 1.0),
+            )
+            for name, table in clean["resources"].items()
+        ),
         "types": tuple(
             UserType(
                 name,
                 table["share"],
                 table.get("discount", clean["discount"]),
                 frozen(transition_matrices(table, names)),
+                frozen(winners_matrices(table, names)),
             )
             for name, table in clean["types"].items()
         ),
         "_scenario": clean,
+        "_notices": tuple(notices),
     }
+
+
+def _with_tables(typed: Mapping[str, Any]) -> dict[str, Any]:
+    """The scenario, with any `Resource` and `UserType` in it written as a table."""
+    scenario, pairs = dict(typed), str(typed.get("matching")).strip().lower() == "pairs"
+    for key in ("resources", "types"):
+        value = scenario.get(key)
+        if isinstance(value, list | tuple) and all(
+            isinstance(item, Resource | UserType) for item in value
+        ):
+            names = [item.name for item in value]
+            if len(set(names)) < len(names):
+                raise InputError(f"{key}: a name stands twice in {shown(names)}; rename one")
+            value = dict(zip(names, value, strict=True))
+        if isinstance(value, Mapping):
+            scenario[key] = {name: _as_table(item, pairs) for name, item in value.items()}
+    return scenario
+
+
+def _as_table(item: object, pairs: bool) -> object:
+    if isinstance(item, Resource):
+        unused = ["name", *(COUNTS if pairs else ["delay"])]
+    elif isinstance(item, UserType):
+        same = np.array_equal(item.transitions, item.after_priority)
+        unused = ["name", *(["after_priority"] if same else [])]
+    else:
+        return item
+    return {key: value for key, value in asdict(item).items() if key not in unused}

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.data._exchange import stock_weights
-from meanfield.data._urgency import long_run_urgencies
+from meanfield.data._urgency import long_run_urgencies, mixing_days
 from meanfield.data.economy import Array, Economy, frozen
+from meanfield.data.errors import InputError, whole_number
+from meanfield.data.headcount import MAX_USERS, users_by_type
 
 
 class Layout(NamedTuple):
@@ -25,6 +27,8 @@ class Layout(NamedTuple):
     stock_weights: Array  # [group of connected accounts, resource]: times the balances, the stocks
     shares: Array  # [type]
     urgency_shares: Array  # [type, resource, urgency]: in the long run, within each type
+    exogenous: bool  # False if winning changes urgency; `urgency_shares` is then only a start
+    impatience: Array  # [urgency]: what a unit of delay costs: idle_cost, then the levels
 
 
 @lru_cache(maxsize=64)
@@ -46,5 +50,26 @@ def layout_of(economy: Economy) -> Layout:
         weights=frozen(weights),
         stock_weights=frozen((np.unique(group)[:, None] == group) * weights),
         shares=frozen(np.array([user_type.share for user_type in economy.types])),
-        urgency_shares=frozen(np.array([long_run_urgencies(t.transitions) for t in economy.types])),
+        urgency_shares=frozen(np.array([long_run_urgencies(c) for c in _chains(economy)])),
+        exogenous=all(np.array_equal(t.transitions, t.after_priority) for t in economy.types),
+        impatience=frozen(np.array([economy.idle_cost, *economy.urgencies[1:]])),
     )
+
+
+def type_counts(economy: Economy, users: int) -> Array:
+    """[type]: share·N by largest remainder. Every type needs a user."""
+    users = whole_number("agents", users, 1, MAX_USERS)
+    try:
+        return users_by_type(users, layout_of(economy).shares, economy.type_names)
+    except ValueError as error:
+        raise InputError(f"agents: {error}") from None
+
+
+def mixing_times(economy: Economy) -> dict[str, float]:
+    """By type, the days that its urgencies take to forget where they were: 1 if drawn afresh."""
+    return dict(zip(economy.type_names, map(mixing_days, _chains(economy)), strict=True))
+
+
+def _chains(economy: Economy) -> list[Array]:
+    """Each type's φ. Where winning changes it, that of a user who wins every other round."""
+    return [(t.transitions + t.after_priority) / 2 for t in economy.types]

@@ -10,11 +10,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
+from meanfield.data._resources import COUNTS
 from meanfield.data.errors import InputError, shown, suggestion
 from meanfield.data.files import PathLike
 from meanfield.data.text import read_text, tidy_name
 
 MAX_SCENARIO_BYTES = 1_000_000
+_LIST_OF_VALUES = re.compile(r"\[\n((?: +[^\[\]\s]+,\n)+) *\]")
+_TYPE_TABLES = ("needs", "transitions", "after_priority")
+_OTHER_FORM = COUNTS | {count: fraction for fraction, count in COUNTS.items()}
 PRESETS = {
     path.stem: path for path in sorted((Path(__file__).parents[1] / "presets").glob("*.toml"))
 }
@@ -36,6 +42,12 @@ def read_scenario(source: PathLike) -> dict[str, Any]:
         raise InputError(f"{source}: not valid TOML: {error}{_syntax_hint(text, error)}") from None
     scenario.setdefault("name", "".join(filter(str.isprintable, path.stem))[:60].strip() or None)
     return scenario
+
+
+def scenario_text(scenario: Mapping[str, Any]) -> str:
+    """A clean scenario as TOML, with each list of numbers on one line."""
+    text = tomli_w.dumps(scenario)
+    return _LIST_OF_VALUES.sub(lambda found: f"[{' '.join(found[1].split())[:-1]}]", text)
 
 
 def _syntax_hint(text: str, error: Exception) -> str:
@@ -65,20 +77,22 @@ def parse_value(text: str) -> Any:
 
 
 def overridden(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A copy of the scenario with each dotted key set."""
+    """A copy with each dotted key set. Places and their fraction each replace the other."""
     result = copy.deepcopy(dict(scenario))
     for key, value in changes.items():
         *parents, last = _key_parts(str(key))
         table = result
         for depth, part in enumerate(parents):
             name = _spelled_as_in(table, part)
-            if name not in table and not (depth == 2 and name in ("needs", "transitions")):
+            if name not in table and not (depth == 2 and name in _TYPE_TABLES):
                 tables = [known for known in table if isinstance(table[known], dict)]
                 hint = suggestion(part, tables) if tables else "check the key"
                 raise InputError(f"{key}: the scenario has no table {part!r}; {hint}")
             table = table.setdefault(name, {})
             if not isinstance(table, dict):
                 raise InputError(f"{key}: {part!r} is not a table; set it as a whole")
+        if len(parents) == 2 and parents[0] == "resources" and last in _OTHER_FORM:
+            table.pop(_OTHER_FORM[last], None)
         table[_spelled_as_in(table, last)] = copy.deepcopy(value)
     return result
 

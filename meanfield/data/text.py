@@ -9,6 +9,7 @@ import re
 import unicodedata
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 from meanfield.data.errors import InputError, notify, shown
 
@@ -66,11 +67,22 @@ def tidy_name(name: str) -> str:
     return unicodedata.normalize("NFC", name).replace("\u00a0", " ").strip()
 
 
+def plain(value: Any) -> object:
+    """The one value in a NumPy scalar or an array of no dimensions. Anything else as it is."""
+    return value.item() if getattr(value, "shape", None) == () and hasattr(value, "item") else value
+
+
+def is_whole(number: float) -> bool:
+    """Whole but for the noise of floating point, as are the sizes from np.geomspace."""
+    return abs(number - round(number)) <= 1e-13 * abs(number)
+
+
 def parse_number(value: object) -> Fraction:
     """The exact value of 8, 0.75, "75%", "1/3", "0,5", "1e5" or "100_000".
 
     Raises ValueError with the cause.
     """
+    value = plain(value)
     if isinstance(value, str):
         number = _parse_typed(value)
     elif isinstance(value, bool) or not isinstance(value, numbers.Real):

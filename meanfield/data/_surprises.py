@@ -1,0 +1,98 @@
+"""What is legal in a clean scenario, but probably not what was meant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from meanfield.data._resources import supply
+from meanfield.data._urgency import (
+    long_run_urgencies,
+    mixing_days,
+    transition_matrices,
+    typical_matrices,
+    winners_matrices,
+)
+
+_LONGEST_MIXING_DAYS = 10_000
+_OUT_OF_SCALE = 10
+# Among N users, a day this many standard deviations above the mean demand can still occur.
+_BUSY_DAY = 3
+
+
+def surprises(scenario: Mapping[str, Any]) -> Iterator[str]:
+    """The notices of a scenario that has all of its optional keys."""
+    yield from _slow_chains(scenario)
+    yield from _idle_cost(scenario)
+    for (name, resource), demand in zip(
+        scenario["resources"].items(), _highest_demand(scenario), strict=True
+    ):
+        capacity, priority = supply(resource, scenario)
+        if scenario["population"] is None and 0 < priority < 10 * scenario["epsilon"]:
+            yield (
+                f"epsilon: {scenario['epsilon']:g} withholds a large part of the priority at "
+                f"{name!r} from the prediction; set it far below {priority:g}"
+            )
+        worst = (demand - capacity) / (capacity - priority)
+        if scenario["matching"] == "pairs":
+            worst = resource.get("delay", 1.0)
+        if scenario["nominal_payoff"] < worst:
+            yield (
+                f"nominal_payoff: {scenario['nominal_payoff']:g} is below the worst possible delay "
+                f"at {name!r} ({worst:.3g}), so users in need may choose to stay away"
+            )
+
+
+def _slow_chains(scenario: Mapping[str, Any]) -> Iterator[str]:
+    for name, table in scenario["types"].items():
+        days = mixing_days(typical_matrices(table, list(scenario["resources"])))
+        if days > _LONGEST_MIXING_DAYS:
+            yield (
+                f"types.{name}.transitions: urgencies change so rarely that the chain takes about "
+                f"{days:.2g} days to mix, so no run will show its long run; make the changes "
+                "likelier, or make each lasting urgency a type of its own"
+            )
+
+
+def _idle_cost(scenario: Mapping[str, Any]) -> Iterator[str]:
+    cost = scenario["idle_cost"]
+    lowest, highest = scenario["urgencies"][1], scenario["urgencies"][-1]
+    in_scale = cost == 0 or lowest / _OUT_OF_SCALE < cost < highest * _OUT_OF_SCALE
+    if not in_scale and _idle_users_may_bid(scenario):
+        yield (
+            f"idle_cost: delay at urgency 0 costs {cost:g}, far from the scale of the urgencies "
+            f"({lowest:g} to {highest:g}), and that decides whether users without need take part; "
+            f"in the paper it equals the lowest urgency, here idle_cost = {lowest:g}"
+        )
+
+
+def _idle_users_may_bid(scenario: Mapping[str, Any]) -> bool:
+    """Whether anyone is ever at urgency 0 with something to gain there: karma or a calmer day."""
+    names = list(scenario["resources"])
+    for table in scenario["types"].values():
+        idle = long_run_urgencies(typical_matrices(table, names))[:, 0] > 0
+        moved = transition_matrices(table, names)[:, 0] != winners_matrices(table, names)[:, 0]
+        if (idle & (moved.any(axis=1) | (scenario["redistribution"] != "all"))).any():
+            return True
+    return False
+
+
+def _highest_demand(scenario: Mapping[str, Any]) -> NDArray[Any]:
+    """[resource]: the largest share of the population that may turn up."""
+    names = list(scenario["resources"])
+    if _idle_users_may_bid(scenario):
+        return np.ones(len(names))
+    need = sum(t["share"] * _highest_need(t, names) for t in scenario["types"].values())
+    spread = np.sqrt(np.clip(need * (1 - need), 0, None) / (scenario["population"] or math.inf))
+    return np.asarray(np.minimum(need + _BUSY_DAY * spread, 1))
+
+
+def _highest_need(table: Mapping[str, Any], names: list[str]) -> NDArray[Any]:
+    usual, winners = transition_matrices(table, names), winners_matrices(table, names)
+    if np.array_equal(usual, winners):
+        return np.asarray(1 - long_run_urgencies(usual)[:, 0])
+    return np.roll(1 - np.minimum(usual, winners)[:, :, 0].min(axis=1), 1)
