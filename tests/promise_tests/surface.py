@@ -1,0 +1,151 @@
+"""What programs can rely on, as plain data.
+
+After a release, record its surface from the top folder, beside those of the earlier ones:
+
+    PYTHONPATH=tests python tests/promise_tests/surface.py > tests/data/surface_VERSION.json
+"""
+
+import contextlib
+import dataclasses
+import importlib
+import inspect
+import json
+import shlex
+import shutil
+import tempfile
+from pathlib import Path
+
+import typer
+from support.checks import app, run, strict_json
+
+DATA = Path(__file__).parents[1] / "data"
+PACKAGES = ("meanfield", "agents", "validation")
+_PROTOCOLS = ("__call__", "__float__", "__getitem__", "__iter__", "__len__")
+_RUN = "--agents 40 --days 50 --replicates 3 --threads 1"
+# The commands that keep no study folder. They run beside the files of `saved_v1`.
+RUNS = {
+    "init": "init out/mine.toml",
+    "solve": "solve chargers --export out",
+    "equilibria": "equilibria chargers --starts 1",
+    "simulate": f"simulate chargers.npz {_RUN} --seed 1 "
+    "--users out/users.csv --series out/days.csv",
+}
+# By stored folder, the command that made it. The seed is the folder's own.
+STUDIES = {
+    "study_v1": "converge chargers --agents 10,100 --budget 0 --days 50 --replicates 3",
+    "validate_v1": f"validate chargers {_RUN}",
+    "validate_changed_v1": f"validate chargers.npz --set redistribution=active {_RUN}",
+    "deviate_v1": "deviate chargers --agents 10,30 --days 200 --replicates 3",
+    "deviate_policy_v1": "deviate chargers --policy policy.csv --agents 10 --days 200",
+    "fairness_v1": "fairness chargers --agents 40 --days 5 --replicates 3",
+    "sweep_v1": "sweep chargers --vary discount=0.97,0.98 --agents 2000 --days 200 --starts 2",
+    "table_v1": "table --starts 1",
+}
+
+
+def parameters(function):
+    """By name: its place if it can be given by position, and whether it is required."""
+    return {
+        name: {
+            "kind": one.kind.name,
+            "position": place if one.kind <= one.POSITIONAL_OR_KEYWORD else None,
+            "required": one.default is one.empty
+            and one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD),
+        }
+        for place, (name, one) in enumerate(inspect.signature(function).parameters.items())
+    }
+
+
+def _members(cls):
+    own = [base for base in cls.__mro__ if base.__module__.partition(".")[0] in PACKAGES]
+    names = {name for base in own for name in (*vars(base), *inspect.get_annotations(base))}
+    fields = (
+        {field.name for field in dataclasses.fields(cls)} if dataclasses.is_dataclass(cls) else ()
+    )
+    for name in sorted(names):
+        if not name.startswith("_") or name in _PROTOCOLS:
+            member = None if name in fields else getattr(cls, name, None)
+            yield name, parameters(member) if callable(member) else None
+
+
+def _constructor(cls):
+    """None for errors, and for results, which are built from private parts."""
+    if issubclass(cls, Exception) or any(name.startswith("_") for name in parameters(cls)):
+        return None
+    return parameters(cls)
+
+
+def python_surface():
+    """By dotted name, the parameters of what can be called, and None for an attribute."""
+    found = {}
+    for package in map(importlib.import_module, PACKAGES):
+        for name in package.__all__:
+            thing, dotted = getattr(package, name), f"{package.__name__}.{name}"
+            if inspect.isclass(thing):
+                found[dotted] = _constructor(thing)
+                found |= {f"{dotted}.{member}": taken for member, taken in _members(thing)}
+            else:
+                found[dotted] = parameters(thing) if callable(thing) else None
+    return found
+
+
+def command_surface():
+    """By command, its arguments in order, and its flags with how each is given."""
+    group = typer.main.get_command(app)
+    found = {}
+    for name, command in {"multikarma": group, **group.commands}.items():
+        options = [one for one in command.params if one.param_type_name == "option"]
+        arguments = [one for one in command.params if one.param_type_name == "argument"]
+        found[name] = [f"argument {place}" for place in range(len(arguments))] + [
+            flag + ("" if one.is_flag else " VALUE") + "..." * one.multiple
+            for one in options
+            for flag in one.opts
+        ]
+    return found
+
+
+def key_paths(document, prefix=""):
+    if isinstance(document, list):
+        return {path for item in document for path in key_paths(item, prefix + "[]")}
+    if isinstance(document, dict):
+        below = (key_paths(value, f"{prefix}.{key}") for key, value in document.items())
+        return {f"{prefix}.{key}" for key in document}.union(*below)
+    return set()
+
+
+def prepare(name, place):
+    """Lay out what the command needs. Returns the folder that it will write to."""
+    shutil.copytree(DATA / "saved_v1", place, dirs_exist_ok=True)
+    if name in STUDIES:
+        return shutil.copytree(DATA / name, place / "out")
+    (place / "out").mkdir()
+    return place / "out"
+
+
+def output_surface(name, place):
+    """Run the command in a prepared place: the keys of its JSON and the columns of its files."""
+    words = RUNS.get(name) or f"{STUDIES[name]} --out out"
+    with contextlib.chdir(place):
+        result = run(*shlex.split(words), "--json")
+    assert result.exit_code in ((0, 1) if words.startswith("validate") else (0,)), result.stderr
+    found = {"json": sorted(key_paths(strict_json(result)))}
+    for file in sorted(place.glob("out/*.csv")):
+        found[file.name] = file.read_text(encoding="utf-8-sig").partition("\n")[0].split(",")
+    return found
+
+
+if __name__ == "__main__":
+    outputs = {}
+    for case in RUNS | STUDIES:
+        with tempfile.TemporaryDirectory() as temporary:
+            prepare(case, Path(temporary))
+            outputs[case] = output_surface(case, Path(temporary))
+    surface = {"python": python_surface(), "commands": command_surface(), "outputs": outputs}
+    # One entry a line.
+    parts = (
+        f'"{part}": {{\n'
+        + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
+        + "\n}"
+        for part, entries in surface.items()
+    )
+    print("{" + ",\n".join(parts) + "}")
