@@ -29,7 +29,7 @@ def measured_market(
         seed=seed,
         progress=progress,
     )
-    series = run._series_mean[burn_in:]
+    series = run.raw.series[burn_in:]
     bids = policy.economy.max_bids.max() + 1
     win = []
     for margin, chance in zip(

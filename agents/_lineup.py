@@ -52,18 +52,7 @@ class Lineup:
         return int(self.sizes.sum())
 
     def roster(self) -> pd.DataFrame:
-        """Each user's number, type and policy."""
-        import pandas as pd
-
-        cohort = np.repeat(np.arange(self.sizes.size, dtype=np.int16), self.sizes.ravel())
-        policy, user_type = np.divmod(cohort, self.sizes.shape[1])
-        return pd.DataFrame(
-            {
-                "user": np.arange(self.users),
-                "type": pd.Categorical.from_codes(user_type, pd.Index(self.economy.type_names)),
-                "policy": pd.Categorical.from_codes(policy, pd.Index(self.labels)),
-            }
-        )
+        return roster(self.economy, self.labels, self.sizes)
 
     @cached_property
     def rules(self) -> Rules:
@@ -155,6 +144,21 @@ class Lineup:
                 missing = weights @ (layout_of(economy).mean_karma - holding)
                 pool[r] = max(round(self.users * missing / weights[r]), 0)
         return pool
+
+
+def roster(economy: Economy, labels: tuple[str, ...], sizes: Array) -> pd.DataFrame:
+    """Each user's number, type and policy."""
+    import pandas as pd
+
+    cohort = np.repeat(np.arange(sizes.size, dtype=np.int16), sizes.ravel())
+    policy, user_type = np.divmod(cohort, sizes.shape[1])
+    return pd.DataFrame(
+        {
+            "user": np.arange(cohort.size),
+            "type": pd.Categorical.from_codes(user_type, pd.Index(economy.type_names)),
+            "policy": pd.Categorical.from_codes(policy, pd.Index(labels)),
+        }
+    )
 
 
 def whole_parts(probabilities: Array) -> Array:

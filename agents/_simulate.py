@@ -15,7 +15,8 @@ from agents._engines import ENGINES, PerUserRun, day_cost
 from agents._kernels.rules import PRICE, SERIES, WINNERS
 from agents._lineup import Lineup, Others, Prediction, line_up
 from agents._memory import cores, runs_that_fit
-from agents._simulation import STRETCHES, PerUser, Simulation, Totals
+from agents._raw import STRETCHES, PerUser, Raw, Totals
+from agents._simulation import Simulation
 from meanfield.data.economy import Array, Economy
 from meanfield.data.errors import one_of, whole_number
 from meanfield.data.layout import layout_of
@@ -76,16 +77,25 @@ def checked_schedule(
     )
 
 
-def preflight(economy: Economy, users: int, schedule: Schedule, threads: int | None) -> int:
-    """The threads to use: no more than memory allows. Refuses a run that cannot fit at all."""
+def _footprint(economy: Economy, users: int, schedule: Schedule) -> tuple[int, int]:
+    """The bytes that a simulation takes for each thread, and those that it takes once."""
     engine, resources = ENGINES[schedule.engine], len(economy.resources)
     series = 8 * len(SERIES) * resources * (schedule.days + schedule.burn_in)
     totals = 16 * resources * len(economy.types) * (int(layout_of(economy).caps.max()) + 200)
     untracked = engine.bytes_needed(economy, users, False)
     shared = engine.bytes_needed(economy, users, True) - untracked
-    shared += 3 * series + totals * schedule.replicates
-    fit = runs_that_fit(users, schedule.engine, untracked + 2 * series, shared)
+    return untracked + 2 * series, shared + 3 * series + totals * schedule.replicates
+
+
+def preflight(economy: Economy, users: int, schedule: Schedule, threads: int | None) -> int:
+    """The threads to use: no more than memory allows. Refuses a run that cannot fit at all."""
+    fit = runs_that_fit(users, schedule.engine, *_footprint(economy, users, schedule))
     return min(checked_threads(threads), schedule.replicates, fit)
+
+
+def runs_at_once(economy: Economy, users: int, schedule: Schedule) -> int:
+    """How many whole simulations, on one thread each, fit in memory. Refuses if not even one."""
+    return runs_that_fit(users, schedule.engine, sum(_footprint(economy, users, schedule)), 0)
 
 
 def simulate(
@@ -145,11 +155,15 @@ def simulate(
         **schedule._asdict(),
         start="mean" if lineup.morning is None else "stationary",
         karma_conserved=conserved,
-        _lineup=lineup,
-        _totals=Totals(*map(np.array, zip(*totals, strict=True))),
-        _series_mean=series / schedule.replicates,
-        _price_squares=price_squares / schedule.replicates,
-        _users=users,
+        economy=lineup.economy,
+        raw=Raw(
+            lineup.labels,
+            lineup.sizes,
+            Totals(*map(np.array, zip(*totals, strict=True))),
+            series / schedule.replicates,
+            price_squares / schedule.replicates,
+            users,
+        ),
     )
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from agents._estimate import Estimate, estimate, ratio_values, student_quantile
-from agents._kernels.rules import CHANCE, PRICE, SERIES, WINNERS
-from agents._lineup import Lineup
+from agents._estimate import Estimate, estimate
+from agents._kernels.rules import CHANCE, SERIES
+from agents._lineup import roster
+from agents._raw import Raw
 from meanfield.data.economy import MEASURES, Array, Economy
 from meanfield.data.errors import InputError
 from meanfield.data.frames import use_frame, use_rows
@@ -17,28 +18,11 @@ from meanfield.data.frames import use_frame, use_rows
 if TYPE_CHECKING:
     import pandas as pd
 
-STRETCHES = 4
 NO_HISTORIES = (
     "engine: 'counts' follows how many users are in each state, so it has no per-user histories; "
     "use the engine 'agents'"
 )
 SHOWN_SERIES = {name: column for column, name in enumerate(SERIES) if column != CHANCE}
-
-
-class Totals(NamedTuple):
-    """Over the measured days. `simulate` stacks them along a first axis of replicates."""
-
-    use: Array  # [policy, type, resource, urgency, outcome]: rounds
-    payoff: Array  # [policy, type, resource, urgency]
-    karma: Array  # [type, resource, balance]: users on the sampled days
-    market: Array  # [resource, series column]: means, with `price` weighted by winners
-    stretches: Array  # [stretch, resource, series column]: means over successive parts of the run
-
-
-class PerUser(NamedTuple):
-    payoff: Array
-    active: Array
-    wins: Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +37,8 @@ class Simulation:
         The seed that was given or drawn. It repeats the run exactly.
     karma_conserved
         Whether the accounts, counted afresh, held the initial stock whenever they were checked.
+    raw
+        Internal: the totals behind the estimates. Its form may change in any release.
     """
 
     agents: int
@@ -63,34 +49,29 @@ class Simulation:
     engine: str
     start: str
     karma_conserved: bool
-    _lineup: Lineup
-    _totals: Totals
-    _series_mean: Array  # [day, resource, column], burn-in included
-    _price_squares: Array  # [day, resource]: the mean square of the price
-    _users: PerUser | None
-
-    @property
-    def economy(self) -> Economy:
-        return self._lineup.economy
+    economy: Economy
+    raw: Raw
 
     @property
     def welfare(self) -> dict[str, dict[str, Estimate]]:
         """The mean payoff of a round, by measure and type."""
-        return self._by_measure(self._welfare_values())
+        return self._by_measure(self.raw.welfare_values())
 
     @property
     def welfare_by_policy(self) -> dict[str, dict[str, dict[str, Estimate]]]:
         """The same for the followers of ``"main"`` and of each policy in `others`."""
         return {
-            label: self._by_measure(self._welfare_values(slice(p, p + 1)))
-            for p, label in enumerate(self._lineup.labels)
+            label: self._by_measure(self.raw.welfare_values(slice(p, p + 1)))
+            for p, label in enumerate(self.raw.labels)
         }
 
     @property
     def market(self) -> dict[str, dict[str, Estimate]]:
         """By resource, the means of the daily series."""
         return {
-            name: {key: estimate(self._market_values()[:, r, c]) for key, c in SHOWN_SERIES.items()}
+            name: {
+                key: estimate(self.raw.market_values()[:, r, c]) for key, c in SHOWN_SERIES.items()
+            }
             for r, name in enumerate(self.economy.resource_names)
         }
 
@@ -107,7 +88,7 @@ class Simulation:
 
     def use_frame(self) -> pd.DataFrame:
         """The fractions of the population with priority, with general access and abstaining."""
-        return use_frame(self.economy, self._use_values().mean(axis=0))
+        return use_frame(self.economy, self.raw.use_values().mean(axis=0))
 
     def series_frame(self) -> pd.DataFrame:
         """Each day's market, as the mean over replicates. Burn-in days are negative."""
@@ -119,7 +100,7 @@ class Simulation:
             {
                 "day": np.repeat(days, len(names)),
                 "resource": np.tile(names, days.size),
-                **{key: self._series_mean[:, :, c].ravel() for key, c in SHOWN_SERIES.items()},
+                **{key: self.raw.series[:, :, c].ravel() for key, c in SHOWN_SERIES.items()},
             }
         )
 
@@ -127,7 +108,7 @@ class Simulation:
         """The fraction of the population at each balance of an account, as its round opens."""
         import pandas as pd
 
-        mass = self._karma_values().mean(axis=0)
+        mass = self.raw.karma_values().mean(axis=0)
         rows = [
             (name, resource.name, balance, mass[t, r, balance])
             for t, name in enumerate(self.economy.type_names)
@@ -138,10 +119,10 @@ class Simulation:
 
     def users_frame(self) -> pd.DataFrame:
         """Each user of the first replicate: welfare by measure, and rounds with priority."""
-        if self._users is None:
+        if self.raw.users is None:
             raise InputError(NO_HISTORIES)
-        payoff, active, wins = self._users
-        return self._lineup.roster().assign(
+        payoff, active, wins = self.raw.users
+        return roster(self.economy, self.raw.labels, self.raw.sizes).assign(
             endogenous=payoff / (self.days * len(self.economy.resources)),
             exogenous=payoff / np.where(active > 0, active, np.nan),
             active_rounds=active,
@@ -150,25 +131,15 @@ class Simulation:
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``multikarma simulate --json`` prints."""
-        document = self._settings() | {
+        document = settings_of(self) | {
             "karma_conserved": self.karma_conserved,
             "welfare": plain(self.welfare),
             "market": plain(self.market),
-            "use": use_rows(self.economy, self._use_values().mean(axis=0)),
+            "use": use_rows(self.economy, self.raw.use_values().mean(axis=0)),
         }
-        if len(self._lineup.labels) > 1:
+        if len(self.raw.labels) > 1:
             document["welfare_by_policy"] = plain(self.welfare_by_policy)
         return document
-
-    def _settings(self) -> dict[str, Any]:
-        keys = ("agents", "days", "burn_in", "replicates", "seed", "engine", "start")
-        return {"name": self.economy.name} | {key: getattr(self, key) for key in keys}
-
-    def _welfare_values(self, policies: slice = slice(None)) -> Array:
-        """[replicate, measure, type]."""
-        use = self._totals.use[:, policies].sum(axis=(1, 3, 4))
-        payoff = self._totals.payoff[:, policies].sum(axis=(1, 3, 4))
-        return ratio_values(payoff[:, None], np.stack([use.sum(2), use[..., :2].sum(2)], axis=1))
 
     def _by_measure(self, values: Array) -> dict[str, dict[str, Estimate]]:
         return {
@@ -178,34 +149,28 @@ class Simulation:
             for m, measure in enumerate(MEASURES)
         }
 
-    def _market_values(self) -> Array:
-        """[replicate, resource, column]."""
-        values = self._totals.market.copy()
-        values[..., PRICE] = np.nan_to_num(ratio_values(values[..., PRICE], values[..., WINNERS]))
-        return values
-
-    def _use_values(self) -> Array:
-        """[replicate, type, resource, urgency, outcome]."""
-        return np.asarray(self._totals.use.sum(axis=1) / (self.agents * self.days))
-
-    def _karma_values(self) -> Array:
-        """[replicate, type, resource, balance]."""
-        return np.asarray(self._totals.karma / self._totals.karma.sum(axis=(1, 3), keepdims=True))
-
-    def _price_half_width(self) -> Array:
-        """[day, resource]."""
-        if self.replicates < 2:
-            return np.zeros(self._price_squares.shape)
-        spread = self._price_squares - np.square(self._series_mean[..., PRICE])
-        variance = spread.clip(0) / (self.replicates - 1)
-        return np.asarray(student_quantile(self.replicates - 1) * np.sqrt(variance))
-
     def __repr__(self) -> str:
         by_type = ", ".join(f"{t} {w}" for t, w in self.welfare["endogenous"].items())
         return (
             f"<Simulation of {self.economy.name!r}: {self.agents:,} users, "
             f"{self.replicates} x {self.days:,} days; welfare {by_type}>"
         )
+
+    # Until validation has moved to `raw`.
+    _lineup = property(lambda self: self.raw)
+    _totals = property(lambda self: self.raw.totals)
+    _users = property(lambda self: self.raw.users)
+    _series_mean = property(lambda self: self.raw.series)
+    _welfare_values = property(lambda self: self.raw.welfare_values)
+    _use_values = property(lambda self: self.raw.use_values)
+    _karma_values = property(lambda self: self.raw.karma_values)
+    _price_half_width = property(lambda self: self.raw.price_half_width)
+    _settings = property(lambda self: lambda: settings_of(self))
+
+
+def settings_of(run: Simulation) -> dict[str, Any]:
+    keys = ("agents", "days", "burn_in", "replicates", "seed", "engine", "start")
+    return {"name": run.economy.name} | {key: getattr(run, key) for key in keys}
 
 
 def plain(nested: Any) -> Any:

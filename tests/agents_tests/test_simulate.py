@@ -41,7 +41,7 @@ def test_welfare_matches_the_enumerated_chain(economy, types, weights):
     exact = exact_welfare(policy, types, weights)
     for engine in ENGINES:
         run = simulate(policy, agents=len(types), days=4000, replicates=100, seed=1, engine=engine)
-        assert_mean(run._welfare_values(), exact)
+        assert_mean(run.raw.welfare_values(), exact)
 
 
 @pytest.mark.parametrize("users", [20, 200, 5000])
@@ -54,7 +54,11 @@ def test_engines_agree_in_mean_and_variance(commute, users, case):
         run = simulate(
             policy, agents=users, days=12, burn_in=12, replicates=500, seed=seed, engine=engine
         )
-        parts = run._welfare_values(), run._totals.market, run._karma_values()[..., :6].sum(axis=1)
+        parts = (
+            run.raw.welfare_values(),
+            run.raw.totals.market,
+            run.raw.karma_values()[..., :6].sum(axis=1),
+        )
         samples.append(np.hstack([part.reshape(500, -1) for part in parts]))
     assert_mean(samples[0] - samples[1], 0)
     squares = [(sample - sample.mean(axis=0)) ** 2 for sample in samples]
@@ -72,7 +76,7 @@ def test_numbers_depend_on_the_seed_alone(commute, engine, monkeypatch):
 
 def test_replicates_are_independent(commute):
     runs = (simulate(commute, agents=20, days=5, burn_in=0, replicates=800, seed=s) for s in (1, 2))
-    one, other = (run._welfare_values()[:, 0, 0] for run in runs)
+    one, other = (run.raw.welfare_values()[:, 0, 0] for run in runs)
     for pair in ((one[:-1], one[1:]), (one, other), (one[1:], other[:-1])):
         assert abs(np.corrcoef(*pair)[0, 1]) < SIGMAS / np.sqrt(800)
 
@@ -91,7 +95,7 @@ def test_stationary_start_has_the_exact_stock_and_no_transient(commute, engine):
     )
     predicted = commute.distribution[:, 0].sum(axis=(0, 1)) @ commute.economy.accounts
     assert run.market["highway"]["mean_karma"].mean == pytest.approx(predicted[0], abs=1 / 20_000)
-    assert_mean(run._use_values()[:, :, 0].sum(axis=3), commute.state.use[:, 0].sum(axis=2))
+    assert_mean(run.raw.use_values()[:, :, 0].sum(axis=3), commute.state.use[:, 0].sum(axis=2))
 
 
 def test_stationary_start_includes_the_pool():
@@ -110,7 +114,7 @@ def test_those_who_bid_everything_do_worse(commute, engine):
         commute, agents=1000, days=200, seed=1, others={"everything": 0.1}, engine=engine
     )
     main, other = (found["endogenous"]["suburb"] for found in run.welfare_by_policy.values())
-    assert other.high < main.low and run._lineup.sizes.tolist() == [[450, 450], [50, 50]]
+    assert other.high < main.low and run.raw.sizes.tolist() == [[450, 450], [50, 50]]
     assert run.welfare["endogenous"]["suburb"].mean == pytest.approx(
         0.9 * main.mean + 0.1 * other.mean
     )
