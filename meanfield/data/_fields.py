@@ -171,7 +171,7 @@ def rounding_allowance(parts: NDArray[Any]) -> NDArray[Any]:
     """
     rounded = (parts > 0).sum(axis=-1)
     hundredths = (np.abs(parts - parts.round(2)) < _NOISE).all(axis=-1)
-    return np.where(hundredths, 0.005 * rounded - _NOISE, 0.0005 * rounded + _NOISE)
+    return np.asarray(np.where(hundredths, 0.005 * rounded - _NOISE, 0.0005 * rounded + _NOISE))
 
 
 def _listed(value: Any, labels: Sequence[object]) -> object:

@@ -95,4 +95,4 @@ def _highest_need(table: Mapping[str, Any], names: list[str]) -> NDArray[Any]:
     usual, winners = transition_matrices(table, names), winners_matrices(table, names)
     if np.array_equal(usual, winners):
         return np.asarray(1 - long_run_urgencies(usual)[:, 0])
-    return np.roll(1 - np.minimum(usual, winners)[:, :, 0].min(axis=1), 1)
+    return np.asarray(np.roll(1 - np.minimum(usual, winners)[:, :, 0].min(axis=1), 1))

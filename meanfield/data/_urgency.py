@@ -73,7 +73,7 @@ def _recurrent_part(transitions: NDArray[Any]) -> tuple[NDArray[Any], NDArray[An
     day = reduce(np.matmul, transitions)
     levels = len(day)
     reaches = np.linalg.matrix_power((day > 0) | np.eye(levels, dtype=bool), levels)
-    recurrent = reaches.all(axis=0)
+    recurrent = np.asarray(reaches.all(axis=0))
     if not recurrent.any():
         raise ValueError(
             "some urgencies never lead to each other, so their long-run shares are undefined; "

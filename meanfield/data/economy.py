@@ -176,7 +176,8 @@ def among(economy: Economy, users: int | None) -> Economy:
     """The same fractions for another population, or for the mean field if `users` is None."""
     if users == economy.population:
         return economy
-    scenario = economy.to_dict() | {"population": users}
+    scenario = economy.to_dict()
+    scenario["population"] = users
     for resource, table in zip(economy.resources, scenario["resources"].values(), strict=True):
         for fraction, count in COUNTS.items():
             if table.pop(count, None) is not None:

@@ -25,7 +25,7 @@ def users_by_type(users: int, shares: NDArray[Any], names: Sequence[str]) -> NDA
     counts = largest_remainder(users, shares)
     if not counts.all():
         raise ValueError(
-            f"{users:,} leaves the type {names[counts.argmin()]!r} without a user, "
+            f"{users:,} leaves the type {names[int(counts.argmin())]!r} without a user, "
             f"and every type needs one; use {math.ceil(1 / shares.min()):,} or more"
         )
     return counts

@@ -1,0 +1,100 @@
+"""Each run imports a small module of kernels afresh, as a new process would."""
+
+import errno
+import importlib.util
+import sys
+
+import numba
+import pytest
+
+from meanfield.data import compiling
+
+KERNEL = """
+from pathlib import Path
+from meanfield.data.compiling import compiler
+
+@compiler(Path(__file__).parent, nogil=True, {options})
+def triple(x):
+    return 3 * x
+"""
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+
+    def run(options=""):
+        """Whether the kernel had to be compiled."""
+        (path := tmp_path / "kernels.py").write_text(KERNEL.format(options=options))
+        compiling._checksum.cache_clear()
+        spec = importlib.util.spec_from_file_location("kernels", path)
+        monkeypatch.setitem(sys.modules, "kernels", module := importlib.util.module_from_spec(spec))
+        spec.loader.exec_module(module)
+        announced = []
+        with compiling.when_compiling(lambda: announced.append(1)):
+            assert (module.triple(2), module.triple(0.5)) == (6, 1.5)
+        assert len(announced) <= 1
+        return bool(announced)
+
+    return run
+
+
+def flip_a_byte(content):
+    at = content.find(b"ELF") + 100 if b"ELF" in content else len(content) // 2
+    return content[:at] + bytes([content[at] ^ 255]) + content[at + 1 :]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "damage"),
+    [
+        ("nbi", lambda _: b""),
+        ("nbi", lambda content: content[:-40]),
+        ("nbc", lambda _: b""),
+        ("nbc", lambda content: content[:-40]),
+        ("nbc", flip_a_byte),
+    ],
+)
+def test_a_damaged_cache_is_compiled_again_and_mended(run, tmp_path, suffix, damage):
+    assert [run(), run()] == [True, False]
+    for file in tmp_path.rglob(f"*.{suffix}"):
+        file.write_bytes(damage(file.read_bytes()))
+    assert [run(), run()] == [True, False]
+
+
+def test_code_filed_under_another_signature_is_not_run(run, tmp_path):
+    run()
+    first, second = tmp_path.rglob("*.nbc")
+    first.write_bytes(second.read_bytes())
+    assert run()
+
+
+def test_a_full_disk_only_costs_the_cache(run, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.replace", full)
+    assert [run(), run()] == [True, True]
+
+
+def test_without_a_writable_folder_it_goes_on_uncached(run, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(compiling, "probe_folder", refuse)
+    assert [run(), run()] == [True, True]
+
+
+def test_an_edit_next_door_recompiles_and_removes_only_our_stale_files(run, tmp_path):
+    run()
+    stale = list(tmp_path.rglob("*.nb?"))
+    (foreign := tmp_path / "__pycache__" / "other.function-3.py311.nbi").touch()
+    (tmp_path / "callee.py").write_text("# edited")
+    assert run()
+    assert stale and not any(file.exists() for file in stale)
+    assert foreign.exists()
+
+
+def test_an_option_that_numba_lacks_is_left_out(run):
+    assert run("_no_such_option=False, _nrt=False")
+    assert sys.modules["kernels"].triple.targetoptions["_nrt"] is False
