@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meanfield.data.errors import shown, suggestion
-from meanfield.data.text import is_whole, parse_number, plain, tidy_name
+from meanfield.data.text import tidy_name
+from meanfield.data.values import NOISE, is_whole, parse_number, plain
 
 MAX_NAME_LENGTH = 100
 _LONGEST_RANGE = 10_000
-# How far floating-point arithmetic leaves a value from the one meant, as in 1 - 0.8 - 0.2.
-_NOISE = 1e-12
 
 
 class Fields:
@@ -104,7 +103,7 @@ class Fields:
             self.fault(key, str(error))
             return None
         if not allowed(number):
-            number = next((float(end) for end in ends if abs(number - end) < _NOISE), number)
+            number = next((float(end) for end in ends if abs(number - end) < NOISE), number)
         if not allowed(number):
             self.fault(key, f"{number:.12g} is not allowed; use {wanted}")
             return None
@@ -166,12 +165,13 @@ class Fields:
 def rounding_allowance(parts: NDArray[Any]) -> NDArray[Any]:
     """How far from 1 the sums over the last axis can be, if the parts were rounded when typed.
 
-    Parts in whole hundredths are taken as rounded to two decimals, and others to three. The
-    allowance for hundredths stops short of a tie, so 0.5 and 0.49 are a slip.
+    Parts in whole hundredths are taken as rounded to two decimals, and others to three. Of two
+    parts one always rounds up, so 0.5 and 0.49 are a slip.
     """
-    rounded = (parts > 0).sum(axis=-1)
-    hundredths = (np.abs(parts - parts.round(2)) < _NOISE).all(axis=-1)
-    return np.asarray(np.where(hundredths, 0.005 * rounded - _NOISE, 0.0005 * rounded + _NOISE))
+    count = (parts > 0).sum(axis=-1)
+    rounded = count - (count == 2) * (parts.sum(axis=-1) < 1)
+    hundredths = (np.abs(parts - parts.round(2)) < NOISE).all(axis=-1)
+    return np.asarray(np.where(hundredths, 0.005 * rounded, 0.0005 * count) + NOISE)
 
 
 def _listed(value: Any, labels: Sequence[object]) -> object:

@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
+from meanfield.data._fields import rounding_allowance
 from meanfield.data.economy import Array, Economy
 from meanfield.data.errors import InputError, notify, refuse, shown, suggestion
 from meanfield.data.frames import karma_columns
 from meanfield.data.layout import layout_of
-from meanfield.data.text import parse_number, read_text, tidy_name
+from meanfield.data.text import read_text, tidy_name
+from meanfield.data.values import parse_number
 
 MAX_POLICY_BYTES = 500_000_000
 _MOST_TITLE_ROWS = 50
 _MOST_FAULTS = 30
-# A spreadsheet saves what it shows, so each probability may be rounded to three decimals.
-_ROUNDING = 0.0005
 
 
 def read_probabilities(path: Path, economy: Economy) -> Array:
@@ -40,7 +40,7 @@ def read_probabilities(path: Path, economy: Economy) -> Array:
     cached = [cache(reader) for reader in readers.values()]
     table = np.zeros((*layout_of(economy).shape[:3], *(layout_of(economy).caps + 1), top_bid + 2))
     faults: list[str] = []
-    for line, cells in _rows(path, list(readers)):
+    for line, cells in _rows(path, list(readers), economy.type_names):
         values = []
         for column, reader, cell in zip(readers, cached, cells, strict=True):
             try:
@@ -61,16 +61,18 @@ def read_probabilities(path: Path, economy: Economy) -> Array:
 def _rescaled(table: Array, path: Path) -> Array:
     total = table.sum(axis=4)
     error = np.abs(total - 1)
-    rounded = (error > 1e-12) & (error <= np.minimum(_ROUNDING * (table > 0).sum(axis=4), 0.02))
+    # A spreadsheet saves what it shows, so the probabilities may be rounded.
+    rounded = np.asarray(error > 1e-12)
+    rounded[rounded] = error[rounded] <= rounding_allowance(table[rounded]).clip(max=0.05)
     table[rounded] /= total[rounded][:, None]
     if (error[rounded] > 1e-9).any():
         notify(f"{path}: rounded probabilities in {rounded.sum():,} states were scaled to sum to 1")
     return table
 
 
-def _rows(path: Path, columns: list[str]) -> Iterator[tuple[int, list[str]]]:
+def _rows(path: Path, columns: list[str], names: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
     """The line number and the cells, in the order of `columns`, of each row of data."""
-    text = io.StringIO(read_text(path, MAX_POLICY_BYTES))
+    text = io.StringIO(read_text(path, MAX_POLICY_BYTES, [*columns, *names]))
     try:
         header_line, delimiter, header = _header(path, text, columns)
         positions = [_column(header, column) for column in columns]

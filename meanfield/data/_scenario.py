@@ -17,7 +17,7 @@ from meanfield.data._surprises import surprises
 from meanfield.data._user_types import clean_discount, clean_types
 from meanfield.data.errors import refuse
 from meanfield.data.headcount import MAX_USERS, users_by_type
-from meanfield.data.text import parse_number
+from meanfield.data.values import parse_number
 
 MAX_RESOURCES = 8
 MAX_URGENCIES = 32

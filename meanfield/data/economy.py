@@ -102,8 +102,9 @@ class Economy:
         cls, source: PathLike = "commute", changes: Mapping[str, Any] | None = None
     ) -> Economy:
         """Read a preset or a scenario file, with `changes` to dotted keys applied first."""
-        origin = f"{source} (with overrides)" if changes else str(source)
-        return read_economy(overridden(read_scenario(source), changes or {}), origin)
+        changes = {} if changes is None else changes
+        scenario = overridden(read_scenario(source), changes)
+        return read_economy(scenario, f"{source} (with overrides)" if len(changes) else str(source))
 
     def replace(self, changes: Mapping[str, Any]) -> Economy:
         """A copy with dotted keys changed, as in ``{"resources.parking.priority": 0.1}``.

@@ -4,11 +4,17 @@ from __future__ import annotations
 
 import difflib
 import math
-import numbers
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from itertools import islice
+from typing import Any
+
+from meanfield.data.values import NOISE, is_whole, parse_number
+from meanfield.data.values import shown as shown
 
 _MOST_FAULTS_SHOWN = 30
+_MOST_ITEMS = 1_000_000
 
 
 class InputError(ValueError):
@@ -34,15 +40,6 @@ def refuse(origin: str, faults: Sequence[str]) -> None:
         raise InputError("\n".join([f"{origin} has {len(faults):,} faults:", *lines]))
 
 
-def shown(value: object) -> str:
-    """A user's value, short enough to quote in a message."""
-    try:
-        text = repr(value)
-    except (ValueError, RecursionError):
-        return "a value too long to show"
-    return text if len(text) <= 60 else text[:57] + "..."
-
-
 def suggestion(word: object, known: Iterable[str]) -> str:
     choices = {choice.casefold(): choice for choice in known}
     close = difflib.get_close_matches(str(word).casefold()[:100], list(choices), n=1)
@@ -59,18 +56,42 @@ def one_of(name: str, value: object, choices: Sequence[str]) -> str:
 
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:
-    """`value` as an int. A float that is whole, such as 1e5, counts."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+    """`value` as an int. A number that is whole but for noise, such as 1e5, counts."""
+    number = _number(name, value)
+    if number.denominator > 1 and not is_whole(float(number)):
         raise InputError(f"{name}: {shown(value)} is not a whole number")
-    number = int(value if isinstance(value, numbers.Integral) else math.floor(value))
-    if not least <= number <= most:
+    if not least <= round(number) <= most:
         raise InputError(f"{name}: {shown(value)} is out of range; use {least:,} to {most:,}")
-    return number
+    return round(number)
 
 
 def real_number(name: str, value: object, least: float, most: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{name}: {shown(value)} is not a number")
-    if not least <= float(value) <= most:
+    """`value` as a float. It may be typed as "1%" or "1/3", or miss an end by noise."""
+    number = value if type(value) is float and math.isfinite(value) else float(_number(name, value))
+    within = min(max(number, least), most)
+    if abs(number - within) > (NOISE if within in (0, 1) else 0):
         raise InputError(f"{name}: {shown(value)} is out of range; use {least:g} to {most:g}")
-    return float(value)
+    return float(within)
+
+
+def sequence(name: str, value: object) -> list[Any]:
+    """The items of a list, range, array, Series or the like. A single value is a list of one."""
+    if isinstance(value, Mapping) or hasattr(value, "columns"):
+        raise InputError(f"{name}: {shown(value)} is a table; give a list of values")
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, str | bytes) or not isinstance(value, Iterable):
+        return [value]
+    items = list(islice(value, _MOST_ITEMS + 1))
+    if len(items) > _MOST_ITEMS:
+        raise InputError(f"{name}: give at most {_MOST_ITEMS:,} values")
+    return items
+
+
+def _number(name: str, value: object) -> Fraction | int:
+    # Plain numbers skip the parser, since a policy's rule is checked for millions of states.
+    if type(value) is int and abs(value) < 2**64:
+        return value
+    try:
+        return parse_number(value)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None

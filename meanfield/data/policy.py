@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from meanfield.data.economy import Array, Economy, frozen
-from meanfield.data.errors import InputError, one_of, real_number, refuse, whole_number
-from meanfield.data.files import PathLike
+from meanfield.data.economy import Array, Economy, as_economy, frozen
+from meanfield.data.errors import InputError, one_of, real_number, refuse, shown, whole_number
+from meanfield.data.files import PathLike, as_path
 from meanfield.data.frames import describe_state, state_frame
 from meanfield.data.layout import layout_of
 
@@ -41,7 +40,13 @@ class Policy:
     probabilities: Array
 
     def __post_init__(self) -> None:
-        table = np.asarray(self.probabilities, dtype=float)
+        object.__setattr__(self, "economy", as_economy(self.economy))
+        try:
+            table = np.asarray(self.probabilities, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"policy: {shown(self.probabilities)} is not an array of probabilities"
+            ) from None
         if table.ndim != 5 or table.shape[:4] != layout_of(self.economy).shape or not table.size:
             raise InputError(
                 f"policy: its shape is {table.shape}, but this economy needs "
@@ -55,11 +60,14 @@ class Policy:
         object.__setattr__(self, "probabilities", frozen(kept))
 
     @classmethod
-    def from_function(cls, economy: Economy, rule: Rule) -> Policy:
+    def from_function(cls, economy: Economy | PathLike, rule: Rule) -> Policy:
         """Tabulate ``rule(type, resource, urgency, karma)``, where `karma` maps names to balances.
 
         The rule returns a bid (-1 abstains), or a dict of probabilities by bid.
         """
+        economy = as_economy(economy)
+        if not callable(rule):
+            raise InputError(f"rule: {shown(rule)} is not a function; give one of four arguments")
         table = np.zeros((*layout_of(economy).shape, economy.max_bids.max() + 2))
         balances = economy.accounts.tolist()
         for t, r, u, k in np.ndindex(layout_of(economy).shape):
@@ -68,7 +76,7 @@ class Policy:
                 economy.types[t].name, economy.resources[r].name, economy.urgencies[u], karma
             )
             try:
-                for bid, chance in (choice if isinstance(choice, Mapping) else {choice: 1}).items():
+                for bid, chance in choice.items() if hasattr(choice, "items") else [(choice, 1)]:
                     action = whole_number("bid", bid, ABSTAIN, int(economy.max_bids[r, k])) + 1
                     table[t, r, u, k, action] = real_number("probability", chance, 0, 1)
             except InputError as error:
@@ -76,12 +84,13 @@ class Policy:
         return cls(economy, table)
 
     @classmethod
-    def simple(cls, economy: Economy, behaviour: str) -> Policy:
+    def simple(cls, economy: Economy | PathLike, behaviour: str) -> Policy:
         """A rule of thumb. Users abstain at urgency 0, and else bid as `behaviour` says.
 
         ``"random"`` bids uniformly over the feasible bids, ``"everything"`` the highest of them,
         and ``"urgency"`` the highest times urgency / top urgency, rounded down.
         """
+        economy = as_economy(economy)
         behaviour = one_of("behaviour", behaviour, BEHAVIOURS)
         top = economy.max_bids[:, None, :, None]
         bids = np.arange(top.max() + 1)
@@ -97,11 +106,12 @@ class Policy:
         return cls(economy, table)
 
     @classmethod
-    def read_csv(cls, path: PathLike, economy: Economy) -> Policy:
+    def read_csv(cls, path: PathLike, economy: Economy | PathLike) -> Policy:
         """Read an exported `policy.csv`, even one that went through a spreadsheet."""
         from meanfield.data._policy_csv import read_probabilities
 
-        table = read_probabilities(Path(path), economy)
+        economy = as_economy(economy)
+        table = read_probabilities(as_path("path", path), economy)
         refuse(str(path), policy_faults(economy, table))
         return cls(economy, table)
 

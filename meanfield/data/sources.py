@@ -13,8 +13,8 @@ from typing import Any
 import tomli_w
 
 from meanfield.data._resources import COUNTS
-from meanfield.data.errors import InputError, shown, suggestion
-from meanfield.data.files import PathLike
+from meanfield.data.errors import InputError, notify, shown, suggestion
+from meanfield.data.files import PathLike, as_path
 from meanfield.data.text import read_text, tidy_name
 
 MAX_SCENARIO_BYTES = 1_000_000
@@ -28,20 +28,31 @@ PRESETS = {
 
 def read_scenario(source: PathLike) -> dict[str, Any]:
     """The unchecked content of a scenario file or, if there is no such file, of a preset."""
-    path = Path(source)
+    path = as_path("source", source)
     if str(source).lower() in PRESETS and not path.is_file():
         path = PRESETS[str(source).lower()]
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         raise InputError(
             f"{source}: no such file or preset (for a preset, {suggestion(source, PRESETS)})"
         )
-    text = read_text(path, MAX_SCENARIO_BYTES)
+    text = _without_fence(read_text(path, MAX_SCENARIO_BYTES), source)
     try:
         scenario = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source}: not valid TOML: {error}{_syntax_hint(text, error)}") from None
     scenario.setdefault("name", "".join(filter(str.isprintable, path.stem))[:60].strip() or None)
     return scenario
+
+
+def _without_fence(text: str, source: PathLike) -> str:
+    """The scenario in a Markdown fence, as pasted from a page or a chat, on the same lines."""
+    before, *parts = re.split(r"(?m)^[ \t]*(?:```|~~~)[^\n`]*`*$", text)
+    if len(parts) > 2:
+        raise InputError(f"{source}: it has several Markdown fences (```); keep the scenario alone")
+    if not parts:
+        return text
+    notify(f"{source}: read without its Markdown fence (```) and whatever stands outside it")
+    return "\n" * before.count("\n") + parts[0] if parts[0].strip() else before
 
 
 def scenario_text(scenario: Mapping[str, Any]) -> str:
@@ -55,7 +66,9 @@ def _syntax_hint(text: str, error: Exception) -> str:
     if place is None:
         return ""
     line = text.split("\n")[int(place[1]) - 1].strip()
-    if re.search("[“”‘’\u00a0\u200b]", line):
+    if re.search("[\x80-\xff‚ƒ„…†‡ˆ‰Š‹ŒŽ“”‘’•–—˜™š›œžŸ]{3}", line):
+        mend = "the file seems to be in another encoding; save it as UTF-8"
+    elif re.search("[“”‘’\u00a0\u200b\u3000]", line):
         mend = 'retype it with straight quotes (") and plain spaces'
     elif "twice" in str(error) or "overwrite" in str(error):
         mend = "give each key and table once"
@@ -78,6 +91,8 @@ def parse_value(text: str) -> Any:
 
 def overridden(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy with each dotted key set. Places and their fraction each replace the other."""
+    if not hasattr(changes, "items"):
+        raise InputError(f'changes: {shown(changes)} is not a dict such as {{"discount": 0.9}}')
     result = copy.deepcopy(dict(scenario))
     for key, value in changes.items():
         *parents, last = _key_parts(str(key))

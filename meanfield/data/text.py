@@ -1,17 +1,16 @@
-"""Text and numbers as people save and type them."""
+"""Text as people save it."""
 
 from __future__ import annotations
 
 import codecs
-import math
-import numbers
 import re
 import unicodedata
-from fractions import Fraction
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from meanfield.data.errors import InputError, notify, shown
+from meanfield.data.errors import InputError, notify
+from meanfield.data.values import parse_number as parse_number
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,13 +19,20 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_DECIMAL = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
-_NUMBER = re.compile(rf"({_DECIMAL})\s*(?:/\s*({_DECIMAL})|(%))?", re.ASCII)
-_GROUPED_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_CODE_PAGES = {
+    "cp1252": "Windows-1252", "cp932": "Shift-JIS", "gb18030": "GB 18030", "cp950": "Big5",
+    "cp949": "EUC-KR", "euc_jp": "EUC-JP", "cp1250": "Windows-1250", "cp1251": "Windows-1251",
+    "cp1253": "Windows-1253", "cp1254": "Windows-1254", "cp1255": "Windows-1255",
+    "cp1256": "Windows-1256", "mac_roman": "Mac Roman", "cp850": "DOS 850",
+}  # fmt: skip
+_SAMPLE_BYTES = 100_000
 
 
-def read_text(path: Path, most_bytes: int) -> str:
-    """The text of a file in any common encoding, with plain newlines."""
+def read_text(path: Path, most_bytes: int, words: Sequence[str] = ()) -> str:
+    """The text of a file in any common encoding, with plain newlines.
+
+    A code page leaves no mark in a file. `words` that the file should hold tell which it is.
+    """
     try:
         with path.open("rb") as file:
             data = b"" if path.stat().st_size > most_bytes else file.read(most_bytes + 1)
@@ -34,19 +40,21 @@ def read_text(path: Path, most_bytes: int) -> str:
             raise InputError(f"{path}: the file is over the limit of {most_bytes / 1e6:g} MB")
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    encoding = _encoding(data)
+    encoding = _unicode_form(data) or _code_page(data, words)
+    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: this is a workbook or an archive, not a text file; export it")
+    if "\0" in data.decode(encoding, "replace"):
+        raise InputError(f"{path}: this is not a text file; save it as UTF-8 text")
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise InputError(f"{path}: this is not a text file; save it as UTF-8 text")
-    if encoding == "cp1252":
-        notify(f"{path}: not UTF-8, so read as Windows-1252; check the accents in its names")
+        raise InputError(f"{path}: its encoding is unknown or mixed; save it as UTF-8") from None
+    if encoding in _CODE_PAGES:
+        notify(f"{path}: not UTF-8, so read as {_CODE_PAGES[encoding]}; check the names in it")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
-def _encoding(data: bytes) -> str:
+def _unicode_form(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -55,59 +63,33 @@ def _encoding(data: bytes) -> str:
         return "utf-16-le"
     if head[0::2].count(0) > len(head) // 4:
         return "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    return "utf-8" if _decoded(data, "utf-8") is not None else None
+
+
+def _code_page(data: bytes, words: Sequence[str]) -> str:
+    """The one that spells most of the words, and else Windows-1252 or Shift-JIS."""
+    sample = data[: data.find(b"\n", _SAMPLE_BYTES) + 1 or None]
+    likely = "cp932" if _is_japanese(_decoded(sample, "cp932") or "") else "cp1252"
+
+    def spelled(encoding: str) -> int:
+        text = (_decoded(sample, encoding) or "").casefold()
+        return sum(tidy_name(word).casefold() in text for word in words)
+
+    return max([likely, *_CODE_PAGES], key=spelled)
+
+
+def _decoded(data: bytes, encoding: str) -> str | None:
+    with suppress(UnicodeDecodeError):
+        return data.decode(encoding)
+    return None
+
+
+def _is_japanese(text: str) -> bool:
+    """Western text misread as Shift-JIS has lone kanji, and other scripts half-width kana."""
+    in_words = sum(map(len, re.findall("[\u3000-\u9fff\uff01-\uff5e]{2,}", text)))
+    return 2 * in_words > len(re.findall(r"[^\0-\x7f]", text))
 
 
 def tidy_name(name: str) -> str:
     """One spelling for names that look alike: composed accents and plain, trimmed spaces."""
     return unicodedata.normalize("NFC", name).replace("\u00a0", " ").strip()
-
-
-def plain(value: Any) -> object:
-    """The one value in a NumPy scalar or an array of no dimensions. Anything else as it is."""
-    return value.item() if getattr(value, "shape", None) == () and hasattr(value, "item") else value
-
-
-def is_whole(number: float) -> bool:
-    """Whole but for the noise of floating point, as are the sizes from np.geomspace."""
-    return abs(number - round(number)) <= 1e-13 * abs(number)
-
-
-def parse_number(value: object) -> Fraction:
-    """The exact value of 8, 0.75, "75%", "1/3", "0,5", "1e5" or "100_000".
-
-    Raises ValueError with the cause.
-    """
-    value = plain(value)
-    if isinstance(value, str):
-        number = _parse_typed(value)
-    elif isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise ValueError(f"{shown(value)} is not a number")
-    elif isinstance(value, numbers.Rational):
-        number = Fraction(int(value.numerator), int(value.denominator))
-    elif math.isfinite(value):
-        number = Fraction(repr(float(value)))
-    else:
-        raise ValueError(f"{value} is not a finite number; give a value such as 0.5")
-    if abs(number) > 10**40:
-        raise ValueError(f"{shown(value)} is far too large")
-    return number
-
-
-def _parse_typed(typed: str) -> Fraction:
-    text = typed.strip().replace("\u2212", "-")
-    if _GROUPED_OR_DECIMAL.fullmatch(text):
-        raise ValueError(
-            f"{typed!r} is ambiguous; write {text.replace(',', '')} or {text.replace(',', '.')}"
-        )
-    match = _NUMBER.fullmatch(text.replace(",", ".")) if len(text) < 100 else None
-    if match is None:
-        raise ValueError(f'{shown(typed)} is not a number; write it as 8, 0.75, "75%" or "3/4"')
-    divisor = Fraction(match[2]) if match[2] else 100 if match[3] else 1
-    if divisor == 0:
-        raise ValueError(f"{typed!r} divides by zero")
-    return Fraction(match[1]) / divisor

@@ -72,3 +72,31 @@ def test_rule_of_thumb_equals_its_function():
 def test_infeasible_function_names_the_state():
     with pytest.raises(InputError, match=r"'suburb' at 'highway'.*karma_parking = 0: bid"):
         Policy.from_function(small(), lambda *_: 1)
+
+
+def test_policy_rounded_to_two_decimals(tmp_path):
+    policy = Policy.simple(small(), "random")
+    with pytest.warns(Notice, match="scaled"):
+        found = read(tmp_path, policy, policy.to_frame().to_csv(index=False, float_format="%.2f"))
+    assert np.allclose(found.probabilities, policy.probabilities)
+
+
+def test_a_preset_stands_for_its_economy():
+    policy = Policy.simple("chargers", "everything")
+    assert Policy("chargers", policy.probabilities).economy == Economy.load("chargers")
+    assert Policy.from_function("chargers", lambda *_: np.array(0)).probabilities[..., 1].all()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: Policy(3, []),
+        lambda: Policy("chargers", "table"),
+        lambda: Policy.from_function("chargers", 3),
+        lambda: Policy.from_function("chargers", lambda *_: [1]),
+        lambda: Policy.read_csv(None, "chargers"),
+    ],
+)
+def test_wrong_types_are_bad_input(call):
+    with pytest.raises(InputError):
+        call()

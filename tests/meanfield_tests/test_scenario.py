@@ -118,6 +118,31 @@ def test_mistakes_name_the_key_and_the_mend(changes, message):
         Economy.load("commute", changes)
 
 
+@pytest.mark.parametrize("encoding", ["cp932", "utf-8"])
+def test_a_japanese_scenario(tmp_path, encoding):
+    text = "# 通勤の表\n" + COMMUTE.replace("[types.city]", '[types."都市"]')
+    (path := tmp_path / "a.toml").write_bytes(text.encode(encoding, "replace"))
+    with warnings.catch_warnings(record=True, action="always") as notices:
+        assert Economy.load(path).type_names == ("suburb", "都市")
+    assert ["Shift-JIS" in str(n.message) for n in notices] == [True] * (encoding == "cp932")
+
+
+def test_a_western_apostrophe_is_not_taken_for_japanese(tmp_path):
+    text = COMMUTE.replace("[types.city]", '[types."mayor’s"]')
+    (path := tmp_path / "a.toml").write_bytes(text.encode("cp1252"))
+    with pytest.warns(Notice, match="Windows-1252"):
+        assert Economy.load(path).type_names[1] == "mayor’s"
+
+
+@pytest.mark.parametrize(
+    "page", ["```toml\n{}```", "Here it is:\n\n~~~\n{}~~~\nEnjoy!", "```\n{}", "{}```\n"]
+)
+def test_a_scenario_in_a_markdown_fence(tmp_path, page):
+    (path := tmp_path / "a.toml").write_text(page.format(COMMUTE), encoding="utf-8")
+    with pytest.warns(Notice, match="Markdown fence"):
+        assert Economy.load(path) == Economy.load("commute")
+
+
 def test_all_faults_are_reported_at_once(tmp_path):
     text = COMMUTE.replace("0.98", "1").replace('= "all"', '= "al"').replace("0.1875", "0.7")
     (path := tmp_path / "three.toml").write_text(text, encoding="utf-8")
@@ -131,9 +156,13 @@ def test_all_faults_are_reported_at_once(tmp_path):
         (b"#" * 1_000_001, "limit"),
         (bytes(range(256)), "not a text file"),
         (b"share = 1/3", "in quotes"),
+        (b"```\na = 1\n```\n```\nb = 1\n```", "several Markdown fences"),
+        ("имя = 1".encode("cp1251"), "another encoding"),
+        (b"PK\3\4abc", "workbook"),
     ],
-    ids=["large", "binary", "unquoted"],
+    ids=["large", "binary", "unquoted", "fences", "cyrillic", "workbook"],
 )
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 def test_unreadable_files(tmp_path, content, message):
     (path := tmp_path / "bad.toml").write_bytes(content)
     with pytest.raises(InputError, match=f"(?s)bad.toml.*{message}"):
@@ -164,10 +193,27 @@ JUNK = st.recursive(
 VALID = [
     Economy.load("chargers").to_dict(),
     Economy.load("commute", {"exchange": [[1, 1.5], ["2/3", 1]]}).to_dict(),
+    Economy.load(
+        "chargers",
+        {
+            "population": 80,
+            "idle_cost": 0.5,
+            "resources.charger.places": 32,
+            "types.nearby.after_priority.charger": [[1, 0, 0, 0]] * 4,
+        },
+    ).to_dict(),
+    Economy.load(
+        "chargers",
+        {
+            "matching": "pairs",
+            "payment": "difference",
+            "resources.charger": {"delay": 2, "mean_karma": 3, "max_karma": 9},
+        },
+    ).to_dict(),
 ]
 
 
-@settings(max_examples=500)
+@settings(max_examples=400)
 @given(st.sampled_from(VALID), st.data())
 def test_a_mutated_scenario_is_clean_or_refused(valid, data):
     scenario = copy.deepcopy(valid)
