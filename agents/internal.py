@@ -14,6 +14,7 @@ from agents._simulate import (
     DEFAULT_BURN_IN,
     DEFAULT_DAYS,
     DEFAULT_REPLICATES,
+    MAX_DAYS,
     MAX_REPLICATES,
     Schedule,
     checked_schedule,
@@ -26,7 +27,7 @@ from agents._simulation import NO_HISTORIES, plain, settings_of
 
 __all__ = [
     "DEFAULT_AGENTS", "DEFAULT_BURN_IN", "DEFAULT_DAYS", "DEFAULT_REPLICATES", "DELAY", "ENGINES",
-    "MAX_REPLICATES", "MEAN_KARMA", "NO_HISTORIES", "PRICE", "STARTS", "Schedule",
+    "MAX_DAYS", "MAX_REPLICATES", "MEAN_KARMA", "NO_HISTORIES", "PRICE", "STARTS", "Schedule",
     "checked_schedule", "checked_seed", "checked_threads", "cores", "day_cost", "deviation_gain",
     "estimate", "half_widths", "measured_market", "plain", "preflight", "quicker_engine",
     "ratio_values", "runs_at_once", "settings_of", "student_quantile", "type_counts",
