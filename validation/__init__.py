@@ -6,67 +6,41 @@ Names load on first use, so that importing the package, and ``multikarma --help`
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from validation._output.plots import (
-        plot_karma,
-        plot_policy,
-        plot_prices,
-        plot_solver,
-        plot_use,
-        plot_welfare,
-    )
-    from validation._output.study_plots import (
-        plot_convergence,
-        plot_deviation,
-        plot_fairness,
-        plot_sweep,
-        plot_table,
-    )
-    from validation._studies.converge import Convergence, converge
-    from validation._studies.deviate import Deviation, deviate
-    from validation._studies.fairness import Fairness, fairness
-    from validation._studies.sweep import Sweep, sweep
-    from validation._studies.table import PublishedTable, table
-    from validation._validate import Validation, validate
+from validation._registry import STUDIES as _STUDIES
 
-__all__ = [
-    "Convergence",
-    "Deviation",
-    "Fairness",
-    "PublishedTable",
-    "Sweep",
-    "Validation",
-    "converge",
-    "deviate",
-    "fairness",
-    "plot_convergence",
-    "plot_deviation",
-    "plot_fairness",
-    "plot_karma",
-    "plot_policy",
-    "plot_prices",
-    "plot_solver",
-    "plot_sweep",
-    "plot_table",
-    "plot_use",
-    "plot_welfare",
-    "sweep",
-    "table",
-    "validate",
-]
-_MODULES = (
-    "_validate", "_studies.converge", "_studies.deviate", "_studies.fairness", "_studies.sweep",
-    "_studies.table",
-)  # fmt: skip
-_PLOT_MODULES = ("_output.plots", "_output.study_plots")
+if TYPE_CHECKING:
+    from validation._load import load
+    from validation._output.plots import plot_policy, plot_solver, plot_use
+    from validation._studies.converge.api import Convergence, converge, plot_convergence
+    from validation._studies.deviate.api import Deviation, deviate, plot_deviation
+    from validation._studies.fairness.api import Fairness, fairness, plot_fairness
+    from validation._studies.sweep.api import Sweep, plot_sweep, sweep
+    from validation._studies.table.api import PublishedTable, plot_table, table
+    from validation._studies.validate.api import (
+        Validation,
+        plot_karma,
+        plot_prices,
+        plot_welfare,
+        validate,
+    )
+
+__all__ = [  # noqa: RUF022
+    "load", "plot_policy", "plot_solver", "plot_use",
+    "Convergence", "converge", "plot_convergence",
+    "Deviation", "deviate", "plot_deviation",
+    "Fairness", "fairness", "plot_fairness",
+    "Sweep", "sweep", "plot_sweep",
+    "PublishedTable", "table", "plot_table",
+    "Validation", "validate", "plot_karma", "plot_prices", "plot_welfare",
+]  # fmt: skip
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name in __all__:
-            for module in _PLOT_MODULES if name.startswith("plot_") else _MODULES:
-                if hasattr(found := import_module(f"{__name__}.{module}"), name):
-                    return getattr(found, name)
+        homes = ("_load", "_output.plots", *(f"_studies.{study}.api" for study in _STUDIES))
+        for home in homes if name in __all__ else ():
+            if hasattr(found := import_module(f"{__name__}.{home}"), name):
+                return getattr(found, name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:

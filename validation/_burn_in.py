@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from agents import Simulation
-from agents._estimate import student_quantile
-from agents._kernels.rules import DELAY, MEAN_KARMA, PRICE
+from agents.internal import DELAY, MEAN_KARMA, PRICE, student_quantile
 from meanfield import Equilibrium, Policy
 from meanfield.internal import days_to_settle, stationary_crowd
 
@@ -47,7 +46,7 @@ def transient_warnings(predicted: Equilibrium, played: Policy, burn_in: int) -> 
 
 def drift_warnings(simulation: Simulation) -> list[str]:
     """From the run itself: its first quarter against its second half, across the replicates."""
-    stretches = simulation._totals.stretches[..., list(_WATCHED)]
+    stretches = simulation.raw.totals.stretches[..., list(_WATCHED)]
     replicates, parts = stretches.shape[:2]
     if replicates < 2 or parts < 2:
         return []

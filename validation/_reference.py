@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from agents import Simulation, simulate
-from agents._estimate import ratio_values
-from agents._simulate import Schedule
+from agents.internal import Schedule, ratio_values
 from meanfield import Equilibrium
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
 from meanfield.internal import Usage, without_karma, yardstick_usage
-from validation._studies.workers import Context, derived_seed
+from validation._machinery.workers import Context, derived_seed
 
 
 class Measurement(NamedTuple):
@@ -42,7 +41,7 @@ def karma_distance(equilibrium: Equilibrium, simulation: Simulation) -> Array:
     """[resource]: the total variation between balances within a type, averaged over the types."""
     within = [
         mass / mass.sum(axis=2, keepdims=True)
-        for mass in (karma_marginals(equilibrium), simulation._karma_values().mean(axis=0))
+        for mass in (karma_marginals(equilibrium), simulation.raw.karma_values().mean(axis=0))
     ]
     return np.asarray(
         layout_of(equilibrium.economy).shares @ np.abs(within[0] - within[1]).sum(axis=2) / 2
@@ -59,12 +58,12 @@ def steadied_welfare(simulation: Simulation, predicted: Usage) -> Array:
     This is a control variate. Urgencies are exogenous and start stationary, so the surplus of
     rounds at each has mean 0 exactly, and removing its predicted worth adds no bias.
     """
-    economy, use = simulation.economy, simulation._totals.use.sum(axis=1)
+    economy, use = simulation.economy, simulation.raw.totals.use.sum(axis=1)
     rounds = use.sum(axis=4)
     surplus = rounds - rounds.sum(axis=3, keepdims=True) * layout_of(economy).urgency_shares
     worth = _per_round(predicted.payoff, predicted.use)
     activity = _per_round(predicted.use[..., :2].sum(axis=3), predicted.use)
-    payoff = (simulation._totals.payoff.sum(axis=1) - worth * surplus).sum(axis=(2, 3))
+    payoff = (simulation.raw.totals.payoff.sum(axis=1) - worth * surplus).sum(axis=(2, 3))
     active = (use[..., :2].sum(axis=4) - activity * surplus).sum(axis=(2, 3))
     return ratio_values(payoff[:, None], np.stack([rounds.sum(axis=(2, 3)), active], axis=1))
 

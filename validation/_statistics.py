@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from agents import Estimate
-from agents._estimate import student_quantile
+from agents.internal import student_quantile
 from meanfield.data.economy import Array
 from meanfield.data.errors import real_number
 

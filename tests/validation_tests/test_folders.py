@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import distributed
@@ -13,6 +14,12 @@ import pandas as pd
 import pytest
 from support.checks import COMMAND, run
 
+from meanfield import InputError
+from validation import load
+from validation._machinery.settings import Options, Settings
+from validation._machinery.study import Study
+
+DATA = Path(__file__).parents[1] / "data"
 SWEEP = shlex.split(
     "sweep chargers --vary discount=0.8,0.9,0.95 --vary redistribution=all,active "
     "--agents 300,20000 --days 1000 --seed 5"
@@ -103,15 +110,49 @@ def test_a_foreign_folder_is_left_alone(tmp_path, name, content, message):
     assert [file.read_text() for file in tmp_path.iterdir()] == [content]
 
 
-def test_format_version_1_still_opens(tmp_path):
-    stored = Path(__file__).parents[1] / "data" / "study_v1"
-    folder = shutil.copytree(stored, tmp_path / "study")
-    before = finished_jobs(folder)
-    words = shlex.split("converge chargers --agents 10,100 --budget 0 --days 50 --replicates 3")
-    assert run(*words, "--out", folder).exit_code == 0 and finished_jobs(folder) == before
-    pd.testing.assert_frame_equal(
-        *(pd.read_csv(place / "results.csv") for place in (folder, stored))
-    )
+@pytest.mark.parametrize(
+    "name", ["study", "deviate", "deviate_policy", "fairness", "sweep", "table"]
+)
+def test_a_released_folder_loads_with_its_numbers(name):
+    stored = pd.read_csv(DATA / f"{name}_v1" / "results.csv").select_dtypes(float)
+    kept = stored.columns[~stored.columns.str.contains("nash_|rank|tied_with|reason|warning")]
+    loaded = load(DATA / f"{name}_v1").to_frame()
+    pd.testing.assert_frame_equal(loaded[kept], stored[kept], check_dtype=False)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "content", "message"),
+    [
+        ("results.csv", None, "unfinished"),
+        ("jobs/*.json", None, "has no stored result"),
+        ("study.json", None, "cannot be read"),
+        ("study.json", ('"days": 50', '"days": "x"'), "damaged"),
+        ("study.json", ('"converge"', '"later"'), "does not know"),
+    ],
+)
+def test_a_broken_folder_is_not_loaded(tmp_path, pattern, content, message):
+    file = next(shutil.copytree(DATA / "study_v1", tmp_path / "study").glob(pattern))
+    file.write_text(file.read_text().replace(*content)) if content else file.unlink()
+    with pytest.raises(InputError, match=message):
+        load(tmp_path / "study")
+
+
+def test_a_new_setting_with_a_default_or_a_free_one_is_the_same_study(tmp_path):
+    @dataclass(frozen=True)
+    class Old(Settings):
+        sizes: list
+
+    @dataclass(frozen=True)
+    class New(Old):
+        FREE = ("sizes",)
+        adapted: bool = False
+
+    options = Options(None, 1, tmp_path, None, None)
+    seed = Study("any", None, Old([1]), options).seed
+    assert Study("any", None, New([1, 2]), options).seed == seed
+    assert json.loads((tmp_path / "study.json").read_text())["sizes"] == [1, 2]
+    with pytest.raises(InputError, match="another adapted"):
+        Study("any", None, New([1, 2], adapted=True), options)
 
 
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(unbroken, tmp_path):
@@ -155,7 +196,7 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(unbroken, tm
 
 
 def test_a_silent_scheduler_is_bad_input(monkeypatch):
-    monkeypatch.setattr("validation._studies.workers._CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("validation._machinery.workers._CONNECT_SECONDS", 0.5)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         result = run(*SWEEP, "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}")

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import inspect
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+import typer
 
 from meanfield import Economy, Equilibrium, InputError, Policy, evaluate
 from meanfield.data.errors import notify, shown
 from meanfield.data.sources import parse_value
 from meanfield.data.text import parse_number
 
-_WORDS = ("engine", "start", "method", "measure", "out", "scheduler")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.]\d{3})+")
 _COUNTS = ("agents", "days", "burn_in", "replicates", "starts")
 
@@ -27,22 +30,28 @@ def number(name: str, typed: str) -> int | float:
     return int(value) if value.denominator == 1 else float(value)
 
 
-def given(**typed: str | None) -> dict[str, Any]:
-    """Keyword arguments for the options that were given."""
-    return {
-        name: text if name in _WORDS else number(name, text)
-        for name, text in typed.items()
-        if text is not None
-    }
+def keywords(context: typer.Context, function: Callable[..., Any]) -> dict[str, Any]:
+    """The options that were given, and that `function` takes as keywords.
+
+    The metavar says how each is read: N and X as a number, "N,N,..." as sizes, and any other as
+    it stands. An option that repeats is left to the command.
+    """
+    parameters, found = inspect.signature(function).parameters.values(), {}
+    names = [one.name for one in parameters if one.kind is one.KEYWORD_ONLY]
+    for option in context.command.params:
+        name = str(option.name)
+        if name in names and not option.multiple and (typed := context.params[name]) is not None:
+            if option.metavar in ("N", "X"):
+                typed = number(name, typed)
+            found[name] = sizes(typed) if option.metavar == "N,N,..." else typed
+    return found
 
 
-def sizes(typed: str | None) -> dict[str, Any]:
-    if typed is None:
-        return {}
+def sizes(typed: str) -> list[int | float]:
     parts = [part.strip() for part in typed.split(",")]
     if any(re.fullmatch(r"0\d\d", part) for part in parts):
         raise InputError(f"--agents: commas part the sizes in {typed!r}; write 100_000 or 1e5")
-    return {"agents": [number("agents", part) for part in parts]}
+    return [number("agents", part) for part in parts]
 
 
 def pairs(flag: str, typed: list[str] | None) -> list[tuple[str, str]]:
@@ -72,9 +81,7 @@ def grid(typed: list[str] | None) -> dict[str, list[Any]]:
     for key, text in pairs("--vary", typed):
         if key in found:
             raise InputError(f"--vary: {key} stands twice; give all its values at once")
-        found[key] = (
-            sizes(text)["agents"] if key == "agents" else list(map(parse_value, _split(text)))
-        )
+        found[key] = [*sizes(text)] if key == "agents" else list(map(parse_value, _split(text)))
     return found
 
 

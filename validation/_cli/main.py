@@ -10,8 +10,9 @@ from typing import Annotated, Any
 
 import typer
 
-from validation._cli import runs, studies
+from validation._cli import runs
 from validation._cli.terminal import remark, say
+from validation._registry import STUDIES, part_of
 
 INTERRUPTED = 130
 
@@ -69,7 +70,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 remark("error", str(error) if isinstance(error, InputError) else memory, "bold red")
                 raise typer.Exit(runs.BAD_INPUT) from None
             except KeyboardInterrupt:
-                resumes = options.get("out") and command.__module__ == studies.__name__
+                resumes = options.get("out") and command.__module__ != runs.__name__
                 remark("stopped", "run the same command to resume" if resumes else "interrupted")
                 # Every file is whole by now, and a normal exit would wait for the compiled kernels.
                 os._exit(INTERRUPTED)
@@ -77,10 +78,11 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-for _command in (runs.init, runs.solve, runs.equilibria, runs.simulate, runs.validate):
+for _command in (runs.init, runs.solve, runs.equilibria, runs.simulate):
     app.command(rich_help_panel="One economy")(_guarded(_command))
-for _study in (studies.converge, studies.deviate, studies.fairness, studies.sweep, studies.table):
-    app.command(rich_help_panel="Studies")(_guarded(_study))
+for _study in STUDIES:
+    _module = part_of(_study, "command")
+    app.command(_study, rich_help_panel=_module.PANEL)(_guarded(_module.command))
 
 
 def main() -> None:

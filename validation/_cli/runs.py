@@ -1,4 +1,4 @@
-"""The commands about one economy: `init`, `solve`, `equilibria`, `simulate` and `validate`."""
+"""The commands about one economy: `init`, `solve`, `equilibria` and `simulate`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from validation._cli import options as o
-from validation._cli.terminal import progress, remark, say, show
+from validation._cli.terminal import progress, remark, show
 
 if TYPE_CHECKING:
     from meanfield import Economy, Equilibrium
@@ -39,6 +39,7 @@ def init(
 
 
 def solve(
+    context: typer.Context,
     source: o.Source = "commute",
     set_: o.Set = None,
     tolerance: o.Exploitability = None,
@@ -57,10 +58,8 @@ def solve(
     from validation._cli import arguments
     from validation._output.run_documents import of_equilibrium
 
-    economy, settings = (
-        arguments.load_economy(source, set_),
-        arguments.given(tolerance=tolerance, method=method),
-    )
+    economy = arguments.load_economy(source, set_)
+    settings = arguments.keywords(context, meanfield.solve)
     if out is not None:
         check_writable(out, folder=False)
         if Path(out).exists() and not arguments.is_saved(out):
@@ -80,6 +79,7 @@ def solve(
 
 
 def equilibria(
+    context: typer.Context,
     source: o.Source = "commute",
     set_: o.Set = None,
     starts: o.Starts = None,
@@ -98,9 +98,7 @@ def equilibria(
     from validation._output.run_documents import of_equilibria
 
     economy = arguments.load_economy(source, set_)
-    settings = {"starts": DEFAULT_STARTS} | arguments.given(
-        starts=starts, tolerance=tolerance, seed=seed
-    )
+    settings = {"starts": DEFAULT_STARTS} | arguments.keywords(context, meanfield.equilibria)
     if out is not None:
         check_writable(out, folder=True)
         if any(Path(out).glob("equilibrium_*.npz")):
@@ -118,11 +116,10 @@ def equilibria(
     raise typer.Exit(0 if found else NOT_CERTIFIED)
 
 
-def _check_run(economy: "Economy", settings: dict[str, Any]) -> None:
+def check_run(economy: "Economy", settings: dict[str, Any]) -> None:
     """Refuse a bad run before anything is solved, and suggest a much quicker engine."""
     from agents import _simulate as run
-    from agents._engines import day_cost, quicker_engine
-    from agents._lineup import STARTS, type_counts
+    from agents.internal import STARTS, day_cost, quicker_engine, type_counts
     from meanfield.data.errors import one_of
 
     users = int(type_counts(economy, settings.get("agents", run.DEFAULT_AGENTS)).sum())
@@ -150,6 +147,7 @@ def _solved(source: "Economy | Equilibrium") -> "Equilibrium":
 
 
 def simulate(
+    context: typer.Context,
     source: o.Source = "commute",
     set_: o.Set = None,
     agents: o.Agents = None,
@@ -180,21 +178,18 @@ def simulate(
     from dataclasses import replace
 
     import agents as engines
-    from agents._simulation import NO_HISTORIES
+    from agents.internal import NO_HISTORIES
     from meanfield import Equilibrium, InputError
     from meanfield.data.files import check_writable, write_csv
     from meanfield.internal import played_in
     from validation._cli import arguments
+    from validation._machinery.settings import economy_of
     from validation._output.run_documents import certificate_warnings, of_simulation
-    from validation._studies.study import economy_of
 
-    settings = arguments.given(
-        agents=agents, days=days, burn_in=burn_in, replicates=replicates, seed=seed,
-        threads=threads, engine=engine, start=start,
-    )  # fmt: skip
+    settings = arguments.keywords(context, engines.simulate)
     played, changes = arguments.split_changes(source, set_, policy)
     economy = economy_of(played).replace(changes)
-    _check_run(economy, settings)
+    check_run(economy, settings)
     if users is not None and str(engine).lower() == "counts":
         raise InputError(NO_HISTORIES)
     for wanted in filter(None, (users, series)):
@@ -211,47 +206,3 @@ def simulate(
     doubts = [] if policy else certificate_warnings(found)
     show(replace(of_simulation(run), warnings=doubts), run.to_dict() if as_json else None)
     raise typer.Exit(NOT_CERTIFIED if doubts else 0)
-
-
-def validate(
-    source: o.Source = "commute",
-    set_: o.Set = None,
-    agents: o.Agents = None,
-    days: o.Days = None,
-    burn_in: o.BurnIn = None,
-    replicates: o.Replicates = None,
-    seed: o.Seed = None,
-    threads: o.Threads = None,
-    engine: o.Engine = None,
-    start: o.Start = None,
-    policy: o.PolicyFile = None,
-    tolerance: o.Agreement = None,
-    out: o.Folder = None,
-    as_json: o.Json = False,
-) -> None:
-    """Solve, simulate, and say whether the prediction holds among N users."""
-    import validation
-    from validation._cli import arguments
-    from validation._output.run_documents import of_validation
-    from validation._studies.study import economy_of
-
-    settings = arguments.given(
-        agents=agents, days=days, burn_in=burn_in, replicates=replicates, seed=seed,
-        threads=threads, engine=engine, start=start, tolerance=tolerance, out=out,
-    )  # fmt: skip
-    played, changes = arguments.split_changes(source, set_, policy)
-    _check_run(economy_of(played).replace(changes), settings)
-    with progress("solving and simulating") as advance:
-        result = validation.validate(played, **settings, changes=changes, progress=advance)
-    announce_report(out)
-    show(of_validation(result), result.to_dict() if as_json else None)
-    if not as_json:
-        say(f"Verdict: {result.verdict}")
-    if not (policy or result.equilibrium.converged):
-        raise typer.Exit(NOT_CERTIFIED)
-    raise typer.Exit(0 if result.verdict == "agrees" else DISAGREES)
-
-
-def announce_report(out: str | None) -> None:
-    if out is not None:
-        remark("report", str(Path(out, "report.html")), "green")

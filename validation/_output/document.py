@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from agents import Estimate
 
@@ -34,8 +33,8 @@ def number(value: float | None, form: str = ".4f") -> str:
     return "undefined" if value is None else format(value, form.replace(".", "z.", 1))
 
 
-def interval(found: Estimate | Mapping[str, Any], form: str = ".4f") -> str:
-    mean, low, high = (found.to_dict() if isinstance(found, Estimate) else found).values()
+def interval(found: Estimate, form: str = ".4f") -> str:
+    mean, low, high = found.mean, found.low, found.high
     bounds = "" if low is None else f" [{number(low, form)}, {number(high, form)}]"
     return number(mean, form) + bounds
 

@@ -1,4 +1,4 @@
-"""Writing a study's tables, figures and self-contained `report.html`."""
+"""Writing a study's results, and then its figures and self-contained `report.html`."""
 
 from __future__ import annotations
 
@@ -8,44 +8,59 @@ import json
 import math
 import shlex
 import warnings
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
-
-import jinja2
-import matplotlib
-import seaborn as sns
-import tomli_w
-from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
+from typing import Any, Protocol, TypeVar
 
 from meanfield import Equilibrium
-from meanfield.data.files import write_bytes, write_csv
-from validation._output.contents import Chart, contents
-from validation._studies.folder import FORMAT_VERSION, json_bytes
-from validation._studies.study import Study, economy_of
-from validation._studies.workers import versions
+from meanfield.data.files import write_bytes
+from validation._machinery.records import as_plain
+from validation._machinery.study import Study
+from validation._machinery.workers import versions
+from validation._output.axes import Chart
+from validation._output.document import Document
 
 _DPI = 200
 
 
-def write_report(study: Study, result: Any) -> None:
-    assert study.folder is not None
-    folder, (document, frames, charts) = study.folder.path, contents(result)
-    for name, frame in frames.items():
-        write_csv(folder / f"{name}.csv", frame)
-    write_bytes(
-        folder / "summary.json", json_bytes({"format_version": FORMAT_VERSION} | result.to_dict())
-    )
-    scenario = tomli_w.dumps(economy_of(study.source).to_dict()) if study.source else ""
-    if scenario:
-        write_bytes(folder / "scenario.toml", scenario.encode())
+class Result(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+
+    def to_frame(self) -> Any: ...
+
+
+R = TypeVar("R", bound=Result)
+
+
+def publish(
+    study: Study[Any],
+    result: R,
+    document: Callable[[R], Document],
+    charts: Callable[[R], Sequence[Chart]],
+    **frames: Callable[[], Any],
+) -> R:
+    """Fill the study's folder, if it has one. `frames` are CSV files beside `results.csv`."""
+    if study.folder:
+        tables = {"results": result.to_frame} | frames
+        study.save(result.to_dict(), {name: frame() for name, frame in tables.items()})
+        write_report(
+            study.folder.path, document(result), charts(result), _command(study), study.scenario()
+        )
+    return result
+
+
+def write_report(
+    folder: Path, document: Document, charts: Sequence[Chart], command: str, scenario: str
+) -> None:
+    import jinja2
+
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     page = jinja2.Template(template, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
         document=document,
         figures=[
             (chart, _save_figure(chart, folder / "figures")) for chart in charts if chart.panels
         ],
-        command=_command(study),
+        command=command,
         scenario=scenario,
         versions=versions(),
     )
@@ -54,6 +69,11 @@ def write_report(study: Study, result: Any) -> None:
 
 def _save_figure(chart: Chart, folder: Path) -> str:
     """Write the PNG and the PDF, and return the PNG in base 64."""
+    import matplotlib
+    import seaborn as sns
+    from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+
     rows, (width, height) = math.ceil(len(chart.panels) / chart.columns), chart.panel_inches
     style: Any = {
         **sns.axes_style("whitegrid"),
@@ -77,18 +97,20 @@ def _save_figure(chart: Chart, folder: Path) -> str:
     return base64.b64encode(files["png"].getvalue()).decode()
 
 
-def _command(study: Study) -> str:
+def _command(study: Study[Any]) -> str:
     """The command that repeats the study from the files in its folder."""
-    words = ["multikarma", study.kind]
+    words, settings = ["multikarma", study.kind], as_plain(study.settings)
     if study.source is not None:
-        saved = isinstance(study.source, Equilibrium) or study.settings.get("set")
+        saved = isinstance(study.source, Equilibrium) or settings.get("set")
         words += ["equilibrium.npz" if saved else "scenario.toml", "--seed", str(study.seed)]
-    for name, value in study.settings.items():
+    for name, value in settings.items():
         flag = "--" + name.replace("_", "-")
         if isinstance(value, dict):
             for key, setting in value.items():
                 typed = ",".join(map(_toml, setting)) if name == "vary" else _toml(setting)
                 words += [flag, f"{key}={typed}"]
+        elif isinstance(value, bool):
+            words += [flag] * value
         elif value is not None:
             words += [flag, ",".join(map(str, value)) if isinstance(value, list) else str(value)]
     return shlex.join([*words, "--out", "again"])

@@ -1,22 +1,18 @@
-"""The documents of `solve`, `equilibria`, `simulate` and `validate`."""
+"""The documents of `solve`, `equilibria` and `simulate`."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 from agents import Simulation
 from meanfield import Equilibrium
 from meanfield.data.economy import MEASURES, OUTCOMES
 from meanfield.data.frames import use_rows
 from meanfield.internal import mean_welfare
-from validation._output.document import Document, Table, interval, number, percent
+from validation._output.document import Document, Table, interval, number
 
-if TYPE_CHECKING:
-    from validation._validate import Validation
-
-_MEASURES_NOTE = (
+MEASURES_NOTE = (
     "Endogenous averages over all rounds, exogenous over those that a user takes part in."
 )
 
@@ -82,7 +78,7 @@ def of_equilibrium(equilibrium: Equilibrium) -> Document:
                 ["measure", "type", "karma", "benchmark", "at random", "most urgent"],
                 welfare,
                 2,
-                f"{_MEASURES_NOTE} The benchmark has no priority access; the last two columns "
+                f"{MEASURES_NOTE} The benchmark has no priority access; the last two columns "
                 "allot it without karma.",
             ),
             Table(
@@ -161,7 +157,7 @@ def of_equilibria(name: str, found: Sequence[Equilibrium], starts: int) -> Docum
     )
 
 
-def _run_text(run: Simulation) -> str:
+def run_text(run: Simulation) -> str:
     conserved = (
         "Karma was conserved exactly." if run.karma_conserved else "KARMA WAS NOT CONSERVED."
     )
@@ -173,7 +169,7 @@ def _run_text(run: Simulation) -> str:
 
 def of_simulation(run: Simulation) -> Document:
     groups = {"": run.welfare}
-    if len(run._lineup.labels) > 1:
+    if len(run.raw.labels) > 1:
         groups |= {f", following {label}": found for label, found in run.welfare_by_policy.items()}
     tables = [
         Table(
@@ -191,54 +187,5 @@ def of_simulation(run: Simulation) -> Document:
     tables.append(Table("Market", ["resource", *(key.replace("_", " ") for key in keys)], market))
     single = ["One replicate gives no interval."] * (run.replicates == 1)
     return Document(
-        f"{run.economy.name} among {run.agents:,} users", [_run_text(run), *single], tables
-    )
-
-
-def of_validation(result: Validation) -> Document:
-    run, tolerance = result.simulation, percent(result.tolerance)
-    meaning = {
-        "agrees": f"every welfare gap is within {tolerance} of the prediction",
-        "differs": f"at least one welfare gap is beyond {tolerance} of the prediction",
-        "inconclusive": f"the welfare gaps may or may not be within {tolerance} of the prediction",
-    }[result.verdict]
-    numbers = ["predicted", "simulated", "gap [95% interval]"]
-    welfare, market, use = (
-        [
-            [f"{label:g}" if isinstance(label, float) else label for label in row.labels.values()]
-            + [number(row.predicted), number(row.simulated.mean), interval(row.gap, "+.4f")]
-            for row in rows
-            if row.predicted or row.simulated.mean or "outcome" not in row.labels
-        ]
-        for rows in (result._welfare(), result._market(), result._use())
-    )
-    distance = ", ".join(f"{value:.4f} for {name}" for name, value in result.karma_distance.items())
-    use_gap = max(abs(row.gap.mean or 0) for row in result._use())
-    answer = [
-        f"Among {run.agents:,} users {meaning}. {result.advice}".strip(),
-        f"The karma distributions differ by a total variation of {distance}. The largest gap in "
-        f"use is {use_gap:.4f} of the population.",
-        _run_text(run),
-    ]
-    return Document(
-        f"{run.economy.name} among {run.agents:,} users: {result.verdict}",
-        answer,
-        [
-            Table(
-                "Welfare: mean payoff a round",
-                ["measure", "type", *numbers],
-                welfare,
-                2,
-                _MEASURES_NOTE,
-            ),
-            Table("Market", ["resource", "quantity", *numbers], market, 2),
-            Table(
-                "Use, in fractions of the population",
-                ["type", "resource", "urgency", "outcome", *numbers],
-                use,
-                4,
-                report_only=True,
-            ),
-        ],
-        [*certificate_warnings(result.equilibrium), *result.warnings],
+        f"{run.economy.name} among {run.agents:,} users", [run_text(run), *single], tables
     )

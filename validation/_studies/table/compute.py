@@ -1,24 +1,23 @@
-"""`table`: the paper's Table 1, recomputed.
-
-The published values are read here alone, after solving, and only to be compared with.
-"""
+"""The published values are read here alone, after solving, and only to be compared with."""
 
 from __future__ import annotations
 
 import csv
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from meanfield import Economy, equilibria
-from meanfield.data.economy import MEASURES
-from meanfield.data.errors import whole_number
-from meanfield.data.files import PathLike
+from meanfield.data.economy import MEASURES, restore_economy
 from meanfield.data.sources import PRESETS
-from meanfield.internal import DEFAULT_STARTS, MAX_STARTS, yardstick_welfare
-from validation._studies.study import Progress, Study, flat_frame
-from validation._studies.workers import Context, Job
+from meanfield.internal import yardstick_welfare
+from validation._machinery import settings
+from validation._machinery.records import as_plain, flat_frame
+from validation._machinery.study import Study
+from validation._machinery.workers import Context, Job
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,95 +53,103 @@ _CLAIMS: dict[str, tuple[list[tuple[str, str]], tuple[str, ...]]] = {
 }  # fmt: skip
 
 
+@dataclass(frozen=True)
+class Settings(settings.Settings):
+    starts: int
+
+
+@dataclass(frozen=True)
+class Cell:
+    design: str
+    column: str
+    published: float | None
+    nearest: float | None
+    distance: float | None
+    selected: float | None
+    min: float | None
+    max: float | None
+    equilibria: int
+
+
+@dataclass(frozen=True)
+class Claim:
+    claim: str
+    for_selected: bool
+    for_all_found: bool
+    exceptions: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class PublishedTable:
     """The published values beside the certified equilibria found from `starts` starts a design."""
 
     starts: int
-    _published: dict[str, dict[str, float | None]]
+    published: dict[str, dict[str, float | None]]
     # By design, the documents of its equilibria. The one that `solve` selects is the first.
-    _found: dict[str, list[dict[str, Any]]]
+    found: dict[str, list[dict[str, Any]]]
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each design and column: published, nearest, distance and range."""
-        return flat_frame(self._rows())
+        return flat_frame(self.cells)
 
     def claims_frame(self) -> pd.DataFrame:
         """The paper's conclusions, and whether each holds over the equilibria found."""
-        return flat_frame(self._claims())
+        return flat_frame(self.claims)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``multikarma table --json`` prints."""
         return {
             "starts": self.starts,
-            "converged": self._converged,
-            "rows": self._rows(),
-            "claims": self._claims(),
-            "equilibria": {design: self._found[design] for design in _DESIGNS},
+            "converged": self.converged,
+            "rows": as_plain(self.cells),
+            "claims": as_plain(self.claims),
+            "equilibria": {design: self.found[design] for design in _DESIGNS},
         }
 
     @property
-    def _converged(self) -> bool:
-        return all(self._found.values())
+    def converged(self) -> bool:
+        return all(self.found.values())
 
-    def _distance(self, design: str, document: dict[str, Any]) -> float:
+    def distance(self, design: str, document: dict[str, Any]) -> float:
         """The largest over the columns."""
-        pairs = ((_cell(document, column), self._published[design][column]) for column in COLUMNS)
+        pairs = ((_cell(document, column), self.published[design][column]) for column in COLUMNS)
         return max(
             abs(ours - theirs) for ours, theirs in pairs if ours is not None and theirs is not None
         )
 
-    def _nearest(self, design: str) -> dict[str, Any]:
-        return min(self._found[design], key=lambda document: self._distance(design, document))
+    def nearest(self, design: str) -> dict[str, Any]:
+        return min(self.found[design], key=lambda document: self.distance(design, document))
 
-    def _rows(self) -> list[dict[str, Any]]:
-        rows = []
-        for design, found in self._found.items():
-            for column in COLUMNS:
-                theirs = self._published[design][column]
-                ours = [cell for document in found if (cell := _cell(document, column)) is not None]
-                nearest = _cell(self._nearest(design), column) if ours else None
-                rows.append(
-                    {
-                        "design": design,
-                        "column": column,
-                        "published": theirs,
-                        "nearest": nearest,
-                        "distance": None
-                        if theirs is None or nearest is None
-                        else abs(nearest - theirs),
-                        "selected": ours[0] if ours else None,
-                        "min": min(ours, default=None),
-                        "max": max(ours, default=None),
-                        "equilibria": len(found),
-                    }
-                )
-        return rows
+    def _values(self, design: str, column: str) -> list[float]:
+        return [cell for one in self.found[design] if (cell := _cell(one, column)) is not None]
 
-    def _claims(self) -> list[dict[str, Any]]:
-        rows = {(row["design"], row["column"]): row for row in self._rows()}
+    @cached_property
+    def cells(self) -> list[Cell]:
+        cells = []
+        for design, column in product(self.found, COLUMNS):
+            theirs, ours = self.published[design][column], self._values(design, column)
+            nearest = _cell(self.nearest(design), column) if ours else None
+            distance = None if theirs is None or nearest is None else abs(nearest - theirs)
+            found = next(iter(ours), None), min(ours, default=None), max(ours, default=None)
+            count = len(self.found[design])
+            cells.append(Cell(design, column, theirs, nearest, distance, *found, count))
+        return cells
+
+    @property
+    def claims(self) -> list[Claim]:
         claims = []
-        for claim, (pairs, columns) in _CLAIMS.items() if self._converged else ():
-            compared = [
-                (rows[better, c], rows[worse, c]) for better, worse in pairs for c in columns
-            ]
-            exceptions = [
-                f"{worse['design']} over {better['design']}"
-                for better, worse in compared
-                if better["min"] <= worse["max"]
-            ]
-            claims.append(
-                {
-                    "claim": claim,
-                    "for_selected": all(b["selected"] > w["selected"] for b, w in compared),
-                    "for_all_found": not exceptions,
-                    "exceptions": "; ".join(dict.fromkeys(exceptions)),
-                }
-            )
+        for claim, (pairs, columns) in _CLAIMS.items() if self.converged else ():
+            selected, exceptions = True, {}
+            for (better, worse), column in product(pairs, columns):
+                high, low = self._values(better, column), self._values(worse, column)
+                selected &= high[0] > low[0]
+                if min(high) <= max(low):
+                    exceptions[f"{worse} over {better}"] = True
+            claims.append(Claim(claim, selected, not exceptions, "; ".join(exceptions)))
         return claims
 
     def __repr__(self) -> str:
-        count = sum(len(self._found[design]) for design in _DESIGNS)
+        count = sum(len(self.found[design]) for design in _DESIGNS)
         return f"<PublishedTable: {count} equilibria of {len(_DESIGNS)} designs>"
 
 
@@ -154,20 +161,8 @@ def _cell(document: dict[str, Any], column: str) -> float | None:
     return None if value is None else float(value)
 
 
-def table(
-    *,
-    starts: int = DEFAULT_STARTS,
-    threads: int | None = None,
-    out: PathLike | None = None,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-) -> PublishedTable:
-    """Search each of the paper's eight designs from `starts` starts, and compare with its Table 1.
-
-    `out` and `scheduler` are as in `converge`.
-    """
-    starts = whole_number("starts", starts, 1, MAX_STARTS)
-    study = Study("table", None, {"starts": starts}, 0, out, threads, scheduler)
+def run(study: Study[Settings]) -> PublishedTable:
+    starts = study.settings.starts
     commute, published, jobs = Economy.load(PRESETS["commute"]), {}, {}
     lines = Path(__file__).with_name("published_table.csv").read_text(encoding="utf-8").splitlines()
     for row in csv.DictReader(lines):
@@ -186,10 +181,10 @@ def table(
         "welfare": yardstick_welfare(commute, "benchmark"),
         "nash_welfare": dict.fromkeys(MEASURES),
     }
-    found = {"benchmark": [benchmark]} | study.run(jobs, progress)
-    return study.finish(PublishedTable(starts, published, found))
+    found = {"benchmark": [benchmark]} | study.run(jobs, list)
+    return PublishedTable(starts, published, found)
 
 
 def _search(scenario: dict[str, Any], starts: int, context: Context) -> list[dict[str, Any]]:
-    found = equilibria(Economy(**scenario), starts=starts, progress=context.check)
+    found = equilibria(restore_economy(scenario), starts=starts, progress=context.check)
     return [one.to_dict() for one in found]

@@ -7,15 +7,17 @@ import io
 import json
 import zipfile
 import zlib
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from agents.internal import checked_seed
 from meanfield import InputError
 from meanfield.data.errors import notify, shown
 from meanfield.data.files import PARTIAL_SUFFIX, check_writable, write_bytes
 from meanfield.data.text import read_text
-from validation._studies.workers import versions
+from validation._machinery.workers import versions
 
 FORMAT = "multikarma-study"
 FORMAT_VERSION = 1
@@ -37,29 +39,34 @@ def json_bytes(document: object) -> bytes:
 
 
 class Folder:
-    """Opens a new folder, or one of the same study. Any other is refused untouched."""
+    def __init__(self, path: Path) -> None:
+        self.path = path
 
-    def __init__(self, path: Path, identity: dict[str, Any], seed: int, seed_given: bool) -> None:
-        self.path, self.seed = path, seed
-        check_writable(path, folder=True)
-        manifest = path / "study.json"
-        if manifest.exists():
-            self._resume(
-                self._read_manifest(manifest), identity | ({"seed": seed} if seed_given else {})
-            )
-            return
-        taken = [file.name for pattern in _OUTPUTS for file in path.glob(pattern)]
-        if taken:
+    def claim(self, wanted: dict[str, Any], defaults: dict[str, Any], free: Sequence[str]) -> int:
+        """Take a new folder, or one of the same study, and return the study's seed.
+
+        Any other folder is refused untouched. `defaults` stand in for keys that it lacks, and its
+        `free` keys are replaced. With a seed of None, any is the same study.
+        """
+        check_writable(self.path, folder=True)
+        if (self.path / "study.json").exists():
+            stored = defaults | self.manifest()
+            self._resume(stored, wanted | {key: stored.get(key) for key in free})
+            manifest = stored | {key: wanted[key] for key in free}
+        elif taken := [file.name for pattern in _OUTPUTS for file in self.path.glob(pattern)]:
             raise InputError(
-                f"{path}: holds {taken[0]} but no study; name an empty or a new folder"
+                f"{self.path}: holds {taken[0]} but no study; name an empty or a new folder"
             )
-        header = {"format": FORMAT, "format_version": FORMAT_VERSION}
-        write_bytes(
-            manifest, json_bytes(header | identity | {"seed": seed, "versions": versions()})
-        )
+        else:
+            stored, header = {}, {"format": FORMAT, "format_version": FORMAT_VERSION}
+            manifest = header | wanted | {"seed": checked_seed(wanted["seed"])}
+            manifest["versions"] = versions()
+        if json.dumps(manifest) != json.dumps(stored):
+            write_bytes(self.path / "study.json", json_bytes(manifest))
+        return int(manifest["seed"])
 
-    @staticmethod
-    def _read_manifest(manifest: Path) -> dict[str, Any]:
+    def manifest(self) -> dict[str, Any]:
+        manifest = self.path / "study.json"
         text, stored = read_text(manifest, _MOST_BYTES), None
         with suppress(ValueError, RecursionError):
             stored = json.loads(text)
@@ -80,6 +87,8 @@ class Folder:
         return stored
 
     def _resume(self, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
+        if wanted["seed"] is None:
+            wanted["seed"] = stored["seed"]
         # Compared as text, since the order of resources and of a sweep's keys matters.
         different = [
             key for key in wanted if json.dumps(stored.get(key)) != json.dumps(wanted[key])
@@ -95,7 +104,6 @@ class Folder:
             notify(
                 f"{self.path}: begun with {stored.get('versions')}, and resumed with {versions()}"
             )
-        self.seed = stored["seed"]
         for place in (self.path, self.path / "jobs", self.path / "figures"):
             for leftover in place.glob(f".*{PARTIAL_SUFFIX}"):
                 leftover.unlink(missing_ok=True)
@@ -122,10 +130,18 @@ class Folder:
             document = {"format_version": FORMAT_VERSION, "job": key, "result": result}
             write_bytes(self._job_file(key, ".json"), json_bytes(document))
 
-    def note_timings(self, seconds: dict[str, float]) -> None:
-        """Timings differ from run to run, so they stay out of the results."""
-        path, earlier = self.path / "timings.json", {}
+    def _notes(self, name: str) -> dict[str, Any]:
         with suppress(OSError, ValueError, TypeError):
-            earlier = dict(json.loads(path.read_bytes()))
-        with suppress(InputError, ValueError):
-            write_bytes(path, json_bytes(earlier | seconds))
+            return dict(json.loads((self.path / f"{name}.json").read_bytes()))
+        return {}
+
+    def note(self, name: str, by_job: dict[str, Any]) -> None:
+        """Timings and failures differ from run to run, so they stay out of the jobs' files."""
+        if by_job:
+            with suppress(InputError, ValueError):
+                write_bytes(self.path / f"{name}.json", json_bytes(self._notes(name) | by_job))
+
+    def failure(self, key: str) -> InputError:
+        """Why a job has no result."""
+        missing = f"{self.path}: the job {key!r} has no stored result; run the study again"
+        return InputError(self._notes("failures").get(key, missing))

@@ -1,0 +1,33 @@
+import numpy as np
+from support.checks import assert_mean
+from support.economies import random_policy, small
+
+from agents.internal import deviation_gain
+from meanfield import Policy, evaluate
+from meanfield._model.certificate import regrets
+from meanfield._model.dynamics import best_response
+from validation import deviate
+
+
+def test_deviating_pays_less_among_more(commute):
+    frame = deviate(commute, agents=[10, 1000], days=3000, replicates=6, seed=1).to_frame()
+    few, many = (frame[frame["agents"] == size] for size in (10, 1000))
+    assert few["gain_low"].min() > many["gain_high"].max()
+
+
+def test_a_planted_bad_policy_shows_a_large_gain(commute):
+    planted = evaluate(Policy.simple(commute.economy, "random"))
+    frame = deviate(planted, agents=[500], days=1500, replicates=4, seed=1).to_frame()
+    assert frame["gain_low"].min() > 1
+
+
+def test_deviation_gain_is_the_discounted_regret():
+    found = evaluate(random_policy(small("all", "unit", discount=0.6), 1))
+    response = best_response(found.economy, found.state.market)
+    regret = (found.distribution * regrets(found.policy, found.state.market, 0))[0, 0].sum() / 0.5
+    seeds = np.random.SeedSequence(1).spawn(30)
+    assert_mean(
+        [deviation_gain(found.policy, response, 0, 2000, 300, 30, seed, None) for seed in seeds],
+        regret,
+    )
+    assert deviation_gain(found.policy, found.policy, 0, 50, 100, 5, seeds[0], None) == 0

@@ -1,0 +1,1 @@
+"""What every study stands on: settings, jobs, a folder, and records that turn into JSON."""

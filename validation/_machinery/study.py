@@ -1,0 +1,161 @@
+"""What every study does: keep its settings, run the jobs that are left, and save the results."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from agents.internal import checked_seed, checked_threads
+from meanfield import Economy, Equilibrium, InputError, solve
+from meanfield.data.economy import restore_economy
+from meanfield.data.files import write_bytes, write_csv
+from meanfield.data.sources import scenario_text
+from meanfield.internal import from_bytes, to_bytes
+from validation._machinery.folder import FORMAT_VERSION, Folder, json_bytes
+from validation._machinery.records import as_plain, restored
+from validation._machinery.settings import Options, Settings, economy_of
+from validation._machinery.workers import Context, Job, derived_seed, run_locally, run_on_cluster
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+S = TypeVar("S", bound=Settings)
+T = TypeVar("T")
+
+
+class Study(Generic[S]):
+    """A study's result is a function of this object alone, so a folder can give it again."""
+
+    def __init__(
+        self, kind: str, source: Economy | Equilibrium | None, settings: S, options: Options
+    ) -> None:
+        self.kind, self.source, self.settings, self.options = kind, source, settings, options
+        self.threads, self.seed = checked_threads(options.threads), checked_seed(options.seed)
+        self.folder = None if options.out is None else Folder(Path(options.out))
+        self.read_only = False
+        if self.folder:
+            self.seed = self.folder.claim(self._identity(), self._defaults(), settings.FREE)
+
+    def _identity(self) -> dict[str, Any]:
+        identity: dict[str, Any] = {"command": self.kind}
+        if self.source is not None:
+            identity |= {"scenario": self.economy.to_dict(), "policy": None}
+        if isinstance(self.source, Equilibrium):
+            table = self.source.policy.probabilities
+            identity["policy"] = hashlib.sha256(table.tobytes()).hexdigest()
+        seed = None if self.options.seed is None else self.seed
+        return identity | dict(as_plain(self.settings), seed=seed)
+
+    def _defaults(self) -> dict[str, Any]:
+        return {f.name: f.default for f in fields(self.settings) if f.default is not MISSING}
+
+    @classmethod
+    def stored(cls, folder: Folder, settings: type[S]) -> Study[S]:
+        """The finished study in a folder. It runs no job and writes nothing."""
+        manifest, source = folder.manifest(), None
+        if not (folder.path / "results.csv").exists():
+            raise InputError(f"{folder.path}: the study is unfinished; run it again to resume")
+        try:
+            kept = {f.name: manifest[f.name] for f in fields(settings) if f.name in manifest}
+            given = restored(settings, kept)
+            if "scenario" in manifest:
+                source = restore_economy(dict(manifest["scenario"]), "scenario")
+        except (TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"{folder.path / 'study.json'}: damaged ({error})") from None
+        saved = manifest.get("policy") and Equilibrium.load(folder.path / "equilibrium.npz")
+        options = Options(manifest["seed"], None, None, None, None)
+        study = cls(manifest["command"], saved or source, given, options)
+        study.folder, study.read_only = folder, True
+        return study
+
+    @property
+    def economy(self) -> Economy:
+        assert self.source is not None
+        return economy_of(self.source)
+
+    def seed_for(self, key: str) -> int:
+        return derived_seed(self.seed, f"{self.kind} {key}")
+
+    def attempt(
+        self, jobs: Mapping[str, Job], kind: type[T], span: tuple[float, float] = (0, 1)
+    ) -> dict[str, T | Exception]:
+        """Each job's result as a `kind`, or what it raised. A job that failed is tried again
+        when the study is resumed. Progress moves through `span`."""
+        results = {key: self.folder and self.folder.load(key) for key in jobs}
+        left = {key: job for key, job in jobs.items() if results[key] is None}
+        if self.folder and self.read_only:
+            results |= {key: self.folder.failure(key) for key in left}
+        elif left:
+            results |= self._perform(left, len(jobs), span)
+        return {
+            key: result if isinstance(result, Exception) else restored(kind, result)
+            for key, result in results.items()
+        }
+
+    def _perform(
+        self, left: Mapping[str, Job], total: int, span: tuple[float, float]
+    ) -> dict[str, Any]:
+        results: dict[str, Any] = {}
+        seconds: dict[str, float] = {}
+        address, progress = self.options.scheduler, self.options.progress
+        outcomes = run_on_cluster(left, address) if address else run_locally(left, self.threads)
+        try:
+            for key, result, error, seconds[key] in outcomes:
+                # Through JSON either way, so that a resumed study sees what an unbroken one does.
+                results[key] = error or (result if isinstance(result, bytes) else as_plain(result))
+                if self.folder and error is None:
+                    self.folder.store(key, results[key])
+                if progress and span[0] < span[1]:
+                    progress(span[1] - (span[1] - span[0]) * (len(left) - len(results)) / total)
+        finally:
+            outcomes.close()
+            if self.folder:
+                self.folder.note("timings", seconds)
+                failed = {key: e for key, e in results.items() if isinstance(e, Exception)}
+                self.folder.note("failures", {key: reason_of(e) for key, e in failed.items()})
+        return results
+
+    def run(
+        self, jobs: Mapping[str, Job], kind: type[T], span: tuple[float, float] = (0, 1)
+    ) -> dict[str, T]:
+        """As `attempt`, but a failure is raised once the other jobs are safe."""
+        results = {}
+        for key, result in self.attempt(jobs, kind, span).items():
+            if isinstance(result, Exception):
+                raise result
+            results[key] = result
+        return results
+
+    def equilibrium(self) -> Equilibrium:
+        """The source, solved if it is an economy."""
+        found = self.source
+        if not isinstance(found, Equilibrium):
+            job = Job(solve_job, (self.economy.to_dict(),))
+            found = from_bytes(self.run({"solve": job}, bytes, (0, 0))["solve"])
+        if self.folder and not self.read_only:
+            write_bytes(self.folder.path / "equilibrium.npz", to_bytes(found))
+        return found
+
+    def scenario(self) -> str:
+        return scenario_text(self.economy.to_dict()) if self.source else ""
+
+    def save(self, summary: dict[str, Any], frames: Mapping[str, pd.DataFrame]) -> None:
+        assert self.folder is not None
+        for name, frame in frames.items():
+            write_csv(self.folder.path / f"{name}.csv", frame)
+        if self.source:
+            write_bytes(self.folder.path / "scenario.toml", self.scenario().encode())
+        versioned = {"format_version": FORMAT_VERSION} | summary
+        write_bytes(self.folder.path / "summary.json", json_bytes(versioned))
+
+
+def solve_job(scenario: dict[str, Any], context: Context) -> bytes:
+    return to_bytes(solve(restore_economy(scenario), progress=context.check))
+
+
+def reason_of(error: Exception) -> str:
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return kind + " ".join(str(error).split())

@@ -1,0 +1,1 @@
+"""`converge`: how many users are enough."""

@@ -1,0 +1,1 @@
+"""`deviate`: is it still an equilibrium among N users?"""

@@ -1,0 +1,35 @@
+from typing import Annotated
+
+import typer
+
+from validation._cli import options as o
+from validation._cli.studies import finish, perform
+
+PANEL = "Studies"
+
+
+def command(
+    context: typer.Context,
+    source: o.Source = "commute",
+    set_: o.Set = None,
+    agents: Annotated[
+        o.Text, o.option("--agents", "N,N,...", "The sizes.", "10,30,100,...,3000")
+    ] = None,
+    days: Annotated[
+        o.Text, o.option("--days", "N", "The deviator's days in each replicate.", "20000")
+    ] = None,
+    burn_in: o.BurnIn = None,
+    replicates: o.Replicates = None,
+    seed: o.Seed = None,
+    threads: o.Threads = None,
+    policy: o.PolicyFile = None,
+    out: o.Folder = None,
+    scheduler: o.Scheduler = None,
+    as_json: o.Json = False,
+) -> None:
+    """Is it still an equilibrium among N: what one user gains by deviating."""
+    from validation._cli import arguments
+    from validation._studies.deviate import api, words
+
+    result = perform(context, api.deviate, arguments.load_source(source, set_, policy))
+    finish(context, result, words.document, bool(policy) or result.equilibrium.converged)

@@ -1,0 +1,1 @@
+"""`fairness`: how unevenly users of one type fare over a horizon."""

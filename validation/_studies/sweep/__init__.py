@@ -1,0 +1,1 @@
+"""`sweep`: which design is best."""

@@ -1,0 +1,83 @@
+from itertools import groupby
+
+from validation._output.document import Document, Table, listed, number
+from validation._studies.table.compute import COLUMNS, PublishedTable
+
+# Further than this from every equilibrium found, a published row counts as not reproduced.
+_REPRODUCED = 0.015
+
+
+def document(result: PublishedTable) -> Document:
+    by_design = {
+        design: list(rows) for design, rows in groupby(result.cells, key=lambda row: row.design)
+    }
+    distances = {
+        design: result.distance(design, result.nearest(design))
+        for design in by_design
+        if result.found[design]
+    }
+    lines = ("published", "nearest", "distance", "min", "max")
+    detail = [
+        [
+            design * (line == lines[0]),
+            line,
+            *("" if (value := getattr(row, line)) is None else number(value) for row in rows),
+        ]
+        for design, rows in by_design.items()
+        for line in lines[: 3 if design == "benchmark" else None]
+    ]
+    summary = [
+        [design, str(len(found)), number(distances.get(design), ".5f")]
+        for design, found in result.found.items()
+    ]
+    claims = result.claims
+    missed = [
+        f"'{design}' ({far:.3f} away)" for design, far in distances.items() if far > _REPRODUCED
+    ]
+    answer = [
+        f"{len(distances) - len(missed)} of the {len(by_design)} published rows are within "
+        f"{_REPRODUCED} of a certified result in all six columns."
+    ]
+    if missed:
+        answer.append(
+            f"No equilibrium found is near {listed(missed)}. As far as this search can tell, these "
+            "published values are not equilibria of the model as written."
+        )
+    robust = sum(claim.for_all_found for claim in claims)
+    answer.append(
+        f"Of the paper's {len(claims)} conclusions, {robust} hold over all the equilibria found "
+        f"from {result.starts:,} starts a design. There may be more equilibria."
+    )
+    holding = [
+        [
+            claim.claim,
+            *("yes" if holds else "no" for holds in (claim.for_selected, claim.for_all_found)),
+        ]
+        for claim in claims
+    ]
+    header = [
+        "design",
+        "",
+        *(column.replace("_", " ").replace("genous", ".") for column in COLUMNS),
+    ]
+    note = "Nearest is the certified equilibrium at the least distance; min and max are over all."
+    return Document(
+        "The published table, recomputed",
+        answer,
+        [
+            Table("Welfare", header, detail, 2, note),
+            Table(
+                "Distance to the published row", ["design", "found", "largest distance"], summary
+            ),
+            Table(
+                "The paper's conclusions",
+                ["conclusion", "at those selected", "at all found"],
+                holding,
+            ),
+        ],
+        [
+            f"No certified equilibrium was found for '{d}'."
+            for d, found in result.found.items()
+            if not found
+        ],
+    )

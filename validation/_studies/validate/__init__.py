@@ -1,0 +1,1 @@
+"""`validate`: the prediction beside the simulation, and a verdict."""

@@ -1,0 +1,128 @@
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agents import Simulation
+from agents.internal import PRICE, half_widths
+from validation._output.axes import (
+    GREY,
+    Chart,
+    by_resource,
+    colour,
+    error_bars,
+    given_or_new,
+    legend,
+    literal,
+    position,
+)
+from validation._output.document import percent
+from validation._output.plots import equilibrium_charts
+from validation._reference import karma_marginals
+from validation._studies.validate.compute import Validation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+_MOST_POINTS = 2000
+
+
+def charts(result: Validation) -> list[Chart]:
+    economy = result.equilibrium.economy
+    karma = [partial(plot_karma, result, resource=name) for name in economy.resource_names]
+    return [
+        Chart(
+            "welfare",
+            "Simulated against predicted welfare, with 95% intervals.",
+            [partial(plot_welfare, result)],
+            panel_inches=(7.0, 1.6 + 1.1 * len(economy.types)),
+        ),
+        by_resource("karma", "Predicted over simulated karma distributions.", karma),
+        Chart("prices", "Prices by day, with 95% bands.", [partial(plot_prices, result)]),
+        *equilibrium_charts(result.equilibrium),
+    ]
+
+
+def plot_welfare(result: Validation, *, ax: Axes | None = None) -> Axes:
+    """Simulated against predicted welfare: each gap with its 95% interval, and the tolerance."""
+    ax, frame = given_or_new(ax), result.to_frame().dropna(subset="gap")
+    ax.use_sticky_edges = False
+    rows, margin = np.arange(len(frame)), result.tolerance * frame["predicted"].abs()
+    band = f"within {percent(result.tolerance)}"
+    ax.barh(rows, 2 * margin, left=-margin, height=0.6, color=colour(0), alpha=0.2, label=band)
+    ax.axvline(0, color=colour(0), label="predicted")
+    bars = error_bars(frame, "gap")
+    ax.errorbar(
+        frame["gap"], rows, xerr=bars, fmt="o", color=colour(3), capsize=3, label="simulated"
+    )
+    labels = [
+        f"{literal(row['type'], 24)}, {row['measure']}\n"
+        f"{row['simulated']:.4f} against {row['predicted']:.4f}"
+        for row in frame.to_dict("records")
+    ]
+    ax.set_yticks(rows, labels)
+    ax.set(xlabel="simulated − predicted welfare (payoff a round)", ylim=(len(frame) - 0.5, -1.1))
+    ax.locator_params("x", nbins=6)
+    legend(ax, loc="upper center", ncols=3)
+    return ax
+
+
+def plot_karma(result: Validation, *, resource: str | None = None, ax: Axes | None = None) -> Axes:
+    """The predicted distribution of one account (lines) over the simulated one (bars)."""
+    ax, economy = given_or_new(ax), result.equilibrium.economy
+    r = position("resource", resource, economy.resource_names)
+    balances, width = np.arange(economy.resources[r].max_karma + 1), 0.85 / len(economy.types)
+    predicted, simulated = karma_marginals(result.equilibrium), result.simulation.raw.karma_values()
+    for t, name in enumerate(economy.type_names):
+        within = simulated[:, t, r, balances] / simulated[:, t, r].sum(axis=1, keepdims=True)
+        at = balances + (t + 0.5) * width - 0.425
+        ax.bar(
+            at,
+            within.mean(axis=0),
+            width,
+            yerr=half_widths(within),
+            color=colour(t),
+            alpha=0.45,
+            linewidth=0,
+            ecolor=GREY,
+            label=f"{literal(name, 24)}, simulated",
+        )
+        mass = predicted[t, r, balances] / economy.types[t].share
+        ax.plot(
+            at, mass, ".-", color=colour(t), linewidth=1, label=f"{literal(name, 24)}, predicted"
+        )
+    ax.set(
+        xlabel="karma as the round opens",
+        ylabel="share of the type",
+        title=literal(economy.resources[r].name),
+    )
+    ax.locator_params("x", integer=True)
+    ax.margins(y=0.3)
+    legend(ax, fontsize="x-small", ncols=2, loc="upper center")
+    return ax
+
+
+def plot_prices(result: Simulation | Validation, *, ax: Axes | None = None) -> Axes:
+    """The winners' mean payment by day, with its 95% band. A validation adds the prediction."""
+    ax, run = given_or_new(ax), result.simulation if isinstance(result, Validation) else result
+    shown = slice(None, None, 1 + (run.burn_in + run.days) // _MOST_POINTS)
+    days = np.arange(-run.burn_in, run.days)[shown]
+    mean, half = run.raw.series[shown, :, PRICE], run.raw.price_half_width()[shown]
+    for r, name in enumerate(run.economy.resource_names):
+        ax.plot(days, mean[:, r], color=colour(r), linewidth=1, label=literal(name))
+        ax.fill_between(
+            days, (mean - half)[:, r], (mean + half)[:, r], color=colour(r), alpha=0.25, linewidth=0
+        )
+    if isinstance(result, Validation):
+        prices = [market["price"] for market in result.equilibrium.market.values()]
+        ax.hlines(
+            prices, days[0], days[-1], color="black", linestyles=":", linewidth=1, label="predicted"
+        )
+    if run.burn_in:
+        ax.axvspan(-run.burn_in, 0, color=GREY, alpha=0.12, linewidth=0, label="burn-in")
+    ax.set(xlabel="day", ylabel="price (karma)", ylim=(0, 1.08 * max(ax.get_ylim()[1], 1)))
+    legend(ax)
+    return ax
