@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from agents import Simulation, simulate
-from agents.internal import Schedule, ratio_values
+from agents.internal import Schedule, quicker_engine
 from meanfield import Equilibrium
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
 from meanfield.internal import Usage, without_karma, yardstick_usage
+from validation._gains import Gains, simulated_gains, welfare_values
 from validation._machinery.workers import Context, derived_seed
 
 
@@ -20,6 +21,7 @@ class Measurement(NamedTuple):
     simulation: Simulation
     welfare: Array  # [replicate, measure, type]
     benchmark: Array  # the same, with no priority, among as many users
+    gains: Gains
 
 
 def karma_marginals(equilibrium: Equilibrium) -> Array:
@@ -48,38 +50,54 @@ def karma_distance(equilibrium: Equilibrium, simulation: Simulation) -> Array:
     )
 
 
-def _per_round(total: Array, use: Array) -> Array:
-    return np.asarray(total / np.maximum(use.sum(axis=3), 1e-300))
+def usage_of(simulation: Simulation, predicted: Usage | None) -> Usage:
+    """By replicate, per head and day, less the luck of the urgencies drawn.
 
-
-def steadied_welfare(simulation: Simulation, predicted: Usage) -> Array:
-    """Welfare [replicate, measure, type], less the luck of the urgencies drawn.
-
-    This is a control variate. Urgencies are exogenous and start stationary, so the surplus of
-    rounds at each has mean 0 exactly, and removing its predicted worth adds no bias.
+    This is a control variate. Where urgencies are exogenous they start stationary, so the surplus
+    of rounds at each has mean 0 exactly, and removing what it is `predicted` to bring adds no bias.
+    Where they depend on the outcome their shares are a result, and nothing is removed.
     """
-    economy, use = simulation.economy, simulation.raw.totals.use.sum(axis=1)
+    layout, totals = layout_of(simulation.economy), simulation.raw.totals
+    heads = simulation.agents * simulation.days
+    use, payoff = totals.use.sum(axis=1) / heads, totals.payoff.sum(axis=1) / heads
+    if predicted is None or not layout.exogenous:
+        return Usage(use, payoff)
     rounds = use.sum(axis=4)
-    surplus = rounds - rounds.sum(axis=3, keepdims=True) * layout_of(economy).urgency_shares
-    worth = _per_round(predicted.payoff, predicted.use)
-    activity = _per_round(predicted.use[..., :2].sum(axis=3), predicted.use)
-    payoff = (simulation.raw.totals.payoff.sum(axis=1) - worth * surplus).sum(axis=(2, 3))
-    active = (use[..., :2].sum(axis=4) - activity * surplus).sum(axis=(2, 3))
-    return ratio_values(payoff[:, None], np.stack([rounds.sum(axis=(2, 3)), active], axis=1))
+    surplus = rounds - rounds.sum(axis=3, keepdims=True) * layout.urgency_shares
+    mass = predicted.use.sum(axis=3)
+    factor = surplus / np.where(mass > 0, mass, np.inf)
+    return Usage(use - factor[..., None] * predicted.use, payoff - factor * predicted.payoff)
+
+
+def play_benchmark(simulation: Simulation, context: Context) -> Simulation:
+    """The same users, days and replicates with no karma."""
+    policy = without_karma(simulation.economy, "benchmark")
+    return simulate(
+        policy,
+        agents=simulation.agents,
+        days=simulation.days,
+        burn_in=0 if layout_of(policy.economy).exogenous else simulation.burn_in,
+        replicates=simulation.replicates,
+        seed=derived_seed(simulation.seed, "benchmark"),
+        threads=context.threads,
+        engine=quicker_engine(policy.economy, simulation.agents),
+        progress=context.check,
+    )
+
+
+def compare(simulation: Simulation, benchmark: Simulation, predicted: Usage | None) -> Measurement:
+    """A run beside its `play_benchmark`. A prediction for the policy only narrows the intervals."""
+    economy = simulation.economy
+    own = usage_of(simulation, predicted)
+    base = usage_of(benchmark, yardstick_usage(economy, "benchmark"))
+    gains = simulated_gains(economy, own, base, simulation.agents)
+    return Measurement(simulation, welfare_values(own), welfare_values(base), gains)
 
 
 def measure(
     equilibrium: Equilibrium, agents: int, schedule: Schedule, context: Context
 ) -> Measurement:
     """Simulate an equilibrium, and its benchmark among as many users."""
-    play = partial(simulate, agents=agents, threads=context.threads, progress=context.check)
-    simulation = play(equilibrium, **schedule._asdict())
-    plain = schedule._replace(
-        burn_in=0, engine="counts", seed=derived_seed(schedule.seed, "benchmark")
-    )
-    uncontrolled = play(without_karma(equilibrium.economy, "benchmark"), **plain._asdict())
-    return Measurement(
-        simulation,
-        steadied_welfare(simulation, equilibrium.state.usage),
-        steadied_welfare(uncontrolled, yardstick_usage(equilibrium.economy, "benchmark")),
-    )
+    play = partial(simulate, threads=context.threads, progress=context.check)
+    simulation = play(equilibrium, agents=agents, **schedule._asdict())
+    return compare(simulation, play_benchmark(simulation, context), equilibrium.state.usage)

@@ -5,7 +5,8 @@ from support.checks import SIGMAS
 from agents import Estimate, simulate
 from agents.internal import estimate
 from meanfield import Economy, Policy, evaluate
-from validation._reference import steadied_welfare
+from validation._gains import welfare_values
+from validation._reference import usage_of
 from validation._statistics import fit_rate, judge, overall
 
 
@@ -43,7 +44,7 @@ def test_intervals_cover_an_exact_value_95_times_in_100():
         for s in range(1000)
     ]
     steadied = [
-        steadied_welfare(run, use) for use in [evaluate(policy).state.usage] for run in runs
+        welfare_values(usage_of(run, use)) for use in [evaluate(policy).state.usage] for run in runs
     ]
     for m, (measure, exact) in enumerate(
         {"endogenous": when_active / 2, "exogenous": when_active}.items()

@@ -1,0 +1,164 @@
+"""Who gains and who loses against no karma, in payoff and in a planner's terms.
+
+Everything is read from two `Usage`s, with karma and without. Each has a first axis of
+replicates, of length 1 for a prediction.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents import Estimate
+from agents.internal import estimate, ratio_values
+from meanfield import Economy, Equilibrium
+from meanfield.data.economy import Array
+from meanfield.data.layout import layout_of, type_counts
+from meanfield.internal import Usage, yardstick_usage
+
+# A difference below this share of the largest payoff is rounding.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class TypeGain:
+    """How one type fares. A predicted estimate has no interval."""
+
+    type: str
+    users: int | None
+    outcome: str  # "gains", "loses", "same", or "unclear" where the interval holds 0
+    gain: Estimate  # endogenous welfare less that with no karma, in payoff a round
+    cost_saved: Estimate  # the gain, as a share of what delay costs the type with no karma
+    less_delay: Estimate  # the share of its delay that it is spared, when it is in need
+    urgent_priority: Estimate  # how often it has priority at its highest urgency
+    driven_away: Estimate  # the share of its rounds in need in which it abstains
+    driven_away_without: Estimate  # the same with no karma
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """One resource on a mean day, in fractions of the population. Pairs have no places."""
+
+    resource: str
+    places: float | None
+    priority_places: float | None
+    in_need: float
+    priority: float
+    general: float
+    driven_away: float
+
+
+@dataclass(frozen=True)
+class Gains:
+    agents: int | None  # None for the mean field
+    simulated: bool
+    types: list[TypeGain]
+    resources: list[Traffic]
+
+    @property
+    def losers(self) -> list[str]:
+        return [one.type for one in self.types if one.outcome == "loses"]
+
+
+def as_replicate(usage: Usage) -> Usage:
+    return Usage(usage.use[None], usage.payoff[None])
+
+
+def welfare_values(usage: Usage) -> Array:
+    """[replicate, measure, type]."""
+    rounds = [use.sum(axis=(2, 3, 4)) for use in (usage.use, usage.use[..., :2])]
+    return ratio_values(usage.payoff.sum(axis=(2, 3))[:, None], np.stack(rounds, axis=1))
+
+
+def delay_costs(economy: Economy, usage: Usage) -> Array:
+    """[replicate, measure, type]: how far welfare falls short of serving every need at once.
+
+    Unlike welfare, it does not grow with the nominal payoff while everyone in need takes part.
+    """
+    ideal = usage.use.sum(axis=4) * economy.urgencies * economy.nominal_payoff
+    return welfare_values(Usage(usage.use, ideal - usage.payoff))
+
+
+def predicted_gains(equilibrium: Equilibrium) -> Gains:
+    economy = equilibrium.economy
+    own, base = equilibrium.state.usage, yardstick_usage(economy, "benchmark")
+    return _gains(economy, as_replicate(own), as_replicate(base), economy.population, False)
+
+
+def simulated_gains(economy: Economy, own: Usage, base: Usage, agents: int) -> Gains:
+    """From as many replicates with karma as without, per head of the population and day."""
+    return _gains(economy, own, base, agents, True)
+
+
+def _gains(economy: Economy, own: Usage, base: Usage, agents: int | None, simulated: bool) -> Gains:
+    rounding = _ROUNDING * economy.urgencies[-1] * max(economy.nominal_payoff, 1)
+    gain = (welfare_values(own) - welfare_values(base))[:, 0]
+    columns = (
+        gain,
+        _share(gain, delay_costs(economy, base)[:, 0], rounding),
+        1 - _share(_delay(economy, own), _delay(economy, base), _ROUNDING),
+        _urgent_priority(own),
+        _driven_away(own),
+        _driven_away(base),
+    )
+    counts = (
+        [None] * len(economy.types) if agents is None else type_counts(economy, agents).tolist()
+    )
+    types = []
+    for t, name in enumerate(economy.type_names):
+        found = [estimate(column[:, t]) for column in columns]
+        types.append(TypeGain(name, counts[t], _outcome(found[0], rounding, simulated), *found))
+    return Gains(agents, simulated, types, _traffic(economy, own.use.mean(axis=0).sum(axis=0)))
+
+
+def _share(top: Array, bottom: Array, least: float) -> Array:
+    """By replicate, and NaN where the bottom is next to nothing."""
+    return ratio_values(top, np.where(bottom.mean(axis=0) > least, bottom, 0))
+
+
+def _outcome(gain: Estimate, rounding: float, simulated: bool) -> str:
+    low, high = (gain.low, gain.high) if simulated else (gain.mean, gain.mean)
+    if low is None or high is None:
+        return "unclear"
+    if low > rounding or high < -rounding:
+        return "gains" if low > rounding else "loses"
+    return "same" if high - low <= 2 * rounding else "unclear"
+
+
+def _delay(economy: Economy, usage: Usage) -> Array:
+    """[replicate, type]: the mean delay of a round taken part in with need."""
+    urgency, taking_part = np.array(economy.urgencies[1:]), usage.use[..., 1:, :2].sum(axis=4)
+    waited = taking_part * economy.nominal_payoff - usage.payoff[..., 1:] / urgency
+    return _share(waited.sum(axis=(2, 3)), taking_part.sum(axis=(2, 3)), 0)
+
+
+def _urgent_priority(usage: Usage) -> Array:
+    use = usage.use.sum(axis=2)
+    reached = use.sum(axis=(0, 3)) > 1e-12
+    top = use[
+        :, np.arange(len(reached)), (reached * np.arange(reached.shape[1])).max(axis=1).clip(1)
+    ]
+    return _share(top[..., 0], top.sum(axis=2), 0)
+
+
+def _driven_away(usage: Usage) -> Array:
+    in_need = usage.use[..., 1:, :].sum(axis=(2, 3))
+    return _share(in_need[..., 2], in_need.sum(axis=2), 0)
+
+
+def _traffic(economy: Economy, use: Array) -> list[Traffic]:
+    """`use` is [resource, urgency, outcome]."""
+    layout, pairs = layout_of(economy), economy.matching == "pairs"
+    return [
+        Traffic(
+            name,
+            places=None if pairs else float(layout.capacity[r]),
+            priority_places=None if pairs else float(layout.priority[r]),
+            in_need=float(use[r, 1:].sum()),
+            priority=float(use[r, :, 0].sum()),
+            general=float(use[r, :, 1].sum()),
+            driven_away=float(use[r, 1:, 2].sum()),
+        )
+        for r, name in enumerate(economy.resource_names)
+    ]

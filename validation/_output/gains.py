@@ -1,0 +1,101 @@
+"""Who gains and who loses, in words and tables."""
+
+from agents import Estimate
+from validation._gains import Gains, TypeGain
+from validation._output.document import Table, interval, listed, number
+
+# The share of rounds in need from which staying away is worth a sentence.
+_NOTABLE = 0.005
+_NO_KARMA = "No karma is the benchmark: no priority access, or a coin where users meet in pairs."
+
+
+def headline(gains: Gains) -> str:
+    """One sentence that names every type, the losers first."""
+    verbs = {
+        "loses": ("loses", "lose"),
+        "gains": ("gains", "gain"),
+        "same": ("fares the same", "fare the same"),
+        "unclear": ("may gain or lose", "may gain or lose"),
+    }
+    parts = [
+        f"{listed(names)} {forms[len(names) > 1]}"
+        for outcome, forms in verbs.items()
+        if (names := [one.type for one in gains.types if one.outcome == outcome])
+    ]
+    among = f"Among {gains.agents:,} users" if gains.agents else "Among very many users"
+    how = "simulated" if gains.simulated else "predicted"
+    return f"{among}, against no karma ({how}): {'; '.join(parts)}."
+
+
+def gains_text(gains: Gains) -> list[str]:
+    """The first lines of an answer: the headline, then each type, the losers first."""
+    types = sorted(gains.types, key=lambda one: one.outcome != "loses")
+    return [headline(gains), *map(_type_text, types), *filter(None, map(_away_text, types))]
+
+
+def _type_text(one: TypeGain) -> str:
+    who = one.type + (f" ({one.users:,} user{'s' * (one.users > 1)})" if one.users else "")
+    text = f"{who}: {interval(one.gain, '+.4f')} payoff a round"
+    if one.cost_saved.mean is not None and one.outcome in ("gains", "loses"):
+        text += f", as delay costs it {_less_or_more(one.cost_saved)}"
+    if one.urgent_priority.mean is not None:
+        text += f". At its most urgent it has priority {one.urgent_priority.mean:z.0%} of the time"
+    if one.less_delay.mean is not None:
+        text += f"; over all its needs it waits {_less_or_more(one.less_delay)}"
+    return text + "."
+
+
+def _less_or_more(saved: Estimate) -> str:
+    share = saved.mean or 0
+    if abs(share) < 0.0005:
+        return "the same"
+    return f"{abs(share):.{int(abs(share) < 0.1)}%} {'less' if share > 0 else 'more'}"
+
+
+def _away_text(one: TypeGain) -> str:
+    own, base = one.driven_away.mean or 0, one.driven_away_without.mean or 0
+    if own < _NOTABLE:
+        return ""
+    return (
+        f"Users in need are driven away: {one.type} stays away {own:.1%} of the times that it has "
+        f"need, against {base:z.1%} with no karma."
+    )
+
+
+def gains_table(gains: Gains) -> Table:
+    rows = [
+        [
+            one.type,
+            one.outcome,
+            interval(one.gain, "+.4f"),
+            interval(one.less_delay, ".1%"),
+            number(one.urgent_priority.mean, ".1%"),
+            number(one.driven_away.mean, ".1%"),
+        ]
+        for one in gains.types
+    ]
+    header = ["type", "", "gain a round", "less delay", "priority if urgent", "driven away"]
+    note = (
+        f"{_NO_KARMA} The gain weighs each delay by the user's urgency, so a type can wait longer "
+        "and still gain. Driven away is how often a user in need stays away."
+    ) + " Brackets hold 95% intervals." * gains.simulated
+    return Table("Who gains against no karma", header, rows, 2, note)
+
+
+def traffic_table(gains: Gains) -> Table:
+    """People and places a day, or their shares of the population in the mean field."""
+
+    def amount(share: float | None) -> str:
+        if share is None:
+            return "-"
+        return (
+            f"{share * gains.agents:z,.1f}".removesuffix(".0") if gains.agents else f"{share:z.1%}"
+        )
+
+    keys = ("places", "priority_places", "in_need", "priority", "general", "driven_away")
+    header = ["resource", "places", "priority places", "in need", "with priority", "general access"]
+    return Table(
+        "People and places on a mean day" + ", in shares of all users" * (not gains.agents),
+        [*header, "driven away"],
+        [[one.resource, *(amount(getattr(one, key)) for key in keys)] for one in gains.resources],
+    )
