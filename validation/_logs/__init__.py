@@ -1,0 +1,1 @@
+"""Usage logs: from a CSV export to who was there on each day, and who came."""
