@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import shutil
 import uuid
@@ -20,10 +21,11 @@ PARTIAL_SUFFIX = ".partial"
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
-def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(
-        f"{path}: cannot be written: {error.strerror}; choose another place or make room"
-    )
+def _unwritable(path: Path, error: OSError) -> Exception:
+    """A wrong place is bad input. A full or failing disk is not."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
+        return OSError(error.errno, error.strerror, str(path))
+    return InputError(f"{path}: cannot be written: {error.strerror}; choose another place")
 
 
 def as_path(name: str, value: object) -> Path:

@@ -1,3 +1,4 @@
+import errno
 import os
 import tempfile
 
@@ -43,6 +44,11 @@ def test_a_failed_write_leaves_the_old_file_alone(tmp_path):
         file.write(b"half")
         raise KeyboardInterrupt
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"old"]
+
+
+def test_a_full_disk_is_not_bad_input(tmp_path):
+    with pytest.raises(OSError, match=r"No space.*a\.npz"), atomic_file(tmp_path / "a.npz"):
+        raise OSError(errno.ENOSPC, "No space left on device")
 
 
 def test_an_unwritable_folder_is_tried_once_even_on_windows(tmp_path, monkeypatch):
