@@ -95,7 +95,7 @@ def overridden(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
         raise InputError(f'changes: {shown(changes)} is not a dict such as {{"discount": 0.9}}')
     result = copy.deepcopy(dict(scenario))
     for key, value in changes.items():
-        *parents, last = _key_parts(str(key))
+        *parents, last = key_parts(str(key))
         table = result
         for depth, part in enumerate(parents):
             name = _spelled_as_in(table, part)
@@ -112,7 +112,7 @@ def overridden(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
     return result
 
 
-def _key_parts(key: str) -> list[str]:
+def key_parts(key: str) -> list[str]:
     """Dots part a key, except within quotes."""
     parts = re.findall(r"""\s*(?:"([^"]*)"|'([^']*)'|([^.]+))""", key)
     return [tidy_name("".join(part)) for part in parts] or [key]
