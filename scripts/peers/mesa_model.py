@@ -1,4 +1,4 @@
-"""Mesa with one agent for each user, plain Python numbers, and no data collector."""
+"""Mesa with one agent for each user, plain Python numbers, and no output but welfare."""
 
 from bisect import bisect
 from operator import attrgetter
@@ -7,7 +7,7 @@ from typing import Any
 import mesa
 
 from meanfield import Policy
-from scripts.peers import morning_urgencies
+from scripts.peers.commute import morning_urgencies
 
 
 class User(mesa.Agent):  # type: ignore[misc]
@@ -80,6 +80,7 @@ class Commute(mesa.Model):  # type: ignore[misc]
 
 
 def play(policy: Policy, agents: int, days: int, seed: int) -> list[float]:
+    """The welfare of each type in one replicate."""
     model, economy = Commute(policy, agents, seed), policy.economy
     for _ in range(days):
         model.step()
