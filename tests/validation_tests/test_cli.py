@@ -1,4 +1,5 @@
 import inspect
+import re
 import signal
 import subprocess
 
@@ -146,7 +147,7 @@ def test_help_shows_the_defaults_of_the_python_functions():
         for option in command.params:
             default = getattr(parameters.get(option.name), "default", None)
             if default not in (None, inspect.Parameter.empty):
-                shown = option.show_default
+                shown = re.search(r"\[default: (?:.*or else )?(.*)]", option.help)[1]
                 assert default == (
                     shown if isinstance(default, str) else float(parse_number(shown))
                 )

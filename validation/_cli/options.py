@@ -2,13 +2,31 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+# The headings of the help. A study's command names one as its PANEL.
+PANELS = DESCRIBE, PREDICT, CHOOSE, CHECK = (
+    "Describe your users",
+    "See who gains and who loses",
+    "Choose a scheme",
+    "Check that the answer holds",
+)
+# Read from the folder, since importing `meanfield` would slow the help.
+PRESETS = ", ".join(
+    sorted(file.stem for file in Path(__file__).parents[2].glob("meanfield/presets/*.toml"))
+)
 
-def option(flag: str, metavar: str, meaning: str, default: str | bool = False) -> Any:
-    return typer.Option(flag, metavar=metavar, help=meaning, show_default=default)
+
+def option(flag: str, metavar: str, meaning: str, default: str = "") -> Any:
+    shown = f"  [default: {default}]" if default else ""
+    return typer.Option(flag, metavar=metavar, help=meaning + shown, show_default=False)
+
+
+def users(default: str, metavar: str = "N", meaning: str = "The number of users.") -> Any:
+    return option("--agents", metavar, meaning, f"the scenario's population, or else {default}")
 
 
 Text = str | None
@@ -16,7 +34,7 @@ Source = Annotated[
     str,
     typer.Argument(
         metavar="SOURCE",
-        help="A preset (commute, chargers, downtown), a scenario file, or a saved .npz.",
+        help=f"A preset ({PRESETS}), a scenario file, or a saved .npz.",
     ),
 ]
 Set = Annotated[
@@ -28,7 +46,7 @@ Exploitability = Annotated[Text, option("--tolerance", "X", "The exploitability 
 Agreement = Annotated[
     Text, option("--tolerance", "X", "The gap that counts as agreement, as 0.01 or 1%.", "0.5%")
 ]
-Agents = Annotated[Text, option("--agents", "N", "The number of users.", "100000")]
+Agents = Annotated[Text, users("100000")]
 Days = Annotated[Text, option("--days", "N", "The days that are measured.", "500")]
 BurnIn = Annotated[Text, option("--burn-in", "N", "The days played before those.", "300")]
 Replicates = Annotated[

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from validation._cli import options as o
+from validation._cli.endings import NOT_CERTIFIED
 from validation._cli.terminal import progress, remark, show
 
 if TYPE_CHECKING:
     from meanfield import Economy, Equilibrium
 
-DISAGREES, BAD_INPUT, NOT_CERTIFIED = 1, 2, 3
 _MUCH_QUICKER = 5
 
 
 def init(
     file: Annotated[str, typer.Argument(metavar="FILE", help="The scenario file to create.")],
     preset: Annotated[
-        str, o.option("--preset", "NAME", "commute, chargers or downtown.", True)
+        str, o.option("--preset", "NAME", f"One of {o.PRESETS}.", "commute")
     ] = "commute",
     as_json: o.Json = False,
 ) -> None:

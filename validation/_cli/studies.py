@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import typer
 
-from validation._cli.runs import NOT_CERTIFIED
+from validation._cli.endings import NOT_CERTIFIED
 from validation._cli.terminal import progress, remark, show
 
 if TYPE_CHECKING:

@@ -3,84 +3,108 @@
 from __future__ import annotations
 
 import json
+import os
+import shutil
 import sys
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any, TextIO
 
-from rich import box
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
-from rich.text import Text
+import typer
 
-if TYPE_CHECKING:
-    from validation._output.document import Document
+from validation._output.columns import GLUE, table_lines, wrapped
+from validation._output.document import Document, spans
+from validation._output.terms import Glossary
 
-# Where output goes to a file, no number is to be cut or wrapped.
-_FILE_WIDTH = 200
-_LOG_SECONDS = 15
+# Where there is no bar: the seconds until the first line of progress, and between the later ones.
+_FIRST_LOG, _NEXT_LOG = 3, 15
 
 
-def _console(*, stderr: bool) -> Console:
-    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = _FILE_WIDTH
-    return console
+def _width(stream: TextIO) -> int:
+    """In a file or a pipe nothing is wrapped, unless COLUMNS asks for it."""
+    bounded = stream.isatty() or "COLUMNS" in os.environ
+    return shutil.get_terminal_size().columns if bounded else sys.maxsize
 
 
-def remark(label: str, message: str, style: str = "yellow") -> None:
-    _console(stderr=True).print(Text.assemble((f"{label}: ", style), message), soft_wrap=True)
+def _coloured(stream: TextIO) -> bool:
+    return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+
+
+def _print(stream: TextIO, text: str, label: str = "", **style: Any) -> None:
+    """One paragraph, with its code unbroken, and in colour or else in quotes."""
+    coloured, parts = _coloured(stream), [label]
+    for part, code in spans(text):
+        if code:
+            part = (part if coloured else f"'{part}'").replace(" ", GLUE)
+        look = {"fg": "cyan"} if code else style
+        parts.append(typer.style(part, **look) if coloured and look else part)
+    typer.echo("\n".join(wrapped("".join(parts), _width(stream))), stream, color=coloured)
+
+
+def remark(label: str, message: str, colour: str = "yellow") -> None:
+    _print(sys.stderr, message, typer.style(f"{label}:", fg=colour) + " ")
+
+
+def say(text: str) -> None:
+    _print(sys.stdout, text, bold=True)
 
 
 @contextmanager
 def progress(task: str) -> Iterator[Callable[[float], None]]:
-    """A bar on a terminal, and else a line now and then."""
-    console = _console(stderr=True)
-    columns = TextColumn(task, markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-        key, next_line = bar.add_task(task, total=1), 3.0
+    """A bar on a terminal, and else a line now and then. Neither shows 0%."""
+    if not sys.stderr.isatty():
+        yield _logger(task)
+        return
+    from rich import progress as bars
+    from rich.console import Console
 
-        def advance(done: float) -> None:
-            nonlocal next_line
-            bar.update(key, completed=done)
-            elapsed = bar.tasks[0].elapsed or 0
-            if not console.is_terminal and elapsed > next_line:
-                console.print(f"{task}: {done:.0%}")
-                next_line = elapsed + _LOG_SECONDS
+    columns = task, bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeElapsedColumn()
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        key = bar.add_task(task, total=None)
+        yield lambda done: bar.update(key, completed=done, total=1 if done >= 0.01 else None)
 
-        yield advance
+
+def _logger(task: str) -> Callable[[float], None]:
+    due = time.monotonic() + _FIRST_LOG
+
+    def advance(done: float) -> None:
+        nonlocal due
+        if time.monotonic() > due:
+            remark(task, f"{done:.0%}" if done >= 0.01 else "under way")
+            due = time.monotonic() + _NEXT_LOG
+
+    return advance
 
 
 def show(document: Document, data: dict[str, Any] | None) -> None:
-    """Print `data` as JSON if there is any, and else the document, with its answer last."""
+    """Print `data` as JSON if there is any, and else the document, with its answer first."""
+    if data is None:
+        _show_document(document)
+    else:
+        typer.echo(json.dumps(data, indent=2, allow_nan=False), sys.stdout)
     for warning in document.warnings:
         remark("warning", warning)
-    if data is not None:
-        sys.stdout.write(json.dumps(data, indent=2, allow_nan=False) + "\n")
-        return
-    console = _console(stderr=False)
-    console.print(document.title, style="bold")
+
+
+def _show_document(document: Document) -> None:
+    out, glossary = sys.stdout, Glossary()
+
+    def small_print(notes: Iterable[str], terms: list[tuple[str, str]]) -> None:
+        for note in filter(None, notes):
+            _print(out, note, dim=True)
+        for term, meaning in terms:
+            _print(out, f"{term}: {meaning}", "  ", dim=True)
+
+    say(document.title)
+    for place, paragraph in enumerate(document.answer):
+        _print(out, paragraph, bold=place == 0 or None)
+    small_print([], glossary.new_in([document.title, *document.answer]))
     for table in document.tables:
-        if table.report_only:
-            continue
-        grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        for place, name in enumerate(table.header):
-            grid.add_column(
-                Text(name), justify="left" if place < table.labels else "right", overflow="fold"
-            )
-        for row in table.rows:
-            grid.add_row(*map(Text, row))
-        console.print(f"\n{table.title}", style="bold")
-        console.print(grid)
-        if table.note:
-            console.print(table.note, style="dim")
-    console.print()
-    for paragraph in document.answer:
-        console.print(paragraph)
-
-
-def say(text: str) -> None:
-    _console(stderr=False).print(text, style="bold", soft_wrap=True)
+        if not table.report_only:
+            say(f"\n{table.title}")
+            typer.echo("\n".join(table_lines(table, _width(out))), out)
+            small_print([table.note], glossary.new_in(table))
+    if document.notes:
+        typer.echo(file=out)
+        small_print(document.notes, glossary.new_in(document.notes))

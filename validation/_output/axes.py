@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
+import math
+import os
+import sys
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +19,8 @@ from meanfield.data.errors import shown, suggestion
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Plot = TypeVar("Plot", bound=Callable[..., Any])
 
 GREY = "0.45"
 USERS = "number of users N"
@@ -27,6 +35,7 @@ class Chart(NamedTuple):
     panels: Sequence[Callable[..., object]]  # each is called with ax=
     columns: int = 1
     panel_inches: tuple[float, float] = (6.4, 4.0)
+    folded: bool = False  # among the report's details
 
 
 def by_resource(name: str, caption: str, panels: list[Any], height: float = 3.4) -> Chart:
@@ -34,12 +43,78 @@ def by_resource(name: str, caption: str, panels: list[Any], height: float = 3.4)
     return Chart(name, caption, panels, columns, (6.4 if columns == 1 else 4.4, height))
 
 
-def given_or_new(ax: Axes | None) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot
+def import_matplotlib() -> None:
+    """Import it even if MPLBACKEND names a backend that is not installed, as a notebook's may."""
+    backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
+    try:
+        import matplotlib
+    finally:
+        if backend is not None:
+            os.environ["MPLBACKEND"] = backend
+    if backend:
+        with suppress(ValueError):
+            matplotlib.rcParams["backend"] = backend
 
-        ax = pyplot.subplots(layout="constrained")[1]
+
+def given_or_new(ax: Axes | None) -> Axes:
+    import_matplotlib()
+    from matplotlib import axes, pyplot
+
+    if ax is None:
+        try:
+            return pyplot.subplots(layout="constrained")[1]
+        except ImportError:
+            pyplot.switch_backend("agg")
+            return pyplot.subplots(layout="constrained")[1]
+    if not isinstance(ax, axes.Axes):
+        raise InputError(f"ax: {shown(ax)} is not one matplotlib Axes; give one, or leave it out")
     return ax
+
+
+def plot_of(*kinds: type) -> Callable[[Plot], Plot]:
+    """Marks a public plot: its first argument must be of these kinds, and its ticks are plain."""
+
+    def decorate(draw: Plot) -> Plot:
+        first = next(iter(inspect.signature(draw).parameters))
+
+        @functools.wraps(draw)
+        def checked(*given: Any, **options: Any) -> Axes:
+            subject = given[0] if given else options.get(first)
+            if not isinstance(subject, kinds):
+                wanted = " or ".join(kind.__name__ for kind in kinds)
+                raise InputError(f"{draw.__name__}: {shown(subject)} is no {wanted}")
+            import_matplotlib()
+            return plain_ticks(draw(*given, **options))
+
+        return cast(Plot, checked)
+
+    return decorate
+
+
+def plain_ticks(ax: Axes) -> Axes:
+    """On a logarithmic axis, write 30 and 0.002 and not 3×10¹ and 2×10⁻³."""
+    from matplotlib import ticker
+
+    for axis in (ax.xaxis, ax.yaxis):
+        if isinstance(axis.get_major_formatter(), ticker.LogFormatter):
+            ends = axis.get_view_interval()
+            decades = math.log10(max(ends) / min(ends))
+            if axis.get_scale() == "log" and type(axis.get_major_locator()) is ticker.LogLocator:
+                # Within less than a decade, 1, 2 and 5 may leave one tick or none.
+                steps = (1.0,) if decades > 3 else (1.0, 2.0, 5.0)
+                wide = decades > 0.8
+                axis.set_major_locator(
+                    ticker.LogLocator(subs=steps) if wide else ticker.MaxNLocator(5)
+                )
+            axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: _tick(value)))
+            axis.set_minor_formatter(ticker.NullFormatter())
+    return ax
+
+
+def _tick(value: float) -> str:
+    if 1000 <= abs(value) < 1e6:
+        return f"{value:,.0f}"
+    return f"{value:.4g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
 
 
 def colour(index: int) -> Any:
@@ -60,7 +135,7 @@ def literal(text: object, width: int = 40) -> str:
 
 def position(kind: str, name: str | None, names: Sequence[str]) -> int:
     """Where `name` stands among `names`; the first if none is given."""
-    if name is not None and name not in names:
+    if name is not None and not (isinstance(name, str) and name in names):
         raise InputError(f"{kind}: {shown(name)} is unknown; {suggestion(name, names)}")
     return 0 if name is None else names.index(name)
 

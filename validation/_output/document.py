@@ -2,10 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from agents import Estimate
+if TYPE_CHECKING:
+    from agents import Estimate
+
+_CODE = re.compile(r"(?<!\w)`([^`\n]+)`")
+# Four decimals would leave less than two digits of a number below the first of these, and a
+# number below the second is what rounding left of 0.
+_SMALL, _NOISE = 1e-3, 1e-13
 
 
 @dataclass(frozen=True)
@@ -16,27 +24,46 @@ class Table:
     # The leading columns that hold words; the others hold numbers.
     labels: int = 1
     note: str = ""
+    # Left out of the terminal, and folded away in the report.
     report_only: bool = False
 
 
 @dataclass(frozen=True)
 class Document:
-    """All of it is plain text, which each renderer escapes in its own way."""
+    """All of it is plain text, which each renderer escapes in its own way.
+
+    The answer comes first, and its first paragraph is the headline. The notes are small print
+    after the tables. Outside tables, a command or key between backticks is set as code.
+    """
 
     title: str
     answer: Sequence[str]
     tables: Sequence[Table]
-    warnings: Sequence[str] = field(default_factory=tuple)
+    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+
+def spans(text: str) -> list[tuple[str, bool]]:
+    """The parts of a paragraph, each with whether it is code."""
+    return [(part, place % 2 == 1) for place, part in enumerate(_CODE.split(text)) if part]
 
 
 def number(value: float | None, form: str = ".4f") -> str:
-    return "undefined" if value is None else format(value, form.replace(".", "z.", 1))
+    """The forms of payoffs, ".4f" and "+.4f", keep the digits of a small one."""
+    return "undefined" if value is None else format(value, _fitted(form, abs(value)))
 
 
 def interval(found: Estimate, form: str = ".4f") -> str:
-    mean, low, high = found.mean, found.low, found.high
-    bounds = "" if low is None else f" [{number(low, form)}, {number(high, form)}]"
-    return number(mean, form) + bounds
+    if found.mean is None or found.low is None or found.high is None:
+        return number(found.mean, form)
+    form = _fitted(form, max(abs(found.low), abs(found.high)))
+    return f"{found.mean:{form}} [{found.low:{form}}, {found.high:{form}}]"
+
+
+def _fitted(form: str, size: float) -> str:
+    if _NOISE < size < _SMALL:
+        form = {".4f": ".4g", "+.4f": "+.2g"}.get(form, form)
+    return form.replace(".", "z.", 1) if "," not in form else form.replace(",", "z,", 1)
 
 
 def percent(fraction: float) -> str:

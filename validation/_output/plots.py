@@ -9,6 +9,7 @@ import numpy as np
 
 from agents import Simulation
 from meanfield import Equilibrium
+from meanfield.data.errors import real_number
 from validation._output.axes import (
     GREY,
     Chart,
@@ -17,6 +18,7 @@ from validation._output.axes import (
     given_or_new,
     legend,
     literal,
+    plot_of,
     position,
 )
 
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 _MOST_TYPES_SHOWN = 6
 
 
+@plot_of(Equilibrium)
 def plot_policy(
     equilibrium: Equilibrium,
     *,
@@ -45,7 +48,8 @@ def plot_policy(
     t = position("user_type", user_type, economy.type_names)
     r = position("resource", resource, economy.resource_names)
     levels = [f"{level:g}" for level in economy.urgencies]
-    u = position("urgency", levels[-1] if urgency is None else f"{urgency:g}", levels)
+    level = economy.urgencies[-1] if urgency is None else real_number("urgency", urgency, 0, np.inf)
+    u = position("urgency", f"{level:g}", levels)
     # A state of no mass still counts where nobody can afford as much.
     weight = equilibrium.distribution[t, r, u, :, None] + 1e-15
     table = (
@@ -89,6 +93,7 @@ def draw_use(rows: list[dict[str, Any]], resource: str, ax: Axes) -> Axes:
     return ax
 
 
+@plot_of(Equilibrium, Simulation)
 def plot_use(
     result: Equilibrium | Simulation, *, resource: str | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -99,6 +104,7 @@ def plot_use(
     )
 
 
+@plot_of(Equilibrium)
 def plot_solver(equilibrium: Equilibrium, *, ax: Axes | None = None) -> Axes:
     """The temperature and the estimated exploitability as the solver worked."""
     ax, (work, temperature, error) = given_or_new(ax), equilibrium.state.history.T
@@ -147,4 +153,4 @@ def equilibrium_charts(equilibrium: Equilibrium) -> list[Chart]:
         charts.append(
             Chart("solver", "The solver's progress.", [partial(plot_solver, equilibrium)])
         )
-    return charts
+    return [chart._replace(folded=chart.name != "use") for chart in charts]

@@ -6,19 +6,23 @@ import base64
 import io
 import json
 import math
+import re
 import shlex
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from meanfield import Equilibrium
+from meanfield.data.errors import notify
 from meanfield.data.files import write_bytes
 from validation._machinery.records import as_plain
 from validation._machinery.study import Study
 from validation._machinery.workers import versions
-from validation._output.axes import Chart
-from validation._output.document import Document
+from validation._output.axes import Chart, import_matplotlib, plain_ticks
+from validation._output.document import Document, spans
+from validation._output.terms import Glossary
 
 _DPI = 200
 
@@ -52,60 +56,95 @@ def publish(
 def write_report(
     folder: Path, document: Document, charts: Sequence[Chart], command: str, scenario: str
 ) -> None:
+    """`report.html`, and each figure as a PNG and a PDF."""
+    write_page(folder / "report.html", document, charts, command, scenario, folder / "figures")
+
+
+def write_page(
+    file: Path,
+    document: Document,
+    charts: Sequence[Chart],
+    command: str,
+    scenario: str,
+    figures: Path | None = None,
+) -> None:
+    """A page that needs no other file. Figures are also saved in `figures`, if it is given."""
     import jinja2
 
+    images, lacking = [], set()
+    for chart in charts:
+        if chart.panels:
+            files, letters = drawn(chart, ("png", "pdf") if figures else ("png",))
+            lacking |= letters
+            images.append((chart, base64.b64encode(files["png"]).decode()))
+            for suffix, content in files.items() if figures else ():
+                write_bytes(Path(figures or "", f"{chart.name}.{suffix}"), content)
+    if lacking:
+        notify(
+            f"figures: the font lacks {' '.join(sorted(lacking)[:10])}, which show as boxes; the "
+            "tables have the names. Set font.family in a matplotlibrc file to a font that has them"
+        )
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     page = jinja2.Template(template, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
         document=document,
-        figures=[
-            (chart, _save_figure(chart, folder / "figures")) for chart in charts if chart.panels
-        ],
+        glossary=Glossary(),
+        spans=spans,
+        images=images,
+        figures_saved=figures is not None,
         command=command,
         scenario=scenario,
         versions=versions(),
     )
-    write_bytes(folder / "report.html", page.encode())
+    write_bytes(file, page.encode())
 
 
-def _save_figure(chart: Chart, folder: Path) -> str:
-    """Write the PNG and the PDF, and return the PNG in base 64."""
+def drawn(chart: Chart, formats: Sequence[str]) -> tuple[dict[str, bytes], set[str]]:
+    """The figure in each format, and the letters in it that the font lacks."""
+    import_matplotlib()
     import matplotlib
     import seaborn as sns
     from matplotlib.figure import Figure
     from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     rows, (width, height) = math.ceil(len(chart.panels) / chart.columns), chart.panel_inches
-    style: Any = {
-        **sns.axes_style("whitegrid"),
-        "axes.titlesize": 11,
-        "pdf.fonttype": 42,
-        "text.usetex": False,
-    }
-    files = {suffix: io.BytesIO() for suffix in ("png", "pdf")}
-    with matplotlib.rc_context(style), warnings.catch_warnings():
-        # A letter that the font lacks shows as a box, and the tables still have the name.
-        warnings.filterwarnings("ignore", "Glyph")
+    style: Any = {k: v for k, v in sns.axes_style("whitegrid").items() if "font" not in k}
+    style |= {"axes.titlesize": 11, "pdf.fonttype": 42, "text.usetex": False}
+    files = {suffix: io.BytesIO() for suffix in formats}
+    with matplotlib.rc_context(style), warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph")
         figure = Figure(
             (chart.columns * width, rows * height),
             layout=ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08),
         )
         for place, panel in enumerate(chart.panels, 1):
-            panel(ax=figure.add_subplot(rows, chart.columns, place))
+            panel(ax=(ax := figure.add_subplot(rows, chart.columns, place)))
+            plain_ticks(ax)
         for suffix, file in files.items():
             figure.savefig(file, format=suffix, dpi=_DPI)
-            write_bytes(folder / f"{chart.name}.{suffix}", file.getvalue())
-    return base64.b64encode(files["png"].getvalue()).decode()
+    lacking = set()
+    for warning in caught:
+        if glyph := re.match(r"Glyph (\d+)", str(warning.message)):
+            lacking.add(chr(int(glyph[1])))
+        elif "Matplotlib currently does not support" not in str(warning.message):
+            warnings.warn(warning.message, stacklevel=1)
+    return {suffix: file.getvalue() for suffix, file in files.items()}, lacking
 
 
 def _command(study: Study[Any]) -> str:
-    """The command that repeats the study from the files in its folder."""
+    """The command that repeats the study from the files in its folder.
+
+    A setting is an option, unless its field's metadata has it "typed" as an "argument" or "never".
+    """
+    typed_as = {field.name: field.metadata.get("typed") for field in fields(study.settings)}
     words, settings = ["multikarma", study.kind], as_plain(study.settings)
     if study.source is not None:
         saved = isinstance(study.source, Equilibrium) or settings.get("set")
         words += ["equilibrium.npz" if saved else "scenario.toml", "--seed", str(study.seed)]
     for name, value in settings.items():
         flag = "--" + name.replace("_", "-")
-        if isinstance(value, dict):
+        if typed_as[name]:
+            words += [str(value)] * (typed_as[name] == "argument")
+        elif isinstance(value, dict):
             for key, setting in value.items():
                 typed = ",".join(map(_toml, setting)) if name == "vary" else _toml(setting)
                 words += [flag, f"{key}={typed}"]

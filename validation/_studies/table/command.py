@@ -3,7 +3,7 @@ import typer
 from validation._cli import options as o
 from validation._cli.studies import finish, perform
 
-PANEL = "Studies"
+PANEL = o.CHECK
 
 
 def command(

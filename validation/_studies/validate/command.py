@@ -1,11 +1,12 @@
 import typer
 
 from validation._cli import options as o
-from validation._cli.runs import DISAGREES, NOT_CERTIFIED, check_run
+from validation._cli.endings import DISAGREES, NOT_CERTIFIED
+from validation._cli.runs import check_run
 from validation._cli.studies import perform
 from validation._cli.terminal import say, show
 
-PANEL = "One economy"
+PANEL = o.CHECK
 
 
 def command(

@@ -1,0 +1,89 @@
+"""How a command ends: its exit status, and one message in place of a traceback."""
+
+import functools
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from validation._cli.terminal import remark
+
+DISAGREES, BAD_INPUT, NOT_CERTIFIED, FAILED, INTERRUPTED = 1, 2, 3, 4, 130
+_SHOW_TRACEBACK = "MULTIKARMA_TRACEBACK"
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        try:
+            _with_remarks(command, options)
+        except typer.Exit:
+            raise
+        except KeyboardInterrupt:
+            resumes = options.get("out") and Path(options["out"], "study.json").exists()
+            remark("stopped", "run the same command to resume" if resumes else "interrupted")
+            # Every file is whole by now, and a normal exit would wait for the compiled kernels.
+            os._exit(INTERRUPTED)
+        except Exception as error:
+            raise typer.Exit(failure(error)) from None
+
+    return run
+
+
+def _with_remarks(command: Callable[..., None], options: dict[str, Any]) -> None:
+    from meanfield import InputError, Notice
+    from meanfield.data.compiling import when_compiling
+
+    def compiling() -> None:
+        remark("compiling", "for this machine, which only the first run of its kind waits for")
+
+    try:
+        with _each_warning_once(Notice), when_compiling(compiling):
+            command(**options)
+    except InputError as error:
+        remark("error", str(error), "red")
+        raise typer.Exit(BAD_INPUT) from None
+
+
+@contextmanager
+def _each_warning_once(notice: type[Warning]) -> Iterator[None]:
+    seen: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *_: object) -> None:
+        # A notice starts with where it arose, and a scenario is checked in several places.
+        content = str(message).split(": ", 1)[-1]
+        if content not in seen:
+            seen.add(content)
+            remark("notice" if category is notice else "warning", str(message))
+
+    with warnings.catch_warnings(action="always", category=notice):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
+
+
+def failure(error: Exception) -> int:
+    """Say in one line what went wrong through no fault of the input, and give the status."""
+    if os.environ.get(_SHOW_TRACEBACK):
+        sys.excepthook(type(error), error, error.__traceback__)
+    if isinstance(error, MemoryError):
+        cause = "out of memory; reduce max_karma, --agents or --threads"
+    elif isinstance(error, OSError) and error.strerror:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    else:
+        cause = f"{type(error).__name__}: {error} ({_SHOW_TRACEBACK}=1 shows where)"
+    # A reader that has left, as `head` does, needs no message.
+    if not isinstance(error, BrokenPipeError):
+        with suppress(OSError):
+            typer.echo(f"failed: {' '.join(cause.split())}", sys.stderr)
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            # Python would try again as it exits, print that error, and change the status.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    return FAILED

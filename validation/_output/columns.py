@@ -1,0 +1,93 @@
+"""Text and tables fitted to a terminal's width, with no word broken."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+
+from rich.cells import cell_len
+
+from validation._output.document import Table
+
+_GAP = 2
+_STYLE = re.compile(r"\x1b\[[\d;]*m")
+# An interval's bounds stay on one line.
+_WORD = re.compile(r"(?:\[[^\s\[\]]+,? [^\s\[\]]+\]|[^ ])+")
+GLUE = "\0"
+
+
+def _length(text: str) -> int:
+    return cell_len(_STYLE.sub("", text).replace(GLUE, " "))
+
+
+def wrapped(text: str, width: int) -> list[str]:
+    """An indented line hangs by two more. `GLUE` is a space at which no line ends."""
+    lines = []
+    for given in text.split("\n"):
+        indent = len(given) - len(given.lstrip(" "))
+        first, *words = _WORD.findall(given) or [""]
+        lines.append(" " * indent + first)
+        for word in words:
+            if _length(f"{lines[-1]} {word}") > width:
+                lines.append(" " * (indent and indent + 2) + word)
+            else:
+                lines[-1] += f" {word}"
+    return [line.replace(GLUE, " ") for line in lines]
+
+
+def table_lines(table: Table, width: int) -> Iterator[str]:
+    """A table too wide even when its cells wrap goes on below, after its labels again."""
+    columns = list(zip(table.header, *table.rows, strict=True))
+    for place, group in enumerate(_groups(columns, table.labels, width)):
+        widths = _widths(group, width)
+        header, *rows = zip(*group, strict=True)
+        yield from [""] * (place > 0)
+        yield from _row_lines(header, widths, table.labels)
+        yield "─" * _total(widths)
+        for row in rows:
+            yield from _row_lines(row, widths, table.labels)
+
+
+Column = Sequence[str]
+
+
+def _total(widths: Sequence[int]) -> int:
+    return sum(widths) + _GAP * (len(widths) - 1)
+
+
+def _longest_word(cells: Column) -> int:
+    return max((_length(word) for cell in cells for word in _WORD.findall(cell)), default=0)
+
+
+def _groups(columns: Sequence[Column], labels: int, width: int) -> list[list[Column]]:
+    groups = [list(columns[: labels + 1])]
+    for column in columns[labels + 1 :]:
+        if _total([*map(_longest_word, [*groups[-1], column])]) > width:
+            groups.append(list(columns[:labels]))
+        groups[-1].append(column)
+    return groups
+
+
+def _widths(columns: Sequence[Column], width: int) -> list[int]:
+    """Wrap the headers first, and then the cells of the widest columns."""
+    widths = [max(map(_length, column)) for column in columns]
+    words = list(map(_longest_word, columns))
+    whole_cells = [max([w, *map(_length, c[1:])]) for w, c in zip(words, columns, strict=True)]
+    for least in (whole_cells, words):
+        while _total(widths) > width and widths != least:
+            loose = [c for c, own in enumerate(widths) if own > least[c]]
+            widths[max(loose, key=lambda c: widths[c] - least[c])] -= 1
+    return [
+        max(_length(line) for cell in column for line in wrapped(cell, own))
+        for column, own in zip(columns, widths, strict=True)
+    ]
+
+
+def _row_lines(row: Sequence[str], widths: Sequence[int], labels: int) -> Iterator[str]:
+    for line in zip_longest(*map(wrapped, row, widths), fillvalue=""):
+        cells = []
+        for place, (text, width) in enumerate(zip(line, widths, strict=True)):
+            padding = " " * (width - _length(text))
+            cells.append(text + padding if place < labels else padding + text)
+        yield (" " * _GAP).join(cells).rstrip()
