@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import math
+import re
 from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from meanfield.data.economy import Array
+
+# Between these, four decimals would hide a value that is more than rounding noise.
+_NOISE, _SMALL = 1e-13, 5e-5
 
 
 @dataclass(frozen=True)
@@ -20,12 +25,22 @@ class Estimate:
     def to_dict(self) -> dict[str, float | None]:
         return asdict(self)
 
-    def __str__(self) -> str:
+    def __float__(self) -> float:
+        """The mean, or NaN where it is undefined."""
+        return math.nan if self.mean is None else float(self.mean)
+
+    def __format__(self, spec: str) -> str:
+        """A spec for numbers, as in ``f"{found:.2f}"``, applies to the mean and to both bounds."""
+        if re.fullmatch(r"(.?[<>^])?\d*s?", spec):
+            return format(str(self), spec)
         if self.mean is None:
             return "undefined"
-        return f"{self.mean:.4f}" + (
-            "" if self.low is None else f" [{self.low:.4f}, {self.high:.4f}]"
-        )
+        bounds = "" if self.low is None else f" [{self.low:{spec}}, {self.high:{spec}}]"
+        return f"{self.mean:{spec}}{bounds}"
+
+    def __str__(self) -> str:
+        size = max(abs(value or 0) for value in (self.mean, self.low, self.high))
+        return format(self, ".2e" if _NOISE < size < _SMALL else ".4f")
 
 
 def student_quantile(freedom: float, tail: float = 0.025) -> float:

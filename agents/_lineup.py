@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,16 +10,17 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from agents._kernels.rules import Rules
+from agents._kernels.rules import ABSTAIN, PAYMENTS, REDISTRIBUTIONS, Books, Rules
 from meanfield.data.economy import Array, Economy
-from meanfield.data.errors import InputError, notify, one_of, real_number, shown, whole_number
-from meanfield.data.layout import layout_of
+from meanfield.data.errors import InputError, notify, one_of, real_number, shown
+from meanfield.data.headcount import largest_remainder
+from meanfield.data.layout import layout_of, type_counts
 from meanfield.data.policy import Policy
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_USERS = 10**10
+DEFAULT_AGENTS = 100_000
 MAX_POLICIES = 16
 STARTS = ("mean", "stationary")
 Others = Mapping[Policy | str, float]
@@ -55,72 +57,58 @@ class Lineup:
         return roster(self.economy, self.labels, self.sizes)
 
     @cached_property
+    def user_type(self) -> Array:
+        """[cohort]."""
+        return np.arange(self.sizes.size) % len(self.economy.types)
+
+    @cached_property
     def rules(self) -> Rules:
-        economy, users = self.economy, self.users
-        urgency = np.tile(economy.urgencies, self.sizes.size)
-        cohort = np.arange(urgency.size) // len(economy.urgencies)
+        economy, layout = self.economy, layout_of(self.economy)
+        resources = layout.caps.size
+        accounts = np.full((resources, resources), -1)
+        for r, rates in enumerate(economy.exchange):
+            usable = [q for q in np.roll(range(resources), -r) if rates[q]]
+            accounts[r, : len(usable)] = usable
+        # The copies are writable, as they would be after pickling: numba compiles for each kind.
         return Rules(
-            users=users,
-            urgencies=len(economy.urgencies),
-            to_all=economy.redistribution == "all",
-            places=layout_of(economy).priority * users,
-            general=layout_of(economy).general * users,
-            cap=layout_of(economy).caps,
-            stride=layout_of(economy).strides,
-            weight=layout_of(economy).weights,
-            usable=np.array(economy.exchange, dtype=bool),
-            served=urgency * economy.nominal_payoff,
-            impatience=np.where(urgency > 0, urgency, 1.0),
-            user_type=(cohort % len(economy.types)).astype(np.uint16),
+            users=self.users,
+            payment=PAYMENTS.index(economy.payment),
+            redistribution=REDISTRIBUTIONS.index(economy.redistribution),
+            nominal_payoff=float(economy.nominal_payoff),
+            impatience=layout.impatience.astype(float),
+            places=layout.priority * float(self.users),
+            general=layout.general * float(self.users),
+            cap=layout.caps.astype(np.int64),
+            stride=layout.strides.astype(np.int64),
+            weight=layout.weights.astype(np.int64),
+            accounts=accounts,
         )
 
-    @cached_property
-    def transitions(self) -> Array:
-        """[resource, group, next urgency]."""
-        by_cohort = [user_type.transitions for user_type in self.economy.types] * len(self.policies)
-        return np.concatenate(by_cohort, axis=1)
+    def payoff(self, use: Array, waited: Array) -> Array:
+        """[..., urgency], from the rounds [..., urgency, outcome] and the delay suffered."""
+        served = np.multiply(self.economy.urgencies, self.economy.nominal_payoff)
+        return np.asarray(use[..., :ABSTAIN].sum(axis=-1) * served - waited * self.rules.impatience)
 
     @cached_property
-    def policy_rows(self) -> tuple[Array, Array]:
-        """The distinct rows [row, action] in parts of 2^32, and each [resource, cell]'s row."""
-        actions = max(policy.probabilities.shape[4] for policy in self.policies)
-        known: dict[bytes, int] = {}
-        index = np.empty(
-            (len(self.economy.resources), *self.sizes.shape, *layout_of(self.economy).shape[2:]),
-            int,
-        )
-        for p, policy in enumerate(self.policies):
-            for t, r, u in np.ndindex(layout_of(self.economy).shape[:3]):
-                table = policy.probabilities[t, r, u]
-                parts = whole_parts(np.pad(table, ((0, 0), (0, actions - table.shape[1]))))
-                index[r, p, t, u] = [known.setdefault(row.tobytes(), len(known)) for row in parts]
-        rows = np.frombuffer(b"".join(known), np.int64).reshape(-1, actions)
-        return rows, index.reshape(len(index), -1)
+    def _first_morning(self) -> tuple[Array, Array]:
+        """The chances [type, urgency, karma state] of a user's start, and each account's total."""
+        economy, layout, morning = self.economy, layout_of(self.economy), self.morning
+        if morning is None:
+            nearness = (1 - np.abs(economy.accounts - layout.mean_karma)).clip(0).prod(axis=1)
+            morning = layout.urgency_shares[:, 0, :, None] * nearness
+        within = morning / morning.sum(axis=(1, 2), keepdims=True)
+        return within, np.rint(self.users * (layout.shares @ within.sum(axis=1) @ economy.accounts))
 
     def starting_counts(self, rng: np.random.Generator) -> Array:
         """[cohort, urgency, karma state], with each account's total as near its mean as can be."""
-        economy = self.economy
-        morning = self.morning
-        if morning is None:
-            nearness = 1 - np.abs(economy.accounts - layout_of(economy).mean_karma)
-            morning = layout_of(economy).urgency_shares[:, 0, :, None] * nearness.clip(0).prod(
-                axis=1
-            )
-        within = morning / morning.sum(axis=(1, 2), keepdims=True)
-        counts = np.zeros((self.sizes.size, *morning.shape[1:]), np.int64)
+        layout, (within, totals) = layout_of(self.economy), self._first_morning
+        counts = np.zeros((self.sizes.size, *within.shape[1:]), np.int64)
         for cohort, size in enumerate(self.sizes.flat):
-            chances = within[cohort % len(within)]
+            chances = within[self.user_type[cohort]]
             counts[cohort][chances > 0] = rng.multinomial(size, chances[chances > 0])
         # The stock picks the equilibrium, so it must not be left to sampling noise.
-        totals = np.rint(
-            self.users * (layout_of(economy).shares @ within.sum(axis=1) @ economy.accounts)
-        )
         for balance, cap, stride, total in zip(
-            economy.accounts.T,
-            layout_of(economy).caps,
-            layout_of(economy).strides,
-            totals,
-            strict=True,
+            self.economy.accounts.T, layout.caps, layout.strides, totals, strict=True
         ):
             while missing := int(total) - int((counts @ balance).sum()):
                 movable = counts * (balance < cap if missing > 0 else balance > 0)
@@ -129,21 +117,17 @@ class Lineup:
                 counts += np.roll(moved, stride * np.sign(missing), axis=2) - moved
         return counts
 
-    def starting_pool(self, held: Array) -> Array:
-        """[resource]: a stationary start keeps the rest of the stock where accounts overflow."""
-        economy = self.economy
-        pool = np.zeros(held.size, np.int64)
+    def starting_books(self, rng: np.random.Generator, replicates: int) -> Books:
+        """[resource, replicate]. A stationary start keeps in the pool what overflows accounts."""
+        layout = layout_of(self.economy)
+        pool = np.zeros((layout.caps.size, replicates), np.int64)
         if self.morning is not None:
-            holding = self.morning.sum(axis=(0, 1)) @ economy.accounts
-            for weights in layout_of(economy).stock_weights:
-                r = int(
-                    np.argmax(
-                        (weights > 0) * (1 + holding / np.maximum(layout_of(economy).caps, 1))
-                    )
-                )
-                missing = weights @ (layout_of(economy).mean_karma - holding)
+            holding = self.morning.sum(axis=(0, 1)) @ self.economy.accounts
+            for weights in layout.stock_weights:
+                r = np.argmax((weights > 0) * (1 + holding / np.maximum(layout.caps, 1)))
+                missing = weights @ (layout.mean_karma - holding)
                 pool[r] = max(round(self.users * missing / weights[r]), 0)
-        return pool
+        return Books(pool, rng.integers(layout.weights[:, None], size=pool.shape))
 
 
 def roster(economy: Economy, labels: tuple[str, ...], sizes: Array) -> pd.DataFrame:
@@ -161,43 +145,34 @@ def roster(economy: Economy, labels: tuple[str, ...], sizes: Array) -> pd.DataFr
     )
 
 
-def whole_parts(probabilities: Array) -> Array:
-    """Rows as integers that sum to 2^32. Each is within 1 of its share, and 0 stays 0."""
-    cumulative = probabilities.cumsum(axis=-1)
-    edges = np.rint(cumulative / cumulative[..., -1:] * 2**32).astype(np.int64)
-    return np.asarray(np.diff(edges, axis=-1, prepend=0))
+def default_agents(economy: Economy) -> int:
+    return economy.population or DEFAULT_AGENTS
 
 
-def largest_remainder(total: int, shares: Array) -> Array:
-    exact = total * shares / shares.sum()
-    counts = np.floor(exact + 1e-9).astype(np.int64)
-    counts[np.argsort(np.round(counts - exact, 9), kind="stable")[: total - counts.sum()]] += 1
-    return np.asarray(counts)
-
-
-def type_counts(economy: Economy, agents: int) -> Array:
-    users = whole_number("agents", agents, 1, MAX_USERS)
-    counts = largest_remainder(users, layout_of(economy).shares)
-    if not counts.all():
-        enough = np.ceil(1 / layout_of(economy).shares.min())
-        raise InputError(
-            f"agents: {users:,} leaves the type {economy.type_names[counts.argmin()]!r} without a "
-            f"user, and every type needs one; use {enough:,.0f} or more"
-        )
-    return counts
-
-
-def line_up(source: Policy | Prediction, agents: int, others: Others | None, start: str) -> Lineup:
+def policy_of(source: Policy | Prediction) -> Policy:
     policy = source if isinstance(source, Policy) else getattr(source, "policy", None)
-    if not isinstance(policy, Policy):
-        raise InputError(f"{shown(source)} is neither an equilibrium nor a policy; solve it first")
+    if isinstance(policy, Policy):
+        return policy
+    if isinstance(source, str | os.PathLike):
+        hint = f"play meanfield.solve({shown(str(source))}), or Equilibrium.load of a saved one"
+    else:
+        hint = "play what meanfield.solve returns"
+    raise InputError(f"source: {shown(source)} is neither an equilibrium nor a policy; {hint}")
+
+
+def line_up(
+    source: Policy | Prediction, agents: int | None, others: Others | None, start: str
+) -> Lineup:
+    policy = policy_of(source)
     economy, morning = policy.economy, None
     if one_of("start", start, STARTS) == "stationary":
         if isinstance(source, Policy):
             raise InputError("start: a bare policy has no stationary distribution; use 'mean'")
         morning = source.distribution[:, 0]
+    if others is not None and not hasattr(others, "items"):
+        raise InputError(f"others: {shown(others)} is not a mapping, such as {{'random': 0.1}}")
     policies, labels, shares = [policy], ["main"], []
-    for other, share in (others or {}).items():
+    for other, share in () if others is None else others.items():
         if isinstance(other, Policy):
             policies.append(Policy(economy, other.probabilities))
         else:
@@ -209,7 +184,8 @@ def line_up(source: Policy | Prediction, agents: int, others: Others | None, sta
             f"others: give fewer than {MAX_POLICIES}, with shares that sum to 1 or less"
         )
     split = np.array([max(1 - sum(shares), 0), *shares])
-    sizes = np.array([largest_remainder(count, split) for count in type_counts(economy, agents)]).T
+    by_type = type_counts(economy, default_agents(economy) if agents is None else agents)
+    sizes = np.array([largest_remainder(count, split) for count in by_type]).T
     for label, share, size in zip(labels, split, sizes.sum(axis=1), strict=True):
         if share > 1e-9 and not size:
             notify(f"others: a share of {share:g} rounds to no user for the policy {label!r}")

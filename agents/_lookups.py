@@ -6,52 +6,106 @@ from functools import lru_cache
 
 import numpy as np
 
-from agents._kernels import counts, per_user
-from agents._lineup import Lineup, whole_parts
+from agents._kernels.counts import Chances
+from agents._kernels.game import Choices
+from agents._kernels.lanes import SMALL_TABLE
 from meanfield.data.economy import Array
+from meanfield.data.layout import layout_of
+from meanfield.data.policy import Policy
+
+Policies = tuple[Policy, ...]
+_ENTRIES_AT_ONCE = 2**16
+_CACHED_BYTES = 2**20
+
+
+def whole_parts(probabilities: Array) -> Array:
+    """Rows as integers that sum to 2^32. Each is within 1 of its share, and 0 stays 0."""
+    cumulative = probabilities.cumsum(axis=-1)
+    edges = np.rint(cumulative / cumulative[..., -1:] * 2**32).astype(np.int64)
+    return np.asarray(np.diff(edges, axis=-1, prepend=0))
 
 
 def alias_table(parts: Array) -> tuple[Array, int]:
     """Walker's alias tables for rows of integers that sum to 2^32, exactly, and their bits."""
     bits = max(int(parts.shape[1] - 1).bit_length(), 1)
+    pieces = np.array_split(parts, 1 + min(parts.size // _ENTRIES_AT_ONCE, len(parts) - 1))
+    return np.concatenate([_alias_rows(piece, bits) for piece in pieces]), bits
+
+
+def _alias_rows(parts: Array, bits: int) -> Array:
+    """Lay the poor columns' deficits end to end, and beside them the rich columns' surpluses.
+
+    A poor column takes all from the rich one beside its start. A rich one that is so overdrawn
+    takes that from the next. Each row balances exactly, so no column takes from another row.
+    """
     width, full = 1 << bits, 2**32 >> bits
-    left = np.pad(parts, ((0, 0), (0, width - parts.shape[1])))
-    table, rows = np.zeros(left.shape, np.int64), np.arange(len(left))
-    open_ = np.ones(left.shape, bool)
-    for _ in range(width):
-        poorest = np.where(open_, left, 2**33).argmin(axis=1)
-        richest = np.where(open_, left, -1).argmax(axis=1)
-        own = left[rows, poorest]
-        table[rows, poorest] = np.where(own < full, own << bits | richest, poorest)
-        left[rows, richest] -= full - own
-        open_[rows, poorest] = False
-    return table.astype(np.uint32), bits
+    own = np.pad(parts, ((0, 0), (0, width - parts.shape[1]))).ravel()
+    poor, rich = np.flatnonzero(own < full), np.flatnonzero(own > full)
+    deficits = np.append(0, (full - own[poor]).cumsum())
+    surpluses = (own[rich] - full).cumsum()
+    alternative = np.arange(own.size)
+    alternative[poor] = rich[np.searchsorted(surpluses, deficits[:-1], side="right")]
+    overdrawn = deficits[np.searchsorted(deficits, surpluses)] - surpluses
+    own[rich] = full - overdrawn
+    alternative[rich] = np.where(overdrawn > 0, np.roll(rich, -1), rich)
+    return np.asarray(own % full << bits | alternative % width, np.uint32).reshape(-1, width)
 
 
-@lru_cache(maxsize=4)
-def choices_of(lineup: Lineup) -> per_user.Choices:
-    rows, index = lineup.policy_rows
+@lru_cache(maxsize=2)
+def policy_rows(policies: Policies) -> tuple[Array, Array]:
+    """The distinct rows [row, action] in parts of 2^32, and their index [r, cohort, u, k]."""
+    actions = max(policy.probabilities.shape[4] for policy in policies)
+    types, resources, urgencies, karma_states = layout_of(policies[0].economy).shape
+    known: dict[bytes, int] = {}
+    index = np.empty((resources, len(policies) * types, urgencies, karma_states), np.uint32)
+    parts = np.zeros((karma_states, actions), np.int64)
+    as_bytes = parts.view(f"V{8 * actions}")[:, 0]
+    for r, cohort, u in np.ndindex(index.shape[:3]):
+        table = policies[cohort // types].probabilities[cohort % types, r, u]
+        parts[:, table.shape[1] :], parts[:, : table.shape[1]] = 0, whole_parts(table)
+        index[r, cohort, u] = [known.setdefault(row, len(known)) for row in as_bytes.tolist()]
+    return np.frombuffer(b"".join(known), np.int64).reshape(-1, actions), index
+
+
+def _moves(policies: Policies) -> Array:
+    """[r, won, cohort, u, next urgency]. The axis `won` has one entry if it changes nothing."""
+    economy = policies[0].economy
+    chains = np.array([[t.transitions, t.after_priority] for t in economy.types] * len(policies))
+    return chains[:, : 1 if layout_of(economy).exogenous else 2].swapaxes(0, 2)
+
+
+@lru_cache(maxsize=2)
+def choices_of(policies: Policies) -> Choices:
+    rows, index = policy_rows(policies)
     policy, policy_bits = alias_table(rows)
-    resources, _, urgencies = lineup.transitions.shape
-    moves, move_bits = alias_table(whole_parts(lineup.transitions.reshape(-1, urgencies)))
-    return per_user.Choices(
-        (index << policy_bits).astype(np.uint32),
-        policy.ravel(),
+    chains = _moves(policies).swapaxes(1, 2)
+    _, _, outcomes, urgencies, _ = chains.shape
+    moves, move_bits = alias_table(whole_parts(chains.reshape(-1, urgencies)))
+    moves = moves.reshape(*chains.shape[:2], -1)
+    index = index.reshape(*index.shape[:2], -1)
+    shared = index[0].size * policy[0].nbytes > _CACHED_BYTES
+    return Choices(
+        policy.reshape(1, 1, -1) if shared else policy[index].reshape(*index.shape[:2], -1),
+        index if shared else np.empty((*index.shape[:2], 0), index.dtype),
         policy_bits,
-        moves.reshape(resources, -1),
+        np.pad(moves, ((0, 0), (0, 0), (0, max(SMALL_TABLE - moves.shape[2], 0)))),
         move_bits,
+        (outcomes - 1) * urgencies,
     )
 
 
-@lru_cache(maxsize=4)
-def chances_of(lineup: Lineup) -> counts.Chances:
-    rows, index = lineup.policy_rows
-    moves, accounts = lineup.transitions, lineup.economy.accounts
+@lru_cache(maxsize=2)
+def chances_of(policies: Policies) -> Chances:
+    (rows, index), economy, chains = policy_rows(policies), policies[0].economy, _moves(policies)
+    resources, outcomes, cohorts, urgencies, _ = chains.shape
+    moves, groups = chains.reshape(resources, -1, urgencies), np.arange(cohorts * urgencies)
     remaining = moves[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
-    return counts.Chances(
-        index.astype(np.uint32),
+    return Chances(
+        index.reshape(resources, -1),
         rows.cumsum(axis=1) / 2**32,
         np.divide(moves, remaining, np.ones(moves.shape), where=remaining > 0),
-        np.repeat(np.arange(moves.shape[1], dtype=np.uint16), len(accounts)),
-        np.tile(accounts.T, moves.shape[1]).copy(),
+        np.repeat(groups.astype(np.uint16), len(economy.accounts)),
+        np.tile(economy.accounts.T, moves.shape[1]).copy(),
+        groups // urgencies % len(economy.types),
+        (outcomes - 1) * index[0].size,
     )

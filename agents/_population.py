@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents._engines import PerUserRun
-from agents._kernels import per_user
-from agents._kernels.rules import ABSTAIN, CLEARING_BID, DELAY, GENERAL, PRIORITY, SERIES
+from agents._kernels.per_user import BID, CLEAR, MOVE, PAY, REDISTRIBUTE
+from agents._kernels.rules import ABSTAIN, CLEARING_BID, DELAY, GENERAL, PRIORITY
 from agents._lineup import Lineup, Others, Prediction, line_up
-from agents._memory import runs_that_fit
-from agents._simulate import checked_seed
+from agents._machine import runs_that_fit
+from agents._per_user_run import PerUserRun
+from agents._schedule import checked_seed
+from agents._seating import unpacked
 from meanfield.data.economy import OUTCOMES, Array, Economy, frozen
 from meanfield.data.errors import InputError, whole_number
 from meanfield.data.frames import describe_state, karma_columns
@@ -33,7 +34,8 @@ class Round:
     """What happened in one round. Arrays run over users, then over accounts.
 
     `bids` has -1 for abstaining. `karma` is as the round opened, `payments` left each account,
-    and `refunds` went into the account of this round's resource.
+    and `refunds` went into the account of this round's resource, from the peer or from all. Under
+    pairs, `clearing_bid` is the lowest bid that won.
     """
 
     day: int
@@ -71,14 +73,14 @@ class Population:
     """N users on the per-user engine, between two rounds.
 
     The parameters are those of `simulate`. Left to itself, a population plays exactly the first
-    replicate of `simulate` with the same seed.
+    replicate of `simulate` with the same seed. A copy or a pickle goes on as the original does.
     """
 
     def __init__(
         self,
         source: Policy | Prediction,
         *,
-        agents: int,
+        agents: int | None = None,
         seed: int | None = None,
         start: str = "mean",
         others: Others | None = None,
@@ -87,9 +89,11 @@ class Population:
         self._lineup = lineup = line_up(source, agents, others, start)
         needed = lineup.users * _STEP_BYTES_PER_USER_AND_RESOURCE * len(lineup.economy.resources)
         runs_that_fit(lineup.users, "agents", needed, 0)
-        self._run = PerUserRun(lineup, np.random.SeedSequence(self._seed, spawn_key=(0,)), False)
-        self._present = slice(lineup.users)
-        self._rounds = 0
+        run = PerUserRun(lineup, np.random.SeedSequence(self._seed, spawn_key=(0,)))
+        self._seats = run.seating.seats()[0]
+        self._types = lineup.user_type.repeat(lineup.sizes.ravel())
+        # A step plays a fork and then replaces this pair, so nothing can stop it halfway.
+        self._state = run, 0
 
     @property
     def economy(self) -> Economy:
@@ -102,7 +106,7 @@ class Population:
     @property
     def day(self) -> int:
         """The day of the next round, from 0."""
-        return self._rounds // len(self.economy.resources)
+        return self._state[1] // len(self.economy.resources)
 
     @property
     def resource(self) -> str:
@@ -112,17 +116,17 @@ class Population:
     @property
     def types(self) -> Array:
         """[user]: the names of the users' types."""
-        return frozen(np.array(self.economy.type_names)[self._lineup.rules.user_type[self._groups]])
+        return frozen(np.array(self.economy.type_names)[self._types])
 
     @property
     def urgencies(self) -> Array:
         """[user]: the urgencies that the users bring to the next round."""
-        return frozen(np.array(self.economy.urgencies)[self._groups % len(self.economy.urgencies)])
+        return frozen(np.array(self.economy.urgencies)[self._levels(None)])
 
     @property
     def karma(self) -> Array:
         """[user, resource]: a copy of the balances."""
-        return frozen(self._run.game.users.karma[:, self._present].T.astype(np.int64))
+        return self._karma_in(self._run)
 
     @property
     def max_bids(self) -> Array:
@@ -132,7 +136,7 @@ class Population:
     @property
     def stock(self) -> tuple[int, ...]:
         """The conserved integer of each group of connected accounts, counted afresh."""
-        return self._run.stock()
+        return tuple(self._run.stock()[0].tolist())
 
     def step(self, *, urgencies: ArrayLike | None = None, bids: ArrayLike | None = None) -> Round:
         """Play the next round.
@@ -150,38 +154,38 @@ class Population:
         InputError
             If a value is infeasible. The population is then unchanged.
         """
-        game, r, present = self._run.game, self._r, self._present
-        levels = self._levels(urgencies)
+        levels, before = self._levels(urgencies), self.karma
         outside = None if bids is None else self._feasible(bids, levels)
-        game.users.group[present] = game.users.calm_group[present] + levels
-        row, before = np.zeros(len(SERIES)), self.karma
-        per_user.draw_bids(game, r)
+        run, r, seats = self._run.fork(), self._r, self._seats
+        users, notes = run.game.users, run.game.scratch.notes[:, 0]
+        users.urgency.put(seats, levels)
+        run.play_stages(r, BID)
         if outside is not None:
             given = ~np.isnan(outside)
-            game.users.action[present][given] = outside[given] + 1
-        per_user.clear(game, r, row)
-        per_user.pay(game, r)
-        after_payment = self.karma
-        per_user.redistribute(game, r, row)
-        placed = game.users.action[present].astype(np.int64) - 1
-        won = game.users.won[present] >= per_user.CHOSEN
-        delay_cost = game.rules.impatience[self._groups] * row[DELAY] * ~won
+            users.action.put(seats[given], outside[given].astype(np.int16) + 1)
+        run.play_stages(r, CLEAR | PAY)
+        after_payment = self._karma_in(run)
+        run.play_stages(r, REDISTRIBUTE | MOVE)
+        placed, won = users.action.take(seats).astype(np.int64) - 1, unpacked(users.won).take(seats)
+        needs = np.array(self.economy.urgencies)[levels]
+        delay_cost = run.game.rules.impatience[levels] * notes[DELAY] * ~won
         record = Round(
             day=self.day,
             resource=self.resource,
-            clearing_bid=int(row[CLEARING_BID]),
-            delay=float(row[DELAY]),
-            urgencies=self.urgencies,
+            clearing_bid=int(notes[CLEARING_BID]),
+            delay=float(notes[DELAY]),
+            urgencies=frozen(needs),
             karma=before,
             bids=frozen(placed),
             won=frozen(won),
             payments=frozen(before - after_payment),
-            refunds=frozen((self.karma - after_payment)[:, r]),
-            payoffs=frozen(np.where(placed < 0, 0, game.rules.served[self._groups] - delay_cost)),
+            refunds=frozen((self._karma_in(run) - after_payment)[:, r]),
+            payoffs=frozen(
+                np.where(placed < 0, 0, needs * self.economy.nominal_payoff - delay_cost)
+            ),
             _lineup=self._lineup,
         )
-        per_user.move(game, r)
-        self._rounds += 1
+        self._state = run, self._state[1] + 1
         return record
 
     def trace(self, days: int) -> pd.DataFrame:
@@ -204,11 +208,15 @@ class Population:
 
     @property
     def _r(self) -> int:
-        return self._rounds % len(self.economy.resources)
+        return self._state[1] % len(self.economy.resources)
 
     @property
-    def _groups(self) -> Array:
-        return self._run.game.users.group[self._present]
+    def _run(self) -> PerUserRun:
+        return self._state[0]
+
+    def _karma_in(self, run: PerUserRun) -> Array:
+        karma = run.game.users.karma
+        return frozen(karma.reshape(len(karma), -1)[:, self._seats].T.astype(np.int64))
 
     def _one_each(self, name: str, values: ArrayLike) -> Array:
         try:
@@ -221,7 +229,7 @@ class Population:
     def _levels(self, urgencies: ArrayLike | None) -> Array:
         known = np.array(self.economy.urgencies)
         if urgencies is None:
-            return np.asarray(self._groups % known.size)
+            return np.asarray(self._run.game.users.urgency.take(self._seats))
         given = self._one_each("urgencies", urgencies)
         levels = np.searchsorted((known[1:] + known[:-1]) / 2, given)
         unknown = ~np.isclose(given, known[levels], rtol=1e-6, atol=0)
@@ -239,7 +247,7 @@ class Population:
             user = infeasible.argmax()
             state = describe_state(
                 self.economy,
-                self._lineup.rules.user_type[self._groups[user]],
+                self._types[user],
                 self._r,
                 levels[user],
                 self.karma[user] @ layout_of(self.economy).strides,

@@ -2,48 +2,44 @@
 
 from __future__ import annotations
 
-import secrets
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from agents._engines import ENGINES, PerUserRun, day_cost
-from agents._kernels.rules import PRICE, SERIES, WINNERS
+from agents._engines import ENGINES
+from agents._kernels.rules import COLUMNS, HEADCOUNTS, PAID, PRICE, SERIES, SQUARE
 from agents._lineup import Lineup, Others, Prediction, line_up
-from agents._memory import cores, runs_that_fit
+from agents._per_user_run import PerUserRun
 from agents._raw import STRETCHES, PerUser, Raw, Totals
+from agents._run import Run
+from agents._schedule import (
+    DEFAULT_BURN_IN,
+    DEFAULT_DAYS,
+    DEFAULT_REPLICATES,
+    Schedule,
+    checked_schedule,
+    preflight,
+)
 from agents._simulation import Simulation
-from meanfield.data.economy import Array, Economy
-from meanfield.data.errors import one_of, whole_number
-from meanfield.data.layout import layout_of
+from meanfield.data.economy import Array
+from meanfield.data.errors import InputError, shown
 from meanfield.data.policy import Policy
 
-DEFAULT_AGENTS = 100_000
-DEFAULT_DAYS = 500
-DEFAULT_BURN_IN = 300
-DEFAULT_REPLICATES = 8
-MAX_DAYS = 10**7
-MAX_REPLICATES = 10_000
-MAX_THREADS = 1024
+Progress = Callable[[float], None]
 # About a tenth of a second between looks at progress and at Ctrl-C.
-_CHUNK_COST = 25_000_000
+_CHUNK_COST = 50_000_000
 
 
-class Schedule(NamedTuple):
-    days: int
-    burn_in: int
-    replicates: int
-    seed: int
-    engine: str
+class Batch(NamedTuple):
+    """What the replicates of one run yield."""
 
-
-class Replicate(NamedTuple):
     totals: Totals
-    series: Array
+    series: Array  # [day, resource, column]: summed over them
     users: PerUser | None
     conserved: bool
 
@@ -52,56 +48,10 @@ class _Stopped(Exception):
     pass
 
 
-def checked_seed(seed: int | None) -> int:
-    # A drawn seed stays below 2^53, which any reader of JSON keeps exact.
-    return secrets.randbits(48) if seed is None else whole_number("seed", seed, 0, 2**128)
-
-
-def checked_threads(threads: int | None) -> int:
-    return cores() if threads is None else whole_number("threads", threads, 1, MAX_THREADS)
-
-
-def checked_schedule(
-    days: int = DEFAULT_DAYS,
-    burn_in: int = DEFAULT_BURN_IN,
-    replicates: int = DEFAULT_REPLICATES,
-    seed: int | None = None,
-    engine: str = "agents",
-) -> Schedule:
-    return Schedule(
-        whole_number("days", days, 1, MAX_DAYS),
-        whole_number("burn_in", burn_in, 0, MAX_DAYS),
-        whole_number("replicates", replicates, 1, MAX_REPLICATES),
-        checked_seed(seed),
-        one_of("engine", engine, list(ENGINES)),
-    )
-
-
-def _footprint(economy: Economy, users: int, schedule: Schedule) -> tuple[int, int]:
-    """The bytes that a simulation takes for each thread, and those that it takes once."""
-    engine, resources = ENGINES[schedule.engine], len(economy.resources)
-    series = 8 * len(SERIES) * resources * (schedule.days + schedule.burn_in)
-    totals = 16 * resources * len(economy.types) * (int(layout_of(economy).caps.max()) + 200)
-    untracked = engine.bytes_needed(economy, users, False)
-    shared = engine.bytes_needed(economy, users, True) - untracked
-    return untracked + 2 * series, shared + 3 * series + totals * schedule.replicates
-
-
-def preflight(economy: Economy, users: int, schedule: Schedule, threads: int | None) -> int:
-    """The threads to use: no more than memory allows. Refuses a run that cannot fit at all."""
-    fit = runs_that_fit(users, schedule.engine, *_footprint(economy, users, schedule))
-    return min(checked_threads(threads), schedule.replicates, fit)
-
-
-def runs_at_once(economy: Economy, users: int, schedule: Schedule) -> int:
-    """How many whole simulations, on one thread each, fit in memory. Refuses if not even one."""
-    return runs_that_fit(users, schedule.engine, sum(_footprint(economy, users, schedule)), 0)
-
-
 def simulate(
     source: Policy | Prediction,
     *,
-    agents: int = DEFAULT_AGENTS,
+    agents: int | None = None,
     days: int = DEFAULT_DAYS,
     burn_in: int = DEFAULT_BURN_IN,
     replicates: int = DEFAULT_REPLICATES,
@@ -119,7 +69,7 @@ def simulate(
     source
         An equilibrium, or any feasible policy.
     agents
-        N, the number of users.
+        N, the number of users. By default the economy's `population`, or else 100,000.
     days, burn_in
         The days that are measured, and those played before them.
     replicates
@@ -141,15 +91,25 @@ def simulate(
     """
     schedule = checked_schedule(days, burn_in, replicates, seed, engine)
     lineup = line_up(source, agents, others, start)
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress: {shown(progress)} is not a function")
+    return play_out(ENGINES[schedule.engine], lineup, schedule, threads, progress)
+
+
+def play_out(
+    engine: type[Run],
+    lineup: Lineup,
+    schedule: Schedule,
+    threads: int | None,
+    progress: Progress | None,
+) -> Simulation:
     workers = preflight(lineup.economy, lineup.users, schedule, threads)
-    totals, users, conserved = [], None, True
-    series = _blank_series(lineup, schedule)
-    price_squares = np.zeros(series.shape[:2])
-    for replicate in _in_order(lineup, schedule, workers, progress):
-        totals.append(replicate.totals)
-        users, conserved = users or replicate.users, conserved and replicate.conserved
-        series += replicate.series
-        price_squares += np.square(replicate.series[..., PRICE])
+    totals, users, conserved, series = [], None, True, _blank_series(lineup, schedule)
+    for batch in _in_order(engine, lineup, schedule, workers, progress):
+        totals.append(batch.totals)
+        users, conserved = users or batch.users, conserved and batch.conserved
+        series += batch.series
+    series /= schedule.replicates * _divisors(lineup)
     return Simulation(
         agents=lineup.users,
         **schedule._asdict(),
@@ -159,39 +119,44 @@ def simulate(
         raw=Raw(
             lineup.labels,
             lineup.sizes,
-            Totals(*map(np.array, zip(*totals, strict=True))),
-            series / schedule.replicates,
-            price_squares / schedule.replicates,
+            Totals(*map(np.concatenate, zip(*totals, strict=True))),
+            series[..., : len(SERIES)],
+            series[..., SQUARE],
             users,
         ),
     )
 
 
 def _blank_series(lineup: Lineup, schedule: Schedule) -> Array:
-    return np.zeros((schedule.burn_in + schedule.days, len(lineup.economy.resources), len(SERIES)))
+    return np.zeros((schedule.burn_in + schedule.days, len(lineup.economy.resources), COLUMNS))
+
+
+def _divisors(lineup: Lineup) -> Array:
+    divisors = np.ones(COLUMNS)
+    divisors[HEADCOUNTS] = lineup.users
+    return divisors
 
 
 def _in_order(
-    lineup: Lineup, schedule: Schedule, workers: int, progress: Callable[[float], None] | None
-) -> Iterator[Replicate]:
-    """Replicates in their own order, whichever ends first, so that sums never depend on threads."""
-    played, stop = np.zeros(schedule.replicates), threading.Event()
+    engine: type[Run], lineup: Lineup, schedule: Schedule, workers: int, progress: Progress | None
+) -> Iterator[Batch]:
+    """Batches in their own order, whichever ends first, so that sums never depend on threads."""
+    batches = -(-schedule.replicates // engine.side_by_side(lineup.users))
+    played, stop = np.zeros(batches), threading.Event()
 
-    def run(number: int) -> Replicate:
+    def run(number: int) -> Batch:
         def advance(days: int) -> None:
             played[number] += days / (schedule.days + schedule.burn_in)
             if stop.is_set():
                 raise _Stopped
 
-        return _replicate(lineup, schedule, number, advance)
+        return _batch(engine, lineup, schedule, number, advance)
 
     pool = ThreadPoolExecutor(workers)
-    pending: deque[Future[Replicate]] = deque()
+    pending: deque[Future[Batch]] = deque()
     try:
-        for number in range(schedule.replicates):
-            for ahead in range(
-                number + len(pending), min(number + 2 * workers, schedule.replicates)
-            ):
+        for number in range(batches):
+            for ahead in range(number + len(pending), min(number + 2 * workers, batches)):
                 pending.append(pool.submit(run, ahead))
             finished = False
             while not finished:
@@ -204,38 +169,53 @@ def _in_order(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _replicate(
-    lineup: Lineup, schedule: Schedule, number: int, advance: Callable[[int], None]
-) -> Replicate:
+def _batch(
+    engine: type[Run],
+    lineup: Lineup,
+    schedule: Schedule,
+    number: int,
+    advance: Callable[[int], None],
+) -> Batch:
+    together, resources = engine.side_by_side(lineup.users), len(lineup.economy.resources)
+    wanted = min(together, schedule.replicates - number * together)
     seed = np.random.SeedSequence(schedule.seed, spawn_key=(number,))
-    run = ENGINES[schedule.engine](lineup, seed, tracked=number == 0)
-    chunk = max(_CHUNK_COST // day_cost(lineup.economy, lineup.users, schedule.engine), 1)
+    run = engine(lineup, seed, wanted, tracked=number == 0)
+    day_cost = together * resources * engine.round_cost(lineup.economy, lineup.users)
+    chunk, series = max(_CHUNK_COST // day_cost, 1), _blank_series(lineup, schedule)
     # Balances change slowly, so counting them every few days loses little.
-    sampled = np.zeros(schedule.burn_in + schedule.days, bool)
+    sampled = np.zeros(series.shape[:2], bool)
     sampled[schedule.burn_in :: min(max(schedule.days // 10, 1), 7)] = True
-    series, conserved, users = _blank_series(lineup, schedule), True, None
-    for begin, end, measured in (
-        (0, schedule.burn_in, False),
-        (schedule.burn_in, len(series), True),
-    ):
+    stretches = min(STRETCHES, schedule.days)
+    ends = [schedule.burn_in + schedule.days * part // stretches for part in range(stretches + 1)]
+    markets, conserved = [], True
+    for stretch, (begin, end) in enumerate(pairwise([0, *ends])):
         for first in range(begin, end, chunk):
             days = slice(first, min(first + chunk, end))
-            run.play_into(series[days], measured, sampled[days])
+            run.play_into(series[days].reshape(-1, COLUMNS), stretch > 0, sampled[days].ravel())
             advance(days.stop - first)
-        conserved = conserved and run.conserved()
+        markets.append(run.collect_market())
+        if stretch in (0, stretches):
+            conserved = conserved and run.conserved()
+    totals = _totals(run, np.stack(markets[1:], axis=1) / _divisors(lineup), np.diff(ends))
+    users = None
     if isinstance(run, PerUserRun) and number == 0:
-        kept = run.game.users
-        users = PerUser(
-            *(column[: lineup.users] for column in (kept.payoff, kept.active, kept.wins))
-        )
-    totals = Totals(*run.use_and_payoff(), run.tallies.karma, *_means(series[schedule.burn_in :]))
-    return Replicate(totals, series, users, conserved)
+        # Freeing each array as it is copied keeps the peak of memory down.
+        seating, seated = run.seating, list(run.game.histories)
+        del run
+        users = PerUser(*(seating.read(seated.pop(0))[0] for _ in PerUser._fields))
+    return Batch(Totals(*(part[:wanted].copy() for part in totals)), series, users, conserved)
 
 
-def _means(series: Array) -> tuple[Array, Array]:
-    """The `market` and the `stretches` of `Totals`."""
-    stretches = np.array_split(series, min(STRETCHES, len(series)))
-    sums = np.array([np.einsum("drc->rc", stretch) for stretch in stretches])
-    market = sums.sum(axis=0)
-    market[:, PRICE] = [np.sum(own[:, PRICE] * own[:, WINNERS]) for own in series.swapaxes(0, 1)]
-    return market / len(series), sums / np.reshape(list(map(len, stretches)), (-1, 1, 1))
+def _totals(run: Run, markets: Array, lengths: Array) -> Totals:
+    """`markets` [replicate, stretch, resource, column] are sums over `lengths` [stretch] days."""
+    lineup, (use, waited, karma, _) = run.lineup, run.tallies()
+    by_cohort = (len(use), use.shape[1], *lineup.sizes.shape, use.shape[3])
+    market = markets.sum(axis=1) / lengths.sum()
+    market[..., PRICE] = market[..., PAID]
+    return Totals(
+        np.moveaxis(use.reshape(*by_cohort, -1), 1, 3),
+        np.moveaxis(lineup.payoff(use, waited).reshape(by_cohort), 1, 3),
+        karma,
+        market[..., : len(SERIES)],
+        markets[..., : len(SERIES)] / lengths[:, None, None],
+    )

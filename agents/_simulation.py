@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from agents._estimate import Estimate, estimate
-from agents._kernels.rules import CHANCE, SERIES
+from agents._kernels.rules import SERIES
 from agents._lineup import roster
 from agents._raw import Raw
 from meanfield.data.economy import MEASURES, Array, Economy
@@ -22,7 +22,6 @@ NO_HISTORIES = (
     "engine: 'counts' follows how many users are in each state, so it has no per-user histories; "
     "use the engine 'agents'"
 )
-SHOWN_SERIES = {name: column for column, name in enumerate(SERIES) if column != CHANCE}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,9 +68,7 @@ class Simulation:
     def market(self) -> dict[str, dict[str, Estimate]]:
         """By resource, the means of the daily series."""
         return {
-            name: {
-                key: estimate(self.raw.market_values()[:, r, c]) for key, c in SHOWN_SERIES.items()
-            }
+            name: {key: estimate(self.raw.market_values()[:, r, c]) for c, key in enumerate(SERIES)}
             for r, name in enumerate(self.economy.resource_names)
         }
 
@@ -100,7 +97,7 @@ class Simulation:
             {
                 "day": np.repeat(days, len(names)),
                 "resource": np.tile(names, days.size),
-                **{key: self.raw.series[:, :, c].ravel() for key, c in SHOWN_SERIES.items()},
+                **{key: self.raw.series[:, :, c].ravel() for c, key in enumerate(SERIES)},
             }
         )
 
@@ -155,17 +152,6 @@ class Simulation:
             f"<Simulation of {self.economy.name!r}: {self.agents:,} users, "
             f"{self.replicates} x {self.days:,} days; welfare {by_type}>"
         )
-
-    # Until validation has moved to `raw`.
-    _lineup = property(lambda self: self.raw)
-    _totals = property(lambda self: self.raw.totals)
-    _users = property(lambda self: self.raw.users)
-    _series_mean = property(lambda self: self.raw.series)
-    _welfare_values = property(lambda self: self.raw.welfare_values)
-    _use_values = property(lambda self: self.raw.use_values)
-    _karma_values = property(lambda self: self.raw.karma_values)
-    _price_half_width = property(lambda self: self.raw.price_half_width)
-    _settings = property(lambda self: lambda: settings_of(self))
 
 
 def settings_of(run: Simulation) -> dict[str, Any]:

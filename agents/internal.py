@@ -3,14 +3,14 @@
 Internal: it may change in any release. A run's totals are in `Simulation.raw`.
 """
 
-from agents._deviator import deviation_gain, measured_market
+from agents._deviator import MeasuredMarket, deviation_gain, measure_market, measured_market
 from agents._engines import ENGINES, day_cost, quicker_engine
 from agents._estimate import estimate, half_widths, ratio_values, student_quantile
+from agents._given_days import PlayedDays, play_days
 from agents._kernels.rules import DELAY, MEAN_KARMA, PRICE
-from agents._lineup import STARTS, type_counts
-from agents._memory import cores
-from agents._simulate import (
-    DEFAULT_AGENTS,
+from agents._lineup import DEFAULT_AGENTS, STARTS, default_agents
+from agents._machine import cores
+from agents._schedule import (
     DEFAULT_BURN_IN,
     DEFAULT_DAYS,
     DEFAULT_REPLICATES,
@@ -24,11 +24,16 @@ from agents._simulate import (
     runs_at_once,
 )
 from agents._simulation import NO_HISTORIES, plain, settings_of
+from agents._storage import simulation_from_bytes, simulation_to_bytes
+from agents._turns import take_turns
+from meanfield.data.layout import type_counts
 
 __all__ = [
     "DEFAULT_AGENTS", "DEFAULT_BURN_IN", "DEFAULT_DAYS", "DEFAULT_REPLICATES", "DELAY", "ENGINES",
-    "MAX_DAYS", "MAX_REPLICATES", "MEAN_KARMA", "NO_HISTORIES", "PRICE", "STARTS", "Schedule",
-    "checked_schedule", "checked_seed", "checked_threads", "cores", "day_cost", "deviation_gain",
-    "estimate", "half_widths", "measured_market", "plain", "preflight", "quicker_engine",
-    "ratio_values", "runs_at_once", "settings_of", "student_quantile", "type_counts",
+    "MAX_DAYS", "MAX_REPLICATES", "MEAN_KARMA", "NO_HISTORIES", "PRICE", "STARTS",
+    "MeasuredMarket", "PlayedDays", "Schedule", "checked_schedule", "checked_seed",
+    "checked_threads", "cores", "day_cost", "default_agents", "deviation_gain", "estimate",
+    "half_widths", "measure_market", "measured_market", "plain", "play_days", "preflight",
+    "quicker_engine", "ratio_values", "runs_at_once", "settings_of", "simulation_from_bytes",
+    "simulation_to_bytes", "student_quantile", "take_turns", "type_counts",
 ]  # fmt: skip

@@ -1,30 +1,24 @@
-"""The numba decorator of the engines."""
+"""The numba decorators of the engines."""
 
 from __future__ import annotations
 
-import zlib
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
-import numba
+from numba.core.registry import cpu_target
+from numba.extending import register_jitable
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from meanfield.data.compiling import Function, compiler
 
-# Kernels call across these files, and numba's cache notices an edit only to a function's own.
-_SOURCES = zlib.crc32(b"".join(f.read_bytes() for f in sorted(Path(__file__).parent.glob("*.py"))))
+# Counting references to the arrays would cost more than a round of 100 users. The option that
+# turns it off is not public, and a numba without it only runs slower.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+kernel = compiler(Path(__file__).parent, no_cfunc_wrapper=True, **_OPTIONS)
+"""Compiled on first use and cached on disk, for calls from Python."""
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use, without the GIL, and cache on disk where any folder is writable.
-
-    Reference counting is off: its atomic operations would cost more than a round of 100 users.
-    So would passing the tuples of arrays from call to call, and hence all calls are inlined.
-    """
-    function.__qualname__ += f"_{_SOURCES:08x}"
-    jit: Any = numba.njit
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False, "forceinline": True}
-    try:
-        return cast(Function, jit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, jit(**options)(function))
+def inlined(function: Function) -> Function:
+    """A part of a kernel. It needs no wrapper for Python, which would take long to compile."""
+    known = {name: value for name, value in _OPTIONS.items() if hasattr(cpu_target.options, name)}
+    return cast(Function, register_jitable(forceinline=True, **known)(function))

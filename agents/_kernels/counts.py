@@ -1,32 +1,38 @@
 """The counts engine: the same game, played on the number of users in each state.
 
-A cell is g·karma states + k. Users in one cell are interchangeable, so binomial and
-hypergeometric draws on the counts have exactly the law of the per-user draws.
+A group g is cohort·urgencies + u, and a cell is g·karma states + k. Users in one cell are
+interchangeable, so binomial and hypergeometric draws on the counts have exactly the law of the
+per-user draws.
 """
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-from agents._kernels.compiled import kernel
+from agents._kernels.compiled import inlined, kernel
 from agents._kernels.rules import (
     ABSTAIN,
+    CLEARING_BID,
+    COLUMNS,
     DELAY,
     GENERAL,
     LEVEL,
+    LOSERS,
     MEAN_KARMA,
+    PAID,
     POOL,
+    PRICE,
     PRIORITY,
+    SECOND,
+    SQUARE,
+    TO_ACTIVE,
+    WINNERS,
     Books,
-    Margin,
     Rules,
     Tallies,
-    draw_places,
-    note_auction,
-    units_rounded_up,
 )
 from agents._kernels.samplers import binomial, hypergeometric
-from agents._kernels.streams import Array, Stream
+from agents._kernels.streams import Array, Stream, uniform
 
 
 class Chances(NamedTuple):
@@ -35,6 +41,9 @@ class Chances(NamedTuple):
     moves: Array  # [r, g, u]: the probability of next urgency u, given that it is not a lower one
     group: Array  # [cell]
     balance: Array  # [r, cell]
+    user_type: Array  # [g]
+    # Where winning changes urgency, winners wait for their move in cells this much further on.
+    after_priority: int
 
 
 class Scratch(NamedTuple):
@@ -43,6 +52,7 @@ class Scratch(NamedTuple):
     drawn: Array  # [slot]
     chosen: Array  # [slot]
     work: Array  # [slot]
+    winning: Array  # [slot]: winners whose price is not yet known
     eligible: Array  # [cell]: after payment
     after: Array  # [cell]: after redistribution
     outcomes: Array  # [g, outcome]
@@ -60,17 +70,17 @@ class Game(NamedTuple):
     lots: Stream
 
 
-@kernel
-def _pay(game: Game, r: int, cell: int, winners: int, bid: int, entries: int) -> int:
+@inlined
+def _pay(game: Game, r: int, cell: int, winners: int, price: int, entries: int) -> int:
     """Move winners to their cell after payment, or to `owing`. Returns the entries there."""
-    rules, scratch, due, paid_cell = game.rules, game.scratch, bid * game.rules.weight[r], cell
-    for later in range(r, r + rules.cap.size):
-        q = later % rules.cap.size
-        if rules.usable[r, q] and due > 0:
+    rules, scratch, due = game.rules, game.scratch, price * game.rules.weight[r]
+    paid_cell = cell + game.chances.after_priority
+    game.books.pool[r] += price * winners
+    for q in rules.accounts[r]:
+        if q >= 0 and due > 0:
             balance = game.chances.balance[q, cell]
             units = min(balance, due // rules.weight[q])
             paid_cell -= units * rules.stride[q]
-            game.books.held[q] -= units * winners
             due -= units * rules.weight[q]
             if due > 0 and units < balance:
                 entry = scratch.owing[:, entries]
@@ -80,8 +90,9 @@ def _pay(game: Game, r: int, cell: int, winners: int, bid: int, entries: int) ->
     return entries
 
 
-@kernel
+@inlined
 def _round_fractions(game: Game, entries: int) -> None:
+    """Systematic sampling, for each size of fraction from the least: some pay a whole unit."""
     scratch = game.scratch
     cell, users, account, remainder = (
         scratch.owing[0],
@@ -99,75 +110,78 @@ def _round_fractions(game: Game, entries: int) -> None:
                 payers += scratch.drawn[entry]
             if payers == 0:
                 continue
-            units = units_rounded_up(game.rules, game.books, q, owed, payers)
-            game.books.held[q] -= units
+            debt, weight = game.books.ledger[q] + payers * owed, game.rules.weight[q]
+            units, game.books.ledger[q] = debt // weight, debt % weight
             hypergeometric(game.lots, scratch.drawn[:entries], units, scratch.chosen, scratch.work)
             for entry in range(entries):
                 scratch.eligible[cell[entry]] += scratch.drawn[entry] - scratch.chosen[entry]
                 scratch.eligible[cell[entry] - game.rules.stride[q]] += scratch.chosen[entry]
 
 
-@kernel
+@inlined
 def _auction(game: Game, r: int, row: Array) -> None:
     """Draw the bids from the highest down until the places are gone, and take the payments.
 
-    Which losing bid a loser made changes nothing, so it is never drawn.
+    Of the losing bids only the highest can matter, so the others are never drawn.
     """
     rules, scratch, chances = game.rules, game.scratch, game.chances
-    cells, undecided, drawn, chosen = (
-        scratch.cells,
-        scratch.undecided,
-        scratch.drawn,
-        scratch.chosen,
-    )
+    cells, undecided, drawn = scratch.cells, scratch.undecided, scratch.drawn
     rows, at_most, slots = chances.policy_row[r], chances.at_most, 0
     for cell in range(game.counts.size):
         cells[slots], undecided[slots] = cell, game.counts[cell]
         slots += game.counts[cell] > 0
-        game.counts[cell] = scratch.eligible[cell] = scratch.after[cell] = 0
-    row[MEAN_KARMA] = game.books.held[r] / rules.users
-    places, action = draw_places(rules, r, game.lots), at_most.shape[1]
-    above = tied = paid = entries = 0
-    while action > 1 and above + tied < max(places, 1):
-        above, tied, action = above + tied, 0, action - 1
+        row[MEAN_KARMA] += game.counts[cell] * chances.balance[r, cell]
+        game.counts[cell] = 0
+    places = int(rules.places[r]) + (uniform(game.lots) < rules.places[r] % 1)
+    second, action, waiting = rules.payment == SECOND, at_most.shape[1], game.books.pool[r]
+    reached = entries = 0
+    while action > 1 and reached < max(places + second, 1):
+        above, action = reached, action - 1
         for slot in range(slots):
-            lower, reached = (
-                at_most[rows[cells[slot]], action - 1],
-                at_most[rows[cells[slot]], action],
-            )
+            lower, upto = at_most[rows[cells[slot]], action - 1], at_most[rows[cells[slot]], action]
             drawn[slot] = (
-                0 if lower == reached else binomial(game.lots, undecided[slot], 1 - lower / reached)
+                0 if lower == upto else binomial(game.lots, undecided[slot], 1 - lower / upto)
             )
             undecided[slot] -= drawn[slot]
-            tied += drawn[slot]
+            reached += drawn[slot]
+        if above < max(places, 1):
+            row[CLEARING_BID] = action - 1
         winners = drawn
-        if above + tied > places:
-            hypergeometric(game.lots, drawn[:slots], places - above, chosen, scratch.work)
-            winners = chosen
-        for slot in range(slots if tied else 0):
+        if reached > places:
+            hypergeometric(game.lots, drawn[:slots], places - above, scratch.chosen, scratch.work)
+            winners = scratch.chosen
+        # The second price is the bid at which the draws end.
+        priced = not second or reached > places or action == 1
+        for slot in range(slots if reached > above or action == 1 else 0):
             cell, g = cells[slot], chances.group[cells[slot]]
-            if winners[slot]:
-                entries = _pay(game, r, cell, winners[slot], action - 1, entries)
+            scratch.winning[slot] += winners[slot]
+            if priced and scratch.winning[slot]:
+                entries = _pay(game, r, cell, scratch.winning[slot], action - 1, entries)
+                scratch.winning[slot] = 0
             scratch.eligible[cell] += drawn[slot] - winners[slot]
             scratch.outcomes[g, PRIORITY] += winners[slot]
             scratch.outcomes[g, GENERAL] += drawn[slot] - winners[slot]
-        paid += (action - 1) * min(tied, places - above)
     active = rules.users
     for slot in range(slots):
         cell, g = cells[slot], chances.group[cells[slot]]
         idle = binomial(
             game.lots, undecided[slot], at_most[rows[cell], 0] / at_most[rows[cell], action - 1]
         )
-        scratch.eligible[cell] += undecided[slot] - (0 if rules.to_all else idle)
-        scratch.after[cell] += 0 if rules.to_all else idle
+        left_out = idle if rules.redistribution == TO_ACTIVE else 0
+        scratch.eligible[cell] += undecided[slot] - left_out
+        scratch.after[cell] += left_out
         scratch.outcomes[g, GENERAL] += undecided[slot] - idle
         scratch.outcomes[g, ABSTAIN] += idle
         active -= idle
     _round_fractions(game, entries)
-    note_auction(rules, game.books, r, Margin(places, action, above, tied, active, paid), row)
+    row[WINNERS], row[LOSERS] = min(places, active), max(active - places, 0)
+    row[DELAY] = max(row[LOSERS] / rules.general[r] - 1, 0.0)
+    row[PAID] = game.books.pool[r] - waiting
+    row[PRICE] = row[PAID] / max(row[WINNERS], 1.0)
+    row[SQUARE] = row[PRICE] * row[PRICE]
 
 
-@kernel
+@inlined
 def _redistribute(game: Game, r: int, row: Array) -> None:
     """One each to all who are eligible and have room, again and again; the rest by lottery."""
     scratch, books, balance = game.scratch, game.books, game.chances.balance[r]
@@ -198,39 +212,44 @@ def _redistribute(game: Game, r: int, row: Array) -> None:
         scratch.after[target] += scratch.eligible[cell] - scratch.chosen[slot]
         if scratch.chosen[slot]:
             scratch.after[target + stride] += scratch.chosen[slot]
-    books.held[r] += books.pool[r] - (left - lucky)
     books.pool[r] = left - lucky
-    row[POOL] = books.pool[r] / game.rules.users
+    row[POOL] = books.pool[r]
 
 
-@kernel
+@inlined
 def _move(game: Game, r: int) -> None:
     moves, after = game.chances.moves[r], game.scratch.after
     urgencies, karma_states = moves.shape[1], after.size // moves.shape[0]
     for g in range(moves.shape[0]):
+        calm = (g - g % urgencies) * karma_states % game.counts.size
         for k in range(karma_states):
-            left, u = after[g * karma_states + k], 0
+            cell = g * karma_states + k
+            left, u = after[cell], 0
+            after[cell] = game.scratch.eligible[cell] = 0
             while left:
                 moving = binomial(game.lots, left, moves[g, u])
-                game.counts[(g - g % urgencies + u) * karma_states + k] += moving
+                game.counts[calm + u * karma_states + k] += moving
                 left, u = left - moving, u + 1
 
 
 @kernel
-def play(game: Game, series: Array, measured: bool, sampled: Array) -> None:
-    """Play the days of `series` [day, r, column]. `sampled` [day] marks those that count karma."""
+def play(game: Game, measured: bool, sampled: Array, series: Array) -> None:
+    """Play whole days into `series` [round, column]. `sampled` marks rounds that count karma."""
     chances, tallies, outcomes = game.chances, game.tallies, game.scratch.outcomes
-    for day in range(series.shape[0]):
-        for r in range(series.shape[1]):
-            row = series[day, r]
-            for cell in range(game.counts.size if sampled[day] else 0):
-                user_type = game.rules.user_type[chances.group[cell]]
-                tallies.karma[user_type, r, chances.balance[r, cell]] += game.counts[cell]
-            _auction(game, r, row)
-            _redistribute(game, r, row)
-            _move(game, r)
-            for g in range(outcomes.shape[0]):
-                tallies.waited[r, g] += measured * outcomes[g, GENERAL] * row[DELAY]
-                for outcome in range(ABSTAIN + 1):
-                    tallies.use[r, g, outcome] += measured * outcomes[g, outcome]
-                    outcomes[g, outcome] = 0
+    for number in range(series.shape[0]):
+        r, row = number % game.rules.cap.size, series[number]
+        for cell in range(game.counts.size if sampled[number] else 0):
+            user_type = chances.user_type[chances.group[cell]]
+            tallies.karma[user_type, r, chances.balance[r, cell]] += game.counts[cell]
+        row[MEAN_KARMA] = 0
+        _auction(game, r, row)
+        _redistribute(game, r, row)
+        _move(game, r)
+        for column in range(COLUMNS):
+            tallies.market[r, column] += row[column]
+        for g in range(outcomes.shape[0]):
+            cohort, u = divmod(g, tallies.use.shape[2])
+            tallies.waited[r, cohort, u] += measured * outcomes[g, GENERAL] * row[DELAY]
+            for outcome in range(ABSTAIN + 1):
+                tallies.use[r, cohort, u, outcome] += measured * outcomes[g, outcome]
+                outcomes[g, outcome] = 0

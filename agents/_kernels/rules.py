@@ -1,43 +1,50 @@
-"""What both engines share: the game as arrays, and its arithmetic on totals.
+"""What both engines share: the rules as arrays, and the books that they keep.
 
-Axes: r resource, k karma state, a action (0 abstains, a bids a − 1), and g group, which is
-cohort·urgencies + urgency. A cohort is the users of one type that follow one policy.
+Axes: r resource, u urgency, k karma state, and a action (0 abstains, a bids a − 1). A cohort is
+the users of one type that follow one policy.
 """
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-from agents._kernels.compiled import kernel
-from agents._kernels.streams import Array, Stream, uniform
+from agents._kernels.streams import Array
 
 PRIORITY, GENERAL, ABSTAIN = range(3)
+PAYMENTS = ("bid", "second", "difference")
+OWN_BID, SECOND, DIFFERENCE = range(len(PAYMENTS))
+REDISTRIBUTIONS = ("all", "active", "peer")
+TO_ALL, TO_ACTIVE, TO_PEER = range(len(REDISTRIBUTIONS))
+
+# What is noted of each round. Two more columns serve the means and intervals of the price.
 SERIES = (
-    "clearing_bid", "win_probability", "price", "delay", "priority", "general", "redistribution",
-    "mean_karma", "pool",
+    "clearing_bid", "price", "delay", "priority", "general", "redistribution", "mean_karma", "pool",
 )  # fmt: skip
-CLEARING_BID, CHANCE, PRICE, DELAY, WINNERS, LOSERS, LEVEL, MEAN_KARMA, POOL = range(len(SERIES))
+COLUMNS = len(SERIES) + 2
+CLEARING_BID, PRICE, DELAY, WINNERS, LOSERS, LEVEL, MEAN_KARMA, POOL, PAID, SQUARE = range(COLUMNS)
+HEADCOUNTS = [WINNERS, LOSERS, MEAN_KARMA, POOL, PAID]  # noted as totals, and shown per user
 
 
 class Rules(NamedTuple):
     users: int
-    urgencies: int
-    to_all: bool  # redistribution to all, else to the active
+    payment: int
+    redistribution: int
+    nominal_payoff: float
+    impatience: Array  # [u]: the cost of a unit of delay
     places: Array  # [r]: priority·N
     general: Array  # [r]: (capacity − priority)·N
     cap: Array  # [r]
     stride: Array  # [r]: the step in k of one unit of karma
     weight: Array  # [r]: the stock in one unit of karma
-    usable: Array  # [r, q]: whether account q can pay for resource r
-    served: Array  # [g]: urgency·nominal payoff
-    impatience: Array  # [g]: the cost of a unit of delay
-    user_type: Array  # [g]
+    accounts: Array  # [r, turn]: the accounts that pay for r, in their order; then -1
 
 
 class Books(NamedTuple):
-    """Σ weight·(held + pool) − ledger never changes within a group of connected accounts."""
+    """Σ weight·(karma + pool) − ledger never changes within a group of connected accounts.
 
-    held: Array  # [r]: the karma in all the users' accounts
+    Here and in `Tallies` the per-user engine has a last axis of lanes.
+    """
+
     pool: Array  # [r]: karma that waits for room
     ledger: Array  # [r]: fractions paid out but not yet collected, in stock: 0 to weight − 1
 
@@ -45,45 +52,7 @@ class Books(NamedTuple):
 class Tallies(NamedTuple):
     """Sums over the measured rounds. Counts are integers, so they lose no precision."""
 
-    use: Array  # [r, g, outcome]
-    waited: Array  # [r, g]: the delay suffered
-    karma: Array  # [type, r, balance]: users by their balance as r opens, on the sampled days
-
-
-class Margin(NamedTuple):
-    """Where the sorted bids meet the last place."""
-
-    places: int
-    action: int
-    above: int  # users who bid more
-    tied: int
-    active: int  # all who bid
-    paid: int
-
-
-@kernel
-def draw_places(rules: Rules, r: int, lots: Stream) -> int:
-    whole = int(rules.places[r])
-    return whole + int(uniform(lots) < rules.places[r] - whole)
-
-
-@kernel
-def units_rounded_up(rules: Rules, books: Books, q: int, remainder: int, payers: int) -> int:
-    """Systematic sampling: how many of the payers who each owe `remainder` pay a whole unit."""
-    owed = books.ledger[q] + payers * remainder
-    books.ledger[q] = owed % rules.weight[q]
-    return int(owed // rules.weight[q])
-
-
-@kernel
-def note_auction(rules: Rules, books: Books, r: int, margin: Margin, row: Array) -> None:
-    """Put the winning bids in the pool, and fill in the round's row of the series."""
-    winners = min(margin.places, margin.above + margin.tied)
-    books.pool[r] += margin.paid
-    row[CLEARING_BID] = margin.action - 1
-    # For one more bidder at the clearing bid.
-    row[CHANCE] = min((margin.places - margin.above) / (margin.tied + 1), 1.0)
-    row[PRICE] = margin.paid / max(winners, 1)
-    row[DELAY] = max((margin.active - winners) / rules.general[r] - 1, 0.0)
-    row[WINNERS] = winners / rules.users
-    row[LOSERS] = (margin.active - winners) / rules.users
+    use: Array  # [r, cohort, u, outcome]
+    waited: Array  # [r, cohort, u]: the delay suffered
+    karma: Array  # [type, r, balance]: users by their balance as r opens, in the sampled rounds
+    market: Array  # [r, column]

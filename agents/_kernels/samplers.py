@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from agents._kernels.compiled import kernel
+from agents._kernels.compiled import inlined, kernel
 from agents._kernels.streams import Array, Stream, below, uniform
 
 
@@ -27,7 +27,7 @@ def binomial(stream: Stream, trials: int, chance: float) -> int:
     return count if chance <= 0.5 else trials - count
 
 
-@kernel
+@inlined
 def _by_inversion(stream: Stream, trials: int, chance: float) -> int:
     none, odds = math.exp(trials * math.log1p(-chance)), chance / (1 - chance)
     while True:
@@ -40,7 +40,7 @@ def _by_inversion(stream: Stream, trials: int, chance: float) -> int:
             mass *= odds * (trials - count) / (count + 1)
 
 
-@kernel
+@inlined
 def _by_rejection(stream: Stream, trials: int, chance: float) -> int:
     """BTRS: W. Hörmann, "The generation of binomial random variates" (1993)."""
     deviation = math.sqrt(trials * chance * (1 - chance))

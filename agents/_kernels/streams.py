@@ -1,84 +1,96 @@
-"""Random numbers: many SFC64 generators side by side, so that they run in vector registers.
+"""Random numbers from SFC64: one generator, or one for every two lanes.
 
 SFC64 is Chris Doty-Humphrey's Small Fast Chaotic generator, from PractRand, and one of NumPy's.
+A stream is a plain array that holds the generators' state, so a copy goes on as the original does.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numba import uint32, uint64
-from numpy.typing import DTypeLike, NDArray
+from numpy import uint32, uint64
+from numpy.typing import NDArray
 
-from agents._kernels.compiled import kernel
+from agents._kernels.compiled import inlined
+from agents._kernels.lanes import LANES, Lanes, load, store, view
 
 Array = NDArray[Any]
-LANES = 128
-WORDS = 8 * LANES
-_STATE = 4 * LANES
+Stream = Array
+State = tuple[Any, Any, Any, Any]
+_SEEDING_ROUNDS = 12
 
 
-class Stream(NamedTuple):
-    """Three views of one buffer: the random words, the generators' state, then a cursor."""
+@inlined
+def _advance(state: State) -> tuple[State, Any]:
+    """One step of numbers, of lanes or of arrays: the next state, and 64 random bits."""
+    a, b, c, counter = state
+    output = a + b + counter
+    rotated = (c << uint64(24)) | (c >> uint64(40))
+    after = b ^ (b >> uint64(11)), c + (c << uint64(3)), rotated + output, counter + uint64(1)
+    return after, output
 
-    words: Array
-    halves: Array
-    octets: Array
 
-
-def aligned_zeros(size: int, dtype: DTypeLike) -> Array:
-    """Starts on a cache line, so that no vector load or store straddles two."""
-    length = size * np.dtype(dtype).itemsize
-    raw = np.zeros(length + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64 :][:length].view(dtype)
+def _seeded(seed: np.random.SeedSequence, generators: int) -> Array:
+    a, b, c = seed.generate_state(3 * generators, uint64).reshape(-1, 3).T
+    state = a, b, c, np.ones(generators, uint64)
+    for _ in range(_SEEDING_ROUNDS):
+        state, _ = _advance(state)
+    return np.array(state)
 
 
 def new_stream(seed: np.random.SeedSequence) -> Stream:
-    words = aligned_zeros(WORDS + _STATE + 1, np.uint64)
-    words[WORDS : WORDS + 3 * LANES] = seed.generate_state(3 * LANES, np.uint64)
-    words[-LANES - 1 : -1] = 1
-    words[-1] = WORDS
-    return Stream(words, words.view(np.uint32), words.view(np.uint8))
+    """For `uniform` and `below`."""
+    return _seeded(seed, 1).ravel()
 
 
-@kernel
-def _refill(words: Array) -> None:
-    for lane in range(LANES):
-        a, b = words[WORDS + lane], words[WORDS + LANES + lane]
-        c, counter = words[WORDS + 2 * LANES + lane], words[WORDS + 3 * LANES + lane]
-        for turn in range(WORDS // LANES):
-            output = a + b + counter
-            a, b = b ^ (b >> uint64(11)), c + (c << uint64(3))
-            c, counter = ((c << uint64(24)) | (c >> uint64(40))) + output, counter + uint64(1)
-            words[turn * LANES + lane] = output
-        words[WORDS + lane], words[WORDS + LANES + lane] = a, b
-        words[WORDS + 2 * LANES + lane], words[WORDS + 3 * LANES + lane] = c, counter
+def new_lane_stream(seed: np.random.SeedSequence) -> Stream:
+    """For `resume`, `draw` and `suspend`."""
+    return _seeded(seed, LANES // 2).view(uint32)
 
 
-@kernel
-def take(stream: Stream, count: int) -> int:
-    """The position in the buffer of `count` fresh words."""
-    start = np.int64(stream.words[WORDS + _STATE])
-    if start + count > WORDS:
-        _refill(stream.words)
-        start = np.int64(0)
-    stream.words[WORDS + _STATE] = start + count
-    return int(start)
+@inlined
+def resume(stream: Stream) -> State:
+    """Take the state into registers for a pass over the users."""
+    a, b, c, counter = load(stream, 0), load(stream, 1), load(stream, 2), load(stream, 3)
+    return view(a, uint64), view(b, uint64), view(c, uint64), view(counter, uint64)
 
 
-@kernel
+@inlined
+def draw(state: State) -> tuple[State, Lanes]:
+    """The next state, and 32 random bits for each lane."""
+    after, output = _advance(state)
+    return after, view(output, uint32)
+
+
+@inlined
+def suspend(stream: Stream, state: State) -> None:
+    a, b, c, counter = state
+    store(stream, 0, view(a, uint32))
+    store(stream, 1, view(b, uint32))
+    store(stream, 2, view(c, uint32))
+    store(stream, 3, view(counter, uint32))
+
+
+@inlined
+def _word(stream: Stream) -> Any:
+    state, output = _advance((stream[0], stream[1], stream[2], stream[3]))
+    stream[0], stream[1], stream[2], stream[3] = state
+    return output
+
+
+@inlined
 def uniform(stream: Stream) -> float:
     """From [0, 1), with 53 bits."""
-    return float(np.int64(stream.words[uint64(take(stream, 1))] >> uint64(11)) * 2.0**-53)
+    return float(np.int64(_word(stream) >> uint64(11)) * 2.0**-53)
 
 
-@kernel
+@inlined
 def below(stream: Stream, bound: int) -> int:
     """Exactly uniform on 0, ..., bound − 1: draws that would favour some results are rejected."""
     size = uint64(bound)
     while True:
-        word = stream.words[uint64(take(stream, 1))]
+        word = _word(stream)
         if bound < 2**32:
             product = (word >> uint64(32)) * size
             if uint32(product) >= size or uint32(product) >= uint64(2**32) % size:

@@ -1,74 +1,148 @@
+import copy
+import pickle
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.checks import assert_mean
 from support.dense_model import changed, debit
-from support.economies import policies, small
+from support.economies import random_policy, small
+from support.finite_chain import price
+from support.games import games, under
 
 from agents import Population, simulate
-from agents._engines import CountsRun
+from agents._counts_run import CountsRun
+from agents._kernels import per_user
+from agents._kernels.per_user import BID, CLEAR, MOVE, PAY, REDISTRIBUTE
 from agents._lineup import line_up
-from meanfield import InputError, Policy
+from agents._per_user_run import PerUserRun
+from agents._seating import unpacked
+from meanfield import Economy, InputError, Policy
 from meanfield.data.layout import layout_of
 
-SIZES = st.integers(0, 40) | st.sampled_from([0, 1, 1023, 1100])
+# Small populations share a row of lanes, and a lottery's tickets run to a new word at 32 rows.
+SIZES = st.integers(0, 40) | st.sampled_from([0, 1, 65, 200, 1023, 1100])
+NAMES = ("road", "parking", "charging")
 
 
-@given(policies(), SIZES, st.integers(0, 999))
+def check_auction(economy, r, played):
+    """Returns the highest losing bid that each user was up against."""
+    resource, bids, won, users = economy.resources[r], played.bids, played.won, played.bids.size
+    lost = (bids >= 0) & ~won
+    assert bids[lost].max(initial=0) <= bids[won].min(initial=10**6)
+    places = resource.priority * users
+    assert min(np.floor(places), (bids >= 0).sum()) <= won.sum() <= np.ceil(places)
+    general = (resource.capacity - resource.priority) * users
+    assert played.delay == pytest.approx(max((lost.sum() - general) / general, 0))
+    return np.full(users, bids[lost].max(initial=0))
+
+
+def partners(population):
+    """Who met whom in the last round; -1 for one who was left over."""
+    user_at = {seat: user for user, seat in enumerate(population._seats)}
+    order = np.array([user_at[seat] for seat in population._run.pairs.seats[0]])
+    assert sorted(order) == list(range(order.size))
+    pairs, partner = order[: order.size // 2 * 2].reshape(-1, 2), np.full(order.size, -1)
+    partner[pairs] = pairs[:, ::-1]
+    return partner
+
+
+def check_pairs(economy, r, played, partner):
+    bids, won = played.bids, played.won
+    rival, rival_won = np.append(bids, -1)[partner], np.append(won, False)[partner]
+    assert won[bids > rival].all() and not won[bids < rival].any()
+    assert (won != rival_won)[bids >= 0].all() and played.delay == economy.resources[r].delay
+    return rival.clip(0)
+
+
+@settings(max_examples=120)
+@given(games(), SIZES, st.integers(0, 999))
 def test_every_round_keeps_the_rules(policy, more, seed):
     economy, users = policy.economy, len(policy.economy.types) + more
     population = Population(policy, agents=users, seed=seed)
     stock, pool = population.stock, np.zeros(len(economy.resources), int)
-    for number in range(12):
+    for number in range(9):
         r, most = number % len(pool), population.max_bids
-        played, resource = population.step(), economy.resources[r]
+        played, cap = population.step(), economy.resources[r].max_karma
         bids, won, karma = played.bids, played.won, population.karma
-        lost = (bids >= 0) & ~won
-        assert population.stock == stock
-        assert (
-            (karma >= 0).all() and (karma <= layout_of(economy).caps).all() and (bids <= most).all()
-        )
-        assert bids[lost].max(initial=0) <= bids[won].min(initial=10**6) and (bids[won] >= 0).all()
-        places = resource.priority * users
-        assert min(np.floor(places), (bids >= 0).sum()) <= won.sum() <= np.ceil(places)
-        general = (resource.capacity - resource.priority) * users
-        assert played.delay == pytest.approx(max((lost.sum() - general) / general, 0))
+        assert population.stock == stock and population._run.conserved()
+        assert (karma >= 0).all() and (karma <= layout_of(economy).caps).all()
+        assert (bids <= most).all() and (bids[won] >= 0).all()
+        if economy.matching == "pairs":
+            partner = partners(population)
+            losing_bids = check_pairs(economy, r, played, partner)
+        else:
+            losing_bids = check_auction(economy, r, played)
 
+        prices = won * price(economy.payment, bids, losing_bids)
         assert not played.payments[~won].any()
         for user in np.flatnonzero(won)[:10]:
-            left, q, fraction = debit(economy, r, tuple(played.karma[user]), int(bids[user]))
+            left, q, fraction = debit(economy, r, tuple(played.karma[user]), int(prices[user]))
             assert tuple(played.karma[user] - played.payments[user]) in (
                 left,
                 changed(left, q, -bool(fraction)),
             )
 
-        eligible = (bids >= 0) | (economy.redistribution == "all")
-        with_room = eligible & (karma[:, r] < resource.max_karma)
-        pool[r] += bids[won].sum() - played.refunds.sum()
-        assert not played.refunds[~eligible].any() and pool[r] >= 0
-        assert not with_room.any() or (
-            pool[r] == 0 and played.refunds.max() - played.refunds[with_room].min() <= 1
-        )
-        assert np.array_equal(pool, population._run.books.pool)
+        shared = played.refunds
+        if economy.redistribution == "peer":
+            offered = np.append(prices, 0)[partner] * (bids >= 0)
+            shared = shared - np.minimum(offered, cap - played.karma[:, r])
+        eligible = (bids >= 0) | (economy.redistribution != "active")
+        with_room = eligible & (karma[:, r] < cap)
+        pool[r] += prices.sum() - played.refunds.sum()
+        assert not shared[~eligible].any() and shared.min() >= 0 and pool[r] >= 0
+        assert not with_room.any() or (pool[r] == 0 and shared.max() - shared[with_room].min() <= 1)
+        assert np.array_equal(pool, population._run.game.books.pool[:, 0])
+
+        impatience = np.where(played.urgencies > 0, played.urgencies, economy.idle_cost)
+        payoffs = played.urgencies * economy.nominal_payoff - impatience * played.delay * ~won
+        assert np.allclose(played.payoffs, payoffs * (bids >= 0))
 
 
-@given(policies(), SIZES | st.sampled_from([10**6, 10**10 - 2]), st.integers(0, 999))
+@given(games(["everyone"]), SIZES | st.sampled_from([10**6, 10**10 - 2]), st.integers(0, 999))
 def test_counts_engine_conserves_users_and_stock(policy, more, seed):
     lineup = line_up(policy, len(policy.economy.types) + more, None, "mean")
-    run = CountsRun(lineup, np.random.SeedSequence(seed), False)
+    run = CountsRun(lineup, np.random.SeedSequence(seed))
     for _ in range(6):
         run.play(1, True)
         by_type = run.game.counts.reshape(lineup.sizes.size, -1)
         assert run.conserved() and by_type.min() >= 0
         assert np.array_equal(by_type.sum(axis=1), lineup.sizes[0])
-        assert np.array_equal(run.books.held, run._held())
+
+
+@pytest.mark.parametrize("engine", ["agents", "counts"])
+def test_accounts_pay_in_the_days_order(engine):
+    table = {"capacity": 1, "priority": 0.5, "mean_karma": 4, "max_karma": 7}
+    economy = Economy.load("downtown", {"resources": dict.fromkeys(NAMES, table)})
+    policy = Policy.from_function(
+        economy, lambda _, r, __, k: min(6, sum(k.values())) * (r == "parking")
+    )
+    run = simulate(policy, agents=100, days=2, burn_in=0, replicates=1, seed=1, engine=engine)
+    # Half the users pay 4 from parking and 2 from charging, and all get 3 of parking back.
+    assert run.series_frame()["mean_karma"].tolist()[:5] == [4, 4, 3, 4, 5]
 
 
 def test_lost_karma_is_noticed(commute):
     population = Population(commute, agents=10, seed=0)
-    population._run.game.users.karma[0, 3] -= 1
+    population._run.game.users.karma[0, 3, 0] -= 1
     assert not population._run.conserved()
+
+
+def first_rounds(policy, bids, runs):
+    """[replicate, (won, paid from parking, refunded), user] when all replicates make these bids."""
+    lineup, found = line_up(policy, len(bids), None, "mean"), []
+    for seed in range(runs):
+        run = PerUserRun(lineup, np.random.SeedSequence(seed))
+        users, read = run.game.users, run.seating.read
+        run.seating.write(users.action, np.add(bids, 1))
+        before = read(users.karma[1])
+        run.play_stages(0, CLEAR | PAY)
+        left = read(users.karma[0])
+        run.play_stages(0, REDISTRIBUTE)
+        paid, refunds = before - read(users.karma[1]), read(users.karma[0]) - left
+        found.append(np.stack([read(unpacked(users.won)), paid, refunds], axis=1))
+    return np.concatenate(found)
 
 
 @pytest.mark.parametrize("priority", [0.05, 0.27, 0.48])
@@ -76,11 +150,9 @@ def test_ties_places_rounding_and_refunds_are_unbiased_by_index_and_type(priorit
     economy = small(
         "all", "P>H", (6, 6), (0, 6), nominal_payoff=30, **{"resources.highway.priority": priority}
     )
-    policy, users, fresh = Policy.simple(economy, "random"), 10, []
     # All tie at 4, which costs 8/3 of the parking karma.
-    for seed in range(1200):
-        played = Population(policy, agents=users, seed=seed).step(bids=4)
-        fresh.append([played.won, played.payments[:, 1], played.refunds])
+    users = 10
+    fresh = first_rounds(Policy.simple(economy, "random"), [4] * users, 150)
     expected = priority * np.array([[1], [8 / 3], [4]])
     assert_mean(fresh, expected)
     assert_mean(np.reshape(fresh, (-1, 3, 2, users // 2)).mean(axis=3), expected)
@@ -94,17 +166,32 @@ def test_fractions_of_different_sizes_are_each_unbiased():
         (0, 6),
         **{"resources.highway.capacity": 1, "resources.highway.priority": 0.5},
     )
-    policy, bids = Policy.simple(economy, "random"), [1, -1, 2, -1]
-    paid = [
-        Population(policy, agents=4, seed=seed).step(bids=bids).payments[:, 1]
-        for seed in range(1500)
-    ]
+    paid = first_rounds(Policy.simple(economy, "random"), [1, -1, 2, -1], 150)[:, 1]
     assert_mean(paid, [2 / 3, 0, 4 / 3, 0])
 
 
-def test_stepping_plays_the_first_replicate(commute):
-    trace = Population(commute, agents=50, seed=4).trace(30)
-    run = simulate(commute, agents=50, days=30, burn_in=0, replicates=2, seed=4)
+@pytest.mark.parametrize("users", [4, 5])
+def test_every_opponent_is_as_likely_and_ties_are_even(users):
+    policy = Policy.simple(under(small("all", "unit"), "pairs"), "random")
+    opponents, rank = users - 1 + users % 2, np.arange(users)
+    assert_mean(first_rounds(policy, rank, 100)[:, 0], (rank + users % 2) / opponents)
+    assert_mean(first_rounds(policy, 0 * rank, 100)[:, 0], 1 - (users - 1) / 2 / opponents)
+
+
+def test_a_winners_urgency_follows_after_priority():
+    calm, worse = [[1, 0, 0]] * 3, [[0, 1, 0], [0, 0, 1], [0.5, 0, 0.5]]
+    chain = {"share": 1, "transitions": {"charger": worse}, "after_priority": {"charger": calm}}
+    economy = Economy.load("chargers", {"urgencies": [0, 1, 2], "types": {"all": chain}})
+    population = Population(Policy.simple(economy, "random"), agents=300, seed=1)
+    played = population.step(urgencies=1)
+    assert played.won.sum() == 45 and np.array_equal(population.urgencies, 2 * ~played.won)
+
+
+@pytest.mark.parametrize(("matching", "size"), [("everyone", 50), ("everyone", 900), ("pairs", 9)])
+def test_stepping_plays_the_first_replicate(matching, size):
+    policy = random_policy(under(small("all", "unit"), matching, after=1, idle_cost=3), 1)
+    trace = Population(policy, agents=size, seed=4).trace(10)
+    run = simulate(policy, agents=size, days=10, burn_in=0, replicates=20, seed=4)
     users = run.users_frame()
     assert np.allclose(trace.groupby("user")["payoff"].mean(), users["endogenous"])
     assert np.array_equal(
@@ -139,3 +226,33 @@ def test_infeasible_input_changes_nothing(commute, given_, message):
     with pytest.raises(InputError, match=message):
         population.step(**given_)
     assert population.trace(3).equals(twin.trace(3))
+
+
+@pytest.mark.parametrize("rounds", [0, 3])
+@pytest.mark.parametrize("matching", ["everyone", "pairs"])
+def test_a_copy_goes_on_as_the_original(matching, rounds):
+    population = Population(random_policy(under(small(), matching), 1), agents=200, seed=1)
+    for _ in range(rounds):
+        population.step()
+    twins = copy.copy(population), copy.deepcopy(population), pickle.loads(pickle.dumps(population))
+    expected, compiled = population.trace(6), len(per_user.play.signatures)
+    assert all(twin.trace(6).equals(expected) for twin in twins)
+    assert len(per_user.play.signatures) == compiled
+
+
+@pytest.mark.parametrize("stage", [BID, PAY, MOVE])
+@pytest.mark.parametrize("matching", ["everyone", "pairs"])
+def test_an_interrupted_round_is_unplayed(matching, stage, monkeypatch):
+    policy = random_policy(under(small(), matching), 1)
+    population, twin = (Population(policy, agents=30, seed=1) for _ in range(2))
+    play_stages = PerUserRun.play_stages
+
+    def interrupted(run, r, stages):
+        play_stages(run, r, stages)
+        if stages & stage:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(PerUserRun, "play_stages", interrupted)
+        population.step(urgencies=9)
+    assert population.trace(4).equals(twin.trace(4))

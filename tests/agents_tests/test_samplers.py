@@ -1,3 +1,6 @@
+import math
+
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,14 +8,21 @@ from hypothesis import strategies as st
 from scipy import stats
 from support.checks import assert_mean
 
-from agents._kernels import per_user, samplers, streams
-from agents._lineup import whole_parts
-from agents._lookups import alias_table
+from agents._kernels import samplers, streams
+from agents._kernels.game import Scratch
+from agents._kernels.lanes import LANES, lanes, store
+from agents._kernels.lottery import choose
+from agents._lookups import alias_table, whole_parts
+from agents._seating import Seating, packed, unpacked
+
+SEED = np.random.SeedSequence(7)
+below = numba.njit(streams.below)
+uniform = numba.njit(streams.uniform)
 
 
 @pytest.fixture
 def stream():
-    return streams.new_stream(np.random.SeedSequence(7))
+    return streams.new_stream(SEED)
 
 
 def assert_follows(draws, law):
@@ -24,20 +34,29 @@ def assert_follows(draws, law):
     assert stats.chisquare(observed, expected).pvalue > 1e-4
 
 
-def test_each_lane_is_numpys_sfc64(stream):
-    state = stream.words[streams.WORDS : -1].reshape(4, -1).copy()
-    buffers = [
-        stream.words[streams.take(stream, streams.WORDS) : streams.WORDS].copy() for _ in range(3)
-    ]
-    for lane, ours in enumerate(np.reshape(buffers, (-1, streams.LANES)).T):
+@numba.njit
+def fill(stream, words):
+    for row in range(len(words)):
+        state, word = streams.draw(streams.resume(stream))
+        streams.suspend(stream, state)
+        store(words, row, word)
+
+
+def test_streams_are_numpys_sfc64_with_its_seeding(stream):
+    expected = np.random.Generator(np.random.SFC64(SEED)).random(20)
+    assert [uniform(stream) for _ in expected] == expected.tolist()
+
+    words, entropy = np.empty((20, LANES), np.uint32), SEED.generate_state(48, np.uint64)
+    fill(streams.new_lane_stream(SEED), words)
+    for ours, own in zip(words.view(np.uint64).T, entropy.reshape(-1, 3), strict=True):
         generator = np.random.SFC64()
-        generator.state = generator.state | {"state": {"state": state[:, lane]}}
-        assert np.array_equal(ours, generator.random_raw(ours.size))
+        generator.state = generator.state | {"state": {"state": np.append(own, np.uint64(1))}}
+        assert np.array_equal(ours, generator.random_raw(12 + ours.size)[12:])
 
 
 @pytest.mark.parametrize("bound", [7, 3 * 2**30, 10**10])
 def test_bounded_integers_are_uniform(stream, bound):
-    draws = np.array([streams.below(stream, bound) for _ in range(30_000)])
+    draws = np.array([below(stream, bound) for _ in range(30_000)])
     assert_follows(draws, stats.randint(0, bound))
     if bound > 7:
         assert_follows(draws % 3, stats.randint(0, 3))
@@ -72,34 +91,58 @@ def test_hypergeometric_is_exact(stream, counts, wanted):
     assert_follows(draws[:, 0], stats.hypergeom(sum(counts), counts[0], wanted))
 
 
-@pytest.mark.parametrize("wanted", [1, 2, 4])
-def test_every_subset_of_a_tie_is_equally_likely(stream, wanted):
-    marks = np.tile(np.array([1, 0, 1, 1, 3, 1, 1], np.uint8), (20_000, 1))
-    for mark in marks:
-        per_user._choose(mark, 5, wanted, stream)
-    subsets, counts = np.unique(marks, axis=0, return_counts=True)
-    assert ((subsets == per_user.CHOSEN).sum(axis=1) == wanted).all() and (
-        subsets[:, [1, 4]] == [0, 3]
-    ).all()
-    assert len(subsets) == (10 if wanted == 2 else 5) and stats.chisquare(counts).pvalue > 1e-4
+@numba.njit
+def draw_lots(scratch, lots, span, wanted):
+    choose(scratch, lots, span, lanes(wanted, np.int32))
 
 
-def test_a_tie_across_blocks_favours_no_position(stream):
-    marks = np.ones((600, 2500), np.uint8)
-    for mark in marks:
-        per_user._choose(mark, 2500, 1000, stream)
-    assert_mean((marks == per_user.CHOSEN).reshape(600, 25, 100).mean(axis=2), 0.4)
+def lotteries(candidates, wanted, runs):
+    """[lottery, user]: who was chosen."""
+    seating, lots = Seating(np.array([len(candidates)])), streams.new_lane_stream(SEED)
+    flags, chosen = seating.zeros(bool), []
+    seating.write(flags, np.array(candidates, bool))
+    tickets = np.zeros((-(-seating.rows // 32), 3, LANES), np.uint32)
+    for _ in range(runs):
+        mark = packed(flags)
+        draw_lots(Scratch(0, 0, mark, tickets), lots, seating.span, wanted)
+        chosen.append(seating.read(unpacked(mark)))
+    return np.concatenate(chosen)
 
 
-@given(
-    st.lists(st.sampled_from([0, 1e-9, 1]) | st.floats(0, 1), min_size=1, max_size=40).filter(
-        lambda p: sum(p) > 1e-3
-    )
-)
+@pytest.mark.parametrize("wanted", [0, 1, 2, 4, 5, 6])
+def test_every_subset_of_a_tie_is_equally_likely(wanted):
+    chosen = lotteries([1, 0, 1, 1, 0, 1, 1], wanted, 1500)
+    subsets, counts = np.unique(chosen, axis=0, return_counts=True)
+    assert (subsets.sum(axis=1) == min(wanted, 5)).all() and not subsets[:, [1, 4]].any()
+    assert len(subsets) == math.comb(5, min(wanted, 5))
+    assert len(subsets) == 1 or stats.chisquare(counts).pvalue > 1e-4
+
+
+def test_a_tie_across_words_favours_no_position():
+    chosen = lotteries([1] * 2500, 1000, 600)
+    assert (chosen.sum(axis=1) == 1000).all()
+    assert_mean(chosen.reshape(600, 25, 100).mean(axis=2), 0.4)
+    assert_mean(chosen[:, :2496].reshape(600, -1, LANES).mean(axis=1), 0.4)
+
+
+def assert_aliases_hold(wanted):
+    tables, bits = alias_table(whole_parts(wanted))
+    threshold, alternative = np.divmod(tables.astype(np.int64), 1 << bits)
+    words, size = threshold.copy(), wanted.shape[1]
+    np.add.at(words, (np.arange(len(words))[:, None], alternative), (2**32 >> bits) - threshold)
+    assert np.abs(words[:, :size] / 2**32 - wanted).max() <= 2**-32
+    assert not words[:, size:].any() and not words[:, :size][wanted == 0].any()
+
+
+WEIGHTS = st.sampled_from([0, 1e-9, 1]) | st.floats(0, 1)
+
+
+@given(st.lists(WEIGHTS, min_size=1, max_size=40).filter(lambda p: sum(p) > 1e-3))
 def test_alias_tables_hold_the_probabilities_to_32_bits(weights):
-    wanted = np.array([weights]) / sum(weights)
-    (table,), bits = alias_table(whole_parts(wanted))
-    threshold, alternative = np.divmod(table.astype(np.int64), 1 << bits)
-    words = threshold + np.bincount(alternative, (2**32 >> bits) - threshold, table.size)
-    assert np.abs(words[: wanted.size] / 2**32 - wanted[0]).max() <= 2**-32
-    assert not words[wanted.size :].any() and not words[: wanted.size][wanted[0] == 0].any()
+    rows = np.array([weights, np.ones(len(weights)), sorted(weights), weights[::-1]])
+    assert_aliases_hold(rows / rows.sum(axis=1, keepdims=True))
+
+
+def test_alias_tables_of_a_wide_policy():
+    """Every bid up to each balance, at a cap of 1,000."""
+    assert_aliases_hold(np.tri(1001) / np.arange(1, 1002)[:, None])

@@ -34,10 +34,61 @@ def winners(bids, places):
     return [((*sure, *lucky), p) for lucky, p in subsets(tied, places - len(sure))]
 
 
-def payments(economy, weights, r, karma, ledger, bids, won):
+def matchings(users):
+    """Every way to pair the users, where None is the partner of one who is left over."""
+    users = [*users, None] if len(users) % 2 else users
+    if not users:
+        return [[]]
+    first, *rest = users
+    return [
+        [(first, other), *more]
+        for other in rest
+        for more in matchings([user for user in rest if user != other])
+    ]
+
+
+def contests(economy, r, bids):
+    """Each outcome as ({winner: its highest losing rival, or None}, a loser's delay, chance)."""
+    resource, users = economy.resources[r], len(bids)
+    bidders = {i for i in range(users) if bids[i] >= 0}
+    if economy.matching == "pairs":
+        ways = matchings(list(range(users)))
+        for pairs in ways:
+            for coins in itertools.product((1, -1), repeat=len(pairs)):
+                beaten = {}
+                for pair, coin in zip(pairs, coins, strict=True):
+                    ranked = sorted((i for i in pair[::coin] if i in bidders), key=bids.__getitem__)
+                    if ranked:
+                        beaten[ranked[-1]] = ranked[0] if len(ranked) == 2 else None
+                yield beaten, resource.delay, 1 / len(ways) / 2 ** len(pairs)
+        return
+    whole, part = divmod(resource.priority * users, 1)
+    general = (resource.capacity - resource.priority) * users
+    for places, p_places in ((int(whole), 1 - part), (int(whole) + 1, part)):
+        for won, p_won in winners(bids, places):
+            losers = bidders - set(won)
+            best = max(losers, key=bids.__getitem__, default=None)
+            yield dict.fromkeys(won, best), max(len(losers) / general - 1, 0), p_places * p_won
+
+
+def price(payment, own, losing):
+    return {"bid": own, "second": losing, "difference": own - losing}[payment]
+
+
+def to_peers(karma, r, cap, beaten, prices):
+    """The balances after each loser has what its winner paid, and how much that was."""
+    karma, given = list(karma), 0
+    for winner, loser in beaten.items():
+        if loser is not None:
+            gift = min(prices[winner], cap - karma[loser][r])
+            karma[loser], given = changed(karma[loser], r, gift), given + gift
+    return karma, given
+
+
+def payments(economy, weights, r, karma, ledger, prices):
     karma, owing = list(karma), defaultdict(list)
-    for i in won:
-        karma[i], q, fraction = debit(economy, r, karma[i], bids[i])
+    for i, due in prices.items():
+        karma[i], q, fraction = debit(economy, r, karma[i], due)
         if fraction:
             owing[q, int(fraction * weights[q])].append(i)
     outcomes = [(karma, 1)]
@@ -70,25 +121,34 @@ def exact_welfare(policy, types, weights):
     """[measure, type] for users of the given `types`, who start at the mean karma."""
     economy, users = policy.economy, len(types)
     index = {karma: k for k, karma in enumerate(karma_states(economy))}
-    kinds = [economy.types[t] for t in types]
+    chains = [(economy.types[t].transitions, economy.types[t].after_priority) for t in types]
+    exogenous = all(np.array_equal(*pair) for pair in chains)
+
+    @cache
+    def moves(r, levels, won):
+        rows = [pair[own][r, u] for pair, u, own in zip(chains, levels, won, strict=True)]
+        return list(joint(rows))
 
     @cache
     def settle(r, karma, pools, ledger, bids):
-        """The karma outcomes of these bids, and each user's expected delay."""
-        resource, after, waits = economy.resources[r], defaultdict(float), np.zeros(users)
-        whole, part = divmod(resource.priority * users, 1)
-        general = (resource.capacity - resource.priority) * users
-        eligible = [i for i in range(users) if bids[i] >= 0 or economy.redistribution == "all"]
-        for places, p_places in ((int(whole), 1 - part), (int(whole) + 1, part)):
-            for won, p_won in winners(bids, places):
-                losers = [i for i in range(users) if bids[i] >= 0 and i not in won]
-                waits[losers] += p_places * p_won * max((len(losers) - general) / general, 0)
-                outcomes, carried = payments(economy, weights, r, karma, ledger, bids, won)
-                pool = pools[r] + sum(bids[i] for i in won)
-                for paid, p_paid in outcomes:
-                    for final, left, p in refunds(paid, r, resource.max_karma, eligible, pool):
-                        key = final, changed(pools, r, left - pools[r]), carried
-                        after[key] += p_places * p_won * p_paid * p
+        """The winners and karma outcomes of these bids, and each user's expected delay."""
+        cap, after, waits = economy.resources[r].max_karma, defaultdict(float), np.zeros(users)
+        eligible = [i for i in range(users) if bids[i] >= 0 or economy.redistribution != "active"]
+        for beaten, delay, p_won in contests(economy, r, bids):
+            waits[[i for i in range(users) if bids[i] >= 0 and i not in beaten]] += p_won * delay
+            prices = {
+                i: price(economy.payment, bids[i], 0 if loser is None else bids[loser])
+                for i, loser in beaten.items()
+            }
+            outcomes, carried = payments(economy, weights, r, karma, ledger, prices)
+            won = tuple(i in beaten and not exogenous for i in range(users))
+            for paid, p_paid in outcomes:
+                peers = beaten if economy.redistribution == "peer" else {}
+                balances, given = to_peers(paid, r, cap, peers, prices)
+                pool = pools[r] + sum(prices.values()) - given
+                for final, left, p in refunds(balances, r, cap, eligible, pool):
+                    key = won, (final, changed(pools, r, left - pools[r]), carried)
+                    after[key] += p_won * p_paid * p
         return after, waits
 
     start = tuple([tuple(int(r.mean_karma) for r in economy.resources)] * users)
@@ -105,17 +165,14 @@ def exact_welfare(policy, types, weights):
         for actions, p_bids in joint(rows):
             after, waits = settle(r, karma, pools, ledger, tuple(int(a) - 1 for a in actions))
             active = np.array(actions) > 0
-            payoff = (
-                active * urgency * economy.nominal_payoff - np.where(urgency, urgency, 1) * waits
-            )
+            impatience = np.where(urgency, urgency, economy.idle_cost)
+            payoff = active * urgency * economy.nominal_payoff - impatience * waits
             totals += p_bids * np.array([payoff, active])
             for key, p in after.items():
                 books[key] += p_bids * p
         earned.append(totals)
-        for moved, p_moved in joint(
-            [kind.transitions[r, u] for kind, u in zip(kinds, levels, strict=True)]
-        ):
-            for key, p in books.items():
+        for (won, key), p in books.items():
+            for moved, p_moved in moves(r, levels, won):
                 target = ((r + 1) % len(weights), moved, *key)
                 if target not in number:
                     number[target] = len(states)

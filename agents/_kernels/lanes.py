@@ -1,0 +1,271 @@
+"""A value of LANES numbers, which compiled code keeps in vector registers.
+
+Such values behave as small NumPy arrays: operators work lane by lane, a plain number stands for
+that number in every lane, and two kinds of number meet in the wider one. So a kernel is written as
+if for one user, and plays LANES at once. LLVM fits the vectors to any processor.
+
+Lanes form teams of `span` neighbours, a power of two. `total` and `highest` work within each team.
+Nothing here can be called from Python.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir  # type: ignore[import-untyped, unused-ignore]
+from numba import extending, types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+LANES = 32
+SMALL_TABLE = 16
+Lanes = Any  # for annotations
+Typed = tuple[Any, Callable[..., Any]]  # an intrinsic's signature, and what writes its code
+_INDEX = ir.IntType(32)
+intrinsic: Callable[[Callable[..., Typed]], Callable[..., Any]] = extending.intrinsic
+
+
+class _Vector(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any, size: int = LANES) -> None:
+        self.dtype, self.size = np.dtype(str(dtype)), size
+        self.kind, bits = self.dtype.kind, 1 if self.dtype == bool else 8 * self.dtype.itemsize
+        self.llvm = ir.VectorType(ir.DoubleType() if self.kind == "f" else ir.IntType(bits), size)
+        super().__init__(f"{self.dtype}x{size}")
+
+
+_FLAGS, _FLOATS = _Vector("bool"), _Vector("float64")
+
+
+@register_model(_Vector)
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, vector.llvm)
+
+
+def _common(*operands: Any) -> _Vector:
+    vectors = [one for one in operands if isinstance(one, _Vector)]
+    floats = [float for one in operands if isinstance(one, types.Float)]
+    return _Vector(np.result_type(*(one.dtype for one in vectors), *floats), vectors[0].size)
+
+
+def _shuffled(builder: Any, value: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(value, value, ir.VectorType(_INDEX, len(order))(order))
+
+
+def _converted(builder: Any, value: Any, source: Any, target: _Vector) -> Any:
+    if not isinstance(source, _Vector):
+        one = builder.insert_element(ir.VectorType(value.type, 1)(None), value, _INDEX(0))
+        value, source = _shuffled(builder, one, [0] * target.size), _Vector(types.unliteral(source))
+    if value.type == target.llvm:
+        return value
+    if source.kind == "f":
+        return builder.fptosi(value, target.llvm)
+    if target.kind == "f":
+        return (builder.sitofp if source.kind == "i" else builder.uitofp)(value, target.llvm)
+    if target.llvm.element.width < value.type.element.width:
+        return builder.trunc(value, target.llvm)
+    return (builder.sext if source.kind == "i" else builder.zext)(value, target.llvm)
+
+
+def _apply(builder: Any, name: str, kind: str, a: Any, b: Any) -> Any:
+    """One operation, by its LLVM name or its sign, on two vectors of one kind."""
+    if name in _COMPARISONS.values():
+        compare = {"f": builder.fcmp_ordered, "i": builder.icmp_signed}
+        return compare.get(kind, builder.icmp_unsigned)(name, a, b)
+    if name in ("min", "max"):
+        return builder.select(_apply(builder, "<" if name == "min" else ">", kind, a, b), a, b)
+    if name == "shr":
+        name = "ashr" if kind == "i" else "lshr"
+    return getattr(builder, "f" + name if kind == "f" else name)(a, b)
+
+
+def _binary(name: str, a: Any, b: Any) -> Typed:
+    common = _FLOATS if name == "div" else _common(a, b)
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        left, right = _converted(builder, values[0], a, common), values[1]
+        return _apply(builder, name, common.kind, left, _converted(builder, right, b, common))
+
+    return (_FLAGS if name in _COMPARISONS.values() else common)(a, b), write
+
+
+def _define(function: Callable[..., Any], name: str) -> None:
+    def result(a: Any, b: Any) -> Any:
+        ours = isinstance(a, _Vector) or isinstance(b, _Vector)
+        return _binary(name, a, b)[0].return_type if ours else None
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _binary(name, *signature.args)[1](context, builder, signature, values)
+
+    type_callable(function)(lambda context: result)
+    for pair in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
+        lower_builtin(function, *pair)(write)
+
+
+_COMPARISONS = {"lt": "<", "le": "<=", "eq": "==", "ne": "!=", "ge": ">=", "gt": ">"}
+_ARITHMETIC = {
+    "add": "add", "sub": "sub", "mul": "mul", "truediv": "div", "and": "and_", "or": "or_",
+    "xor": "xor", "lshift": "shl", "rshift": "shr",
+}  # fmt: skip
+for _python, _name in (_COMPARISONS | _ARITHMETIC).items():
+    _define(getattr(operator, f"__{_python}__"), _name)
+for _python, _name in _ARITHMETIC.items():
+    _define(getattr(operator, f"__i{_python}__"), _name)
+
+
+@intrinsic
+def minimum(typing: Any, a: Any, b: Any) -> Typed:
+    return _binary("min", a, b)
+
+
+@intrinsic
+def maximum(typing: Any, a: Any, b: Any) -> Typed:
+    return _binary("max", a, b)
+
+
+@intrinsic
+def where(typing: Any, flags: Any, a: Any, b: Any) -> Typed:
+    common = _common(a, b)
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        yes, no = _converted(builder, values[1], a, common), values[2]
+        return builder.select(values[0], yes, _converted(builder, no, b, common))
+
+    return common(flags, a, b), write
+
+
+@intrinsic
+def lanes(typing: Any, value: Any, dtype: Any) -> Typed:
+    """A number or lanes, as lanes of `dtype`. Floats are rounded towards 0."""
+    target = _Vector(dtype.dtype)
+    return target(value, dtype), lambda _, builder, __, v: _converted(builder, v[0], value, target)
+
+
+@intrinsic
+def view(typing: Any, value: Any, dtype: Any) -> Typed:
+    """The same bits as more or fewer lanes of `dtype`."""
+    target = _Vector(dtype.dtype, 8 * value.size * value.dtype.itemsize // dtype.dtype.bitwidth)
+    return target(value, dtype), lambda _, builder, __, v: builder.bitcast(v[0], target.llvm)
+
+
+def _row_type(array: Any, index: Any) -> _Vector:
+    axes = len(index) if isinstance(index, types.BaseTuple) else 1
+    return _FLAGS if axes == array.ndim else _Vector(array.dtype)
+
+
+def _row(context: Any, builder: Any, signature: Any, values: Any, pointee: Any) -> Any:
+    """The address of array[index], the first two arguments."""
+    (array, index), indices = signature.args[:2], [(values[1], signature.args[1])]
+    if isinstance(index, types.BaseTuple):
+        indices = list(zip(cgutils.unpack_tuple(builder, values[1]), index, strict=True))
+    position = [context.cast(builder, *one, types.intp) for one in indices]
+    position += [context.get_constant(types.intp, 0)] * (array.ndim - len(position))
+    fields = context.make_array(array)(context, builder, values[0])
+    address = cgutils.get_item_pointer(context, builder, array, fields, position)
+    return builder.bitcast(address, pointee.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Typed:
+    """array[index]: a last axis of lanes, or one uint32 whose bits are their flags."""
+    row = _row_type(array, index)
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_row(context, builder, signature, values, row.llvm), align=1)
+
+    return row(array, index), write
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Typed:
+    row = _row_type(array, index)
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _row(context, builder, signature, values, row.llvm)
+        builder.store(_converted(builder, values[2], value, row), address, align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, index, value), write
+
+
+@intrinsic
+def look_up(typing: Any, table: Any, indices: Any) -> Typed:
+    """table[indices]. A table of just SMALL_TABLE entries is looked up in a register."""
+    found = _Vector(table.dtype)
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        fields = context.make_array(table)(context, builder, values[0])
+        result = cgutils.alloca_once(builder, found.llvm)
+
+        def fill(entry: Callable[[Any], Any]) -> None:
+            entries = found.llvm(None)
+            for lane in map(_INDEX, range(LANES)):
+                index = builder.zext(builder.extract_element(values[1], lane), cgutils.intp_t)
+                entries = builder.insert_element(entries, entry(index), lane)
+            builder.store(entries, result)
+
+        is_small = builder.icmp_signed("==", fields.nitems, fields.nitems.type(SMALL_TABLE))
+        with builder.if_else(is_small) as (small, large):
+            with small:
+                register = ir.VectorType(found.llvm.element, SMALL_TABLE)
+                whole = builder.load(builder.bitcast(fields.data, register.as_pointer()), align=1)
+                fill(lambda index: builder.extract_element(whole, index))
+            with large:
+                fill(lambda index: builder.load(builder.gep(fields.data, [index])))
+        return builder.load(result)
+
+    return found(table, indices), write
+
+
+def _within_teams(name: str, value: Any, span: Any) -> Typed:
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result, step = cgutils.alloca_once_value(builder, values[0]), 1
+        while step < LANES:
+            with builder.if_then(builder.icmp_signed(">", values[1], values[1].type(step))):
+                own = builder.load(result)
+                other = _shuffled(builder, own, [lane ^ step for lane in range(LANES)])
+                builder.store(_apply(builder, name, value.kind, own, other), result)
+            step *= 2
+        return builder.load(result)
+
+    return value(value, span), write
+
+
+@intrinsic
+def total(typing: Any, value: Any, span: Any) -> Typed:
+    """In each lane, the sum over its team."""
+    return _within_teams("add", value, span)
+
+
+@intrinsic
+def highest(typing: Any, value: Any, span: Any) -> Typed:
+    """In each lane, the maximum over its team."""
+    return _within_teams("max", value, span)
+
+
+@intrinsic
+def first_lane(typing: Any, value: Any) -> Typed:
+    number = getattr(types, str(value.dtype))
+    return number(value), lambda _, builder, __, v: builder.extract_element(v[0], _INDEX(0))
+
+
+@intrinsic
+def any_lane(typing: Any, flags: Any) -> Typed:
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(flags), write
+
+
+@intrinsic
+def count_bits(typing: Any, value: Any) -> Typed:
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        name = f"llvm.ctpop.v{LANES}{value.llvm.element}"
+        prototype = ir.FunctionType(value.llvm, [value.llvm])
+        return builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), values)
+
+    return value(value), write

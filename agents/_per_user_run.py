@@ -1,0 +1,157 @@
+"""A run on the per-user engine."""
+
+from __future__ import annotations
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from agents._kernels import per_user
+from agents._kernels.game import Game, Histories, Pairs, Scratch, Users
+from agents._kernels.lanes import LANES
+from agents._kernels.lottery import ROWS_A_WORD
+from agents._kernels.rules import COLUMNS, Books, Tallies
+from agents._kernels.streams import new_lane_stream, new_stream
+from agents._lookups import choices_of
+from agents._run import Run, blank_tallies
+from agents._seating import Seating, aligned_zeros, packed, span_for
+from meanfield.data.economy import Array, Economy
+from meanfield.data.layout import layout_of
+
+_ROUND_OVERHEAD_ROWS = 10
+_COST_OF_PAIRS = 3
+_UNSAMPLED = np.zeros(1, bool)
+
+
+class PerUserRun(Run):
+    game: Game
+    pairs: Pairs | None = None
+
+    def _set_up(
+        self,
+        draws: np.random.SeedSequence,
+        lots: np.random.SeedSequence,
+        wanted: int,
+        tracked: bool,
+    ) -> None:
+        lineup, economy = self.lineup, self.lineup.economy
+        self.seating = seating = Seating(lineup.sizes)
+        resources, users = len(economy.resources), self._seat_users()
+        books = lineup.starting_books(self.rng, seating.replicates)
+        kept, lane = (seating.rows if tracked else 0, LANES), np.arange(LANES)
+        self.game = Game(
+            rules=lineup.rules,
+            span=seating.span,
+            first_row=seating.first_row,
+            user_type=lineup.user_type,
+            counted=((lane % seating.span == 0) & (lane < wanted * seating.span)).astype(float),
+            choices=choices_of(lineup.policies),
+            users=users,
+            books=Books(*(book.repeat(seating.span, axis=1) for book in books)),
+            tallies=blank_tallies(lineup, LANES),
+            histories=Histories(*(aligned_zeros(kept, kind) for kind in ("f8", "u4", "u4"))),
+            scratch=Scratch(
+                notes=aligned_zeros((COLUMNS, LANES), float),
+                margin=np.ones((resources, LANES), np.int16),
+                mark=np.zeros(seating.rows, np.uint32),
+                tickets=aligned_zeros((-(-seating.rows // ROWS_A_WORD), 3, LANES), np.uint32),
+            ),
+            draws=new_lane_stream(draws),
+            lots=new_lane_stream(lots),
+        )
+        self._owing = seating.zeros(np.int16, resources) if _has_fractions(economy) else None
+        if economy.matching == "pairs":
+            delays = np.array([resource.delay for resource in economy.resources], float)
+            self.pairs = Pairs(delays, np.empty((0, 0), np.uint32), new_stream(lots.spawn(1)[0]))
+        self.set_present(np.ones(lineup.users, bool))
+
+    def _seat_users(self) -> Users:
+        lineup, seating, economy = self.lineup, self.seating, self.lineup.economy
+        urgency, karma = seating.zeros(np.uint8), seating.zeros(np.int16, len(economy.resources))
+        states = len(economy.urgencies) * len(economy.accounts)
+        cells = np.arange(states, dtype=np.min_scalar_type(states))
+        level, k = np.divmod(np.arange(states), len(economy.accounts))
+        of_cell = [level.astype(np.uint8), *economy.accounts[k].T.astype(np.int16)]
+        members: list[list[Array]] = [[] for _ in seating.sizes]
+        for _ in range(seating.replicates):
+            for own, counts in zip(members, lineup.starting_counts(self.rng), strict=True):
+                own.append(np.repeat(cells, counts.ravel()))
+                self.rng.shuffle(own[-1])
+        for cohort in range(len(members)):
+            drawn = np.array(members.pop(0))
+            for seated, values in zip((urgency, *karma), of_cell, strict=True):
+                seating.write_cohort(seated, cohort, values[drawn])
+        rival = aligned_zeros((seating.rows if _needs_rivals(economy) else 0, LANES), np.uint16)
+        present, won = (np.zeros(seating.rows, np.uint32) for _ in range(2))
+        return Users(urgency, karma, present, seating.zeros(np.int16), won, rival)
+
+    def set_present(self, present: Array) -> None:
+        """[user], in every replicate. The others are not matched, and neither bid nor receive."""
+        flags = np.zeros((self.seating.rows, LANES), bool)
+        self.seating.write(flags, present)
+        self.game.users.present[:] = packed(flags)
+        if self.pairs is not None:
+            self.pairs = self.pairs._replace(seats=self.seating.seats().compress(present, axis=1))
+
+    def _play(self, first: int, stages: int, sampled: Array, series: Array) -> None:
+        everyone = True if self.pairs is None else None
+        per_user.play(self.game, everyone, self.pairs, self._owing, first, stages, sampled, series)
+
+    def play_into(self, series: Array, measured: bool, sampled: Array) -> None:
+        self._play(0, per_user.ROUND | per_user.TALLY * measured, sampled, series)
+
+    def play_stages(self, r: int, stages: int) -> None:
+        """Play a part of one round."""
+        self._play(r, stages, _UNSAMPLED, np.empty((1, COLUMNS)))
+
+    def fork(self) -> Self:
+        """A run that goes on as this one would. It shares the tables, scratch and tallies."""
+        twin, game = copy.copy(self), self.game
+        twin.pairs = copy.deepcopy(self.pairs)
+        twin.game = game._replace(
+            users=Users(*(array.copy() for array in game.users)),
+            books=Books(*(book.copy() for book in game.books)),
+            draws=game.draws.copy(),
+            lots=game.lots.copy(),
+        )
+        return twin
+
+    def tallies(self) -> Tallies:
+        return Tallies(*map(self.seating.by_replicate, self.game.tallies))
+
+    def collect_market(self) -> Array:
+        market = self.game.tallies.market
+        sums, market[:] = np.moveaxis(market[..., :: self.seating.span], -1, 0).copy(), 0
+        return sums
+
+    def _holdings(self) -> tuple[Array, Books]:
+        held = self.seating.by_replicate(self.game.users.karma.sum(axis=1, dtype=np.int64))
+        return held, Books(*(book[:, :: self.seating.span].T for book in self.game.books))
+
+    @staticmethod
+    def side_by_side(users: int) -> int:
+        return LANES // span_for(users)
+
+    @staticmethod
+    def round_cost(economy: Economy, users: int) -> int:
+        each = _COST_OF_PAIRS if economy.matching == "pairs" else 1
+        return each * users + _ROUND_OVERHEAD_ROWS * span_for(users)
+
+    @staticmethod
+    def bytes_needed(economy: Economy, users: int, tracked: bool) -> int:
+        types, resources, urgencies, _ = layout_of(economy).shape
+        each = 10 + 2 * resources * (1 + _has_fractions(economy)) + 20 * tracked
+        each += 2 * _needs_rivals(economy) + 12 * (economy.matching == "pairs")
+        tallies = (
+            8 * LANES * types * resources * (4 * urgencies + layout_of(economy).caps.max() + 1)
+        )
+        return each * users * PerUserRun.side_by_side(users) + int(tallies)
+
+
+def _has_fractions(economy: Economy) -> bool:
+    return bool(layout_of(economy).weights.max() > 1)
+
+
+def _needs_rivals(economy: Economy) -> bool:
+    return economy.matching == "pairs" or economy.payment != "bid"

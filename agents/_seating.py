@@ -1,0 +1,77 @@
+"""Where each user of each replicate sits in the per-user engine's rows of lanes."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from agents._kernels.lanes import LANES
+from meanfield.data.economy import Array
+
+# A round has a fixed cost of about ten rows, so a replicate is narrowed until it has this many.
+_LEAST_ROWS = 24
+_LEAST_SPAN = 2
+
+
+def span_for(users: int) -> int:
+    """The lanes that one replicate takes. Nothing else decides it, so a seed repeats."""
+    return min(max(1 << (users // _LEAST_ROWS).bit_length() >> 1, _LEAST_SPAN), LANES)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Starts on a cache line, so that no vector load or store straddles two."""
+    length = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(length + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:length].view(dtype).reshape(shape)
+
+
+def packed(flags: Array) -> Array:
+    """Flags [row, lane] as one word for each row."""
+    return np.packbits(flags, bitorder="little").view(np.uint32)
+
+
+def unpacked(words: Array) -> Array:
+    return np.unpackbits(words.view(np.uint8), bitorder="little").view(bool).reshape(-1, LANES)
+
+
+class Seating:
+    """Translates between arrays [row, lane] and [replicate, user]."""
+
+    def __init__(self, sizes: Array) -> None:
+        self.sizes, self.users = sizes.ravel().tolist(), int(sizes.sum())
+        self.span = span_for(self.users)
+        self.replicates = LANES // self.span
+        self.first_row = np.append(0, (-(-sizes.ravel() // self.span)).cumsum())
+        self.rows = int(self.first_row[-1])
+
+    def zeros(self, dtype: DTypeLike, *axes: int) -> Array:
+        return aligned_zeros((*axes, self.rows, LANES), dtype)
+
+    def _block(self, seated: Array, cohort: int) -> Array:
+        """A view [replicate, row, lane of the team]."""
+        rows = seated[self.first_row[cohort] : self.first_row[cohort + 1]]
+        return rows.reshape(len(rows), self.replicates, self.span).swapaxes(0, 1)
+
+    def read(self, seated: Array) -> Array:
+        blocks = (self._block(seated, cohort) for cohort in range(len(self.sizes)))
+        flat = (block.reshape(self.replicates, -1) for block in blocks)
+        return np.hstack([own[:, :size] for own, size in zip(flat, self.sizes, strict=True)])
+
+    def seats(self) -> Array:
+        """[replicate, user]: row·LANES + lane."""
+        return self.read(np.arange(self.rows * LANES, dtype=np.uint32).reshape(-1, LANES))
+
+    def write_cohort(self, seated: Array, cohort: int, values: Array) -> None:
+        block, (rows, rest) = self._block(seated, cohort), divmod(self.sizes[cohort], self.span)
+        block[:, :rows] = values[:, : rows * self.span].reshape(len(values), rows, self.span)
+        block[:, rows:, :rest] = values[:, None, rows * self.span :]
+
+    def write(self, seated: Array, values: Array) -> None:
+        """`values` [user] goes to every replicate."""
+        for cohort, own in enumerate(np.split(values, np.cumsum(self.sizes[:-1]))):
+            self.write_cohort(seated, cohort, own[None])
+
+    def by_replicate(self, by_lane: Array) -> Array:
+        """Sums over each team: [..., lane] as [replicate, ...]."""
+        teams = by_lane.reshape(*by_lane.shape[:-1], self.replicates, self.span)
+        return np.asarray(np.moveaxis(teams.sum(axis=-1), -1, 0))
