@@ -1,0 +1,170 @@
+import itertools
+import json
+import shutil
+
+import numpy as np
+import pytest
+from support.checks import run, strict_json
+from support.reports import QUICK, assert_sound_report
+from support.studies import DEPOT, GARAGE
+
+import validation
+from meanfield import Economy, InputError, solve
+from validation import design
+from validation._studies.design import jobs
+from validation._studies.design.search import Axis, Score, Search
+from validation._studies.design.space import Lattice
+
+PRIORITY, KARMA = "resources.charger.priority", "resources.charger.mean_karma"
+SMALL = {"starts": 1, "seed": 1, "threads": 1}
+
+
+def searched(score, axes, budget, seed=0, valid=lambda point: True):
+    calls = []
+
+    def evaluate(points):
+        calls.extend(points)
+        return [score(point) for point in points]
+
+    assert Search(axes, valid, evaluate, budget).run([], seed) == calls
+    assert len(set(calls)) == len(calls) <= budget
+    return calls
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_search_finds_a_narrow_jagged_peak_that_random_points_miss(seed):
+    def score(point):
+        x, y, rule = point
+        merit = 0.5 - abs(x - 71) / 20 - abs(y - 30) / 40 - 0.1 * (y % 2) - 0.2 * (rule != 2)
+        return None if x % 17 == 0 else Score(merit, 0)
+
+    axes = [Axis(100, True), Axis(100, True), Axis(3, False)]
+    tried = searched(score, axes, 200, seed, valid=lambda point: point[1] < 90)
+    assert (71, 30, 2) in tried and len(tried) == 200 and max(y for _, y, _ in tried) < 90
+
+
+def test_with_no_acceptable_point_the_search_charts_both_ends():
+    tried = searched(lambda point: Score(-1 - point[0], point[0]), [Axis(1000, True)], 150)
+    assert min(tried) < (10,) and max(tried) > (980,)
+
+
+def test_a_small_lattice_is_tried_whole_and_a_hopeless_search_ends():
+    assert len(searched(lambda _: Score(1, 1), [Axis(4, True), Axis(3, False)], 12)) == 12
+    assert len(searched(lambda _: None, [Axis(50, True)] * 3, 30)) <= 30
+
+
+def test_the_default_space_is_what_a_planner_controls():
+    def space(economy):
+        return {one.key: one.values for one in Lattice(economy, {}).settings}
+
+    garage = space(GARAGE.replace({"population": 88}))
+    assert garage == {
+        PRIORITY + "_places": list(range(1, 22)),
+        KARMA: [halves / 2 for halves in range(1, 80)],
+        "redistribution": ["all", "active"],
+    }
+    commute = space(Economy.load("commute"))
+    assert commute["exchange"] == ["unit", "none"] and len(commute) == 6
+    assert {0, 0.1875, 0.495} <= set(commute["resources.highway.priority"])
+    table = {"a.b": {"mean_karma": 2, "max_karma": 5}}
+    pairs = space(DEPOT.replace({"matching": "pairs", "resources": table}))
+    assert list(pairs) == ['resources."a.b".mean_karma', "redistribution"]
+    assert "peer" in pairs["redistribution"]
+
+
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [
+        ({"resources.charger.capacity": [0.5, 0.6]}, "capacity and the users stay"),
+        ({"discount": [0.5]}, "capacity and the users stay"),
+        ({"resources.charge.priority": "any"}, "did you mean 'charger'"),
+        ({PRIORITY: "0.3..0.1"}, "must rise"),
+        ({PRIORITY: [0.6, 0.7]}, "no scheme is valid.*below the capacity"),
+        ({PRIORITY: []}, "1 to 10,000 values"),
+        ({PRIORITY: [0.1], PRIORITY + "_places": [1]}, "are one setting"),
+        ({"redistribution": ["all", "peer"]}, "pairs"),
+        ([PRIORITY], "not a dict"),
+    ],
+)
+def test_bad_settings_are_refused_and_leave_no_folder(vary, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        design(DEPOT, vary, out=tmp_path / "study")
+    assert not (tmp_path / "study").exists()
+
+
+@pytest.fixture(scope="module")
+def depot(tmp_path_factory):
+    """The command's folder and JSON, for a lattice that is tried whole."""
+    folder = tmp_path_factory.mktemp("design")
+    DEPOT.replace({"population": 80}).save(folder / "depot.toml")
+    words = ["design", folder / "depot.toml", "--out", folder / "out", "--json", "--seed", "1"]
+    words += ["--vary", f"{PRIORITY}=0.1,0.15,0.3", "--vary", f"{KARMA}=1,3", "--days", "3000"]
+    result = run(*words, "--starts", "2")
+    assert result.exit_code == 0, result.stderr
+    return folder / "out", strict_json(result), words
+
+
+def test_the_winner_is_the_best_of_the_lattice_and_is_saved(depot):
+    folder, found, _ = depot
+    economy = DEPOT.replace({"population": 80})
+    solved = {
+        pair: solve(economy.replace({PRIORITY: pair[0], KARMA: pair[1]}))
+        for pair in itertools.product([0.1, 0.15, 0.3], [1, 3])
+    }
+    pair = max(solved, key=lambda pair: solved[pair].nash_welfare["endogenous"] or -np.inf)
+    assert found["best"]["changes"] == {PRIORITY: pair[0], KARMA: pair[1]}
+    assert Economy.load(folder / "best.toml") == solved[pair].economy
+    for name, gain in found["best"]["gain"].items():
+        predicted = solved[pair].welfare["endogenous"][name]
+        predicted -= solved[pair].benchmark["endogenous"][name]
+        assert 0 < gain["low"] < gain["mean"] == pytest.approx(predicted, rel=0.3)
+        assert found["equilibria"][0]["gain"][name] == pytest.approx(predicted)
+    assert len(found["neighbours"]) == 3 and found["given"]["changes"] == {PRIORITY: 0.2, KARMA: 2}
+
+
+def test_a_cut_search_resumes_to_the_same_answer_and_loads(depot, tmp_path):
+    folder, found, words = depot
+    cut = shutil.copytree(folder, tmp_path / "cut")
+    jobs = {json.loads(file.read_text())["job"]: file for file in cut.glob("jobs/*")}
+    for name in sorted(jobs)[::2] + [name for name in jobs if name.startswith("search")]:
+        jobs[name].unlink(missing_ok=True)
+    kept = {file: file.stat().st_mtime_ns for file in cut.glob("jobs/*")}
+    again = run(*words[:3], cut, *words[4:], "--starts", "2", "--threads", "1")
+    assert strict_json(again) == found == validation.load(cut).to_dict()
+    assert kept == {file: file.stat().st_mtime_ns for file in kept}
+
+
+def test_where_every_scheme_has_a_loser_there_is_no_best(tmp_path):
+    economy = GARAGE.replace({"population": 88})
+    result = design(economy, {PRIORITY: [0.1, 0.12]}, days=3000, out=tmp_path, **SMALL)
+    assert result.best is None and result.to_dict()["best"] is None
+    assert result.finalists[0].simulated.gains.losers == ["heavy"]
+    assert {file.name for file in tmp_path.glob("*.toml")} == {"scenario.toml", "compromise.toml"}
+    assert "No scheme was found under which no type loses" in (tmp_path / "report.html").read_text()
+
+
+def test_a_winner_that_the_simulation_refutes_gives_way(monkeypatch):
+    def rosy(scenario, context):
+        [found] = predict(scenario, context)
+        merit = scenario["resources"]["charger"]["priority"]
+        return [jobs.Prediction(found.gain, merit, merit, np.log(merit), merit, [])]
+
+    predict = jobs.predict
+    monkeypatch.setattr(jobs, "predict", rosy)
+    result = design(DEPOT, {PRIORITY: [0.15, 0.45]}, agents=80, days=2000, **SMALL)
+    assert result.best.changes == {PRIORITY: 0.15} and result.finalists[1].simulated.gains.losers
+
+
+def test_schemes_beyond_the_limit_on_work_are_passed_over(monkeypatch, tmp_path):
+    monkeypatch.setattr(jobs, "_MOST_STEPS", 0)
+    DEPOT.save(tmp_path / "depot.toml")
+    result = run("design", tmp_path / "depot.toml", "--solves", "4")
+    assert result.exit_code == 3 and "None of the 4 schemes" in result.stdout
+
+
+def test_names_stay_text_and_the_report_can_be_loaded_and_repeated(tmp_path):
+    def study(economy, out):
+        vary = {f'resources."{economy.resource_names[0]}".mean_karma': "4..9"}
+        return design(economy, vary, agents=500, solves=3, starts=1, **QUICK, out=out)
+
+    assert_sound_report(study, tmp_path)

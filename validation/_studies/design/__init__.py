@@ -1,0 +1,1 @@
+"""`design`: search for the best scheme."""

@@ -1,0 +1,113 @@
+"""A search of a lattice within a budget of evaluations. It knows nothing of karma.
+
+Differential evolution (SciPy's) finds the promising regions, and needs no smoothness. The rest of
+the budget climbs best first: it tries the neighbours of the best point that has untried ones. The
+points come in batches whose order depends on the seed alone.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from meanfield.data.economy import Array
+
+Point = tuple[int, ...]
+# The shares of the budget by which evolution ends: for the merit, and then for the second aim.
+_EVOLVED, _TRADED = 0.6, 0.8
+_MEMBERS_PER_AXIS, _LEAST_MEMBERS, _MOST_MEMBERS = 4, 10, 40
+# Generations that only meet known points cost no budget, so their number needs its own limit.
+_MOST_GENERATIONS = 100
+REACH = 2
+
+
+class Axis(NamedTuple):
+    size: int
+    ordered: bool
+
+
+class Score(NamedTuple):
+    merit: float  # acceptable above 0
+    second: float  # pursued as well if no point is acceptable, to chart the trade-off
+
+
+def neighbours(axes: Sequence[Axis], point: Point) -> list[Point]:
+    """The points that differ on one axis: by up to `REACH` steps, if it is ordered."""
+    return [
+        (*point[:a], other, *point[a + 1 :])
+        for a, (size, ordered) in enumerate(axes)
+        for other in range(size)
+        if other != point[a] and (not ordered or abs(other - point[a]) <= REACH)
+    ]
+
+
+class Search:
+    """`evaluate` gives None where it fails. Points that are not `valid` cost no budget."""
+
+    def __init__(
+        self,
+        axes: Sequence[Axis],
+        valid: Callable[[Point], bool],
+        evaluate: Callable[[list[Point]], list[Score | None]],
+        budget: int,
+    ) -> None:
+        self.axes, self.valid, self.evaluate, self.budget = axes, valid, evaluate, budget
+        self.tried: dict[Point, Score | None] = {}
+
+    def run(self, known: Iterable[Point], seed: int) -> list[Point]:
+        """The points that were tried, from those `known` on: all, if the budget allows."""
+        sizes = [axis.size for axis in self.axes]
+        if math.prod(sizes) <= self.budget:
+            self._try(itertools.product(*map(range, sizes)))
+            return list(self.tried)
+        random = np.random.default_rng(seed)
+        self._try(known)
+        self._evolve(lambda score: score.merit, _EVOLVED, random)
+        if not any(score and score.merit > 0 for score in self.tried.values()):
+            self._evolve(lambda score: score.second, _TRADED, random)
+        self._climb()
+        return list(self.tried)
+
+    def _try(self, points: Iterable[Point]) -> None:
+        new = [p for p in dict.fromkeys(points) if p not in self.tried and self.valid(p)]
+        if new := new[: self.budget - len(self.tried)]:
+            self.tried.update(zip(new, self.evaluate(new), strict=True))
+
+    def _evolve(
+        self, aim: Callable[[Score], float], share: float, random: np.random.Generator
+    ) -> None:
+        from scipy.optimize import differential_evolution
+        from scipy.stats import qmc
+
+        sizes = np.array([axis.size for axis in self.axes])
+
+        def costs(members: Array) -> Array:
+            """`members` is [axis, member], in the unit cube."""
+            cells = np.minimum(members.T * sizes, sizes - 1).astype(int)
+            points = [tuple(cell) for cell in cells.tolist()]
+            self._try(points)
+            scores = (self.tried.get(point) for point in points)
+            # The cost of a failure is finite, since SciPy takes the spread of the costs.
+            return np.array([-aim(score) if score else 1e100 for score in scores])
+
+        members = int(np.clip(_MEMBERS_PER_AXIS * len(sizes), _LEAST_MEMBERS, _MOST_MEMBERS))
+        differential_evolution(
+            costs, [(0, 1)] * len(sizes), strategy="currenttobest1bin",
+            init=qmc.LatinHypercube(len(sizes), seed=random).random(members), seed=random,
+            maxiter=_MOST_GENERATIONS, tol=0, atol=-1, polish=False,
+            vectorized=True, updating="deferred",
+            callback=lambda *_, **__: len(self.tried) >= share * self.budget,
+        )  # fmt: skip
+
+    def _climb(self) -> None:
+        climbed: set[Point] = set()
+        while len(self.tried) < self.budget:
+            merits = {p: s.merit for p, s in self.tried.items() if s and p not in climbed}
+            if not merits:
+                return
+            climbed.add(best := max(merits, key=merits.__getitem__))
+            self._try(neighbours(self.axes, best))

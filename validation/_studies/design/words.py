@@ -1,0 +1,217 @@
+import math
+from dataclasses import replace
+
+from agents import Estimate
+from validation._output.document import Document, Table, listed, number, percent
+from validation._output.gains import gains_text, traffic_table
+from validation._schemes import Changes, as_text
+from validation._statistics import half_width
+from validation._studies.design.compute import BEST, COMPROMISE, Design, Finalist
+from validation._studies.design.jobs import Prediction
+from validation._studies.design.space import Setting
+
+# By field: its name in a table, and how a sentence gives its value.
+_WORDS = {
+    "priority": ("priority places", "priority places for {} of users"),
+    "priority_places": ("priority places", "{} priority places"),
+    "mean_karma": ("karma per user", "{} karma per user"),
+    "max_karma": ("karma cap", "a cap of {} karma"),
+    "redistribution": ("payments go to", "payments that go to {}"),
+    "exchange": ("karma exchange", "karma exchanged {}"),
+    "payment": ("a winner pays", "a price of {}"),
+}
+_VALUES = {
+    "all": "all users",
+    "active": "bidders",
+    "peer": "the loser",
+    "unit": "one for one",
+    "bid": "the winning bid",
+    "second": "the losing bid",
+    "difference": "the difference",
+}
+_IRREGULAR = {
+    "karma exchanged none": "no exchange of karma",
+    "1 priority places": "1 priority place",
+}
+# The share of the solver's failures from which the search may have missed something.
+_MANY_FAILURES = 0.25
+_NOISE = 1e-13
+
+
+def document(result: Design) -> Document:
+    title = f"Which karma scheme suits {result.economy.name}?"
+    if not result.finalists:
+        answer = f"None of the {len(result.tried):,} schemes tried has a certified equilibrium."
+        return Document(title, [answer, "Try other values with `--vary`."], [])
+    first = result.finalists[0]
+    answer_lines = [
+        _decision(result, first),
+        *gains_text(first.simulated.gains),
+        *filter(None, [_alternative(result, first), _robustness(result)]),
+    ]
+    tables = [_comparison(result), replace(traffic_table(first.simulated.gains), report_only=True)]
+    return Document(title, answer_lines, tables, _warnings(result, first), [_method(result)])
+
+
+def name_of(result: Design, setting: Setting) -> str:
+    return _WORDS[setting.field][0] + _place(result, setting)
+
+
+def _place(result: Design, setting: Setting) -> str:
+    return f" at {setting.resource}" if setting.resource and result.economy.resources[1:] else ""
+
+
+def _value(setting: Setting, value: object) -> str:
+    if isinstance(value, int | float):
+        return percent(float(f"{value:.4g}")) if setting.field == "priority" else f"{value:,.10g}"
+    return _VALUES.get(str(value), str(as_text(value)))
+
+
+def _described(result: Design, changes: Changes, beside: Changes | None = None) -> str:
+    """The settings, or those that differ from the ones `beside`."""
+    phrases = []
+    for one in result.settings:
+        if beside is None or changes[one.key] != beside[one.key]:
+            phrase = _WORDS[one.field][1].format(_value(one, changes[one.key]))
+            phrases.append(_IRREGULAR.get(phrase, phrase) + _place(result, one))
+    return listed(phrases)
+
+
+def _decision(result: Design, first: Finalist) -> str:
+    described = _described(result, first.changes)
+    if not result.best:
+        return (
+            f"No scheme was found under which {'no type loses' if _hurts(result) else 'all gain'}. "
+            f"The one that does best by the worst-off type has {described}. Under it:"
+        )
+    kept = result.given is not None and result.given.changes == first.changes
+    sure = "Every type gains" if first.confirmed else "No type is seen to lose"
+    return f"{sure} under the best scheme found{', the one given' * kept}: {described}."
+
+
+def _hurts(result: Design) -> bool:
+    return all(one.predicted.losers or one.simulated.gains.losers for one in result.finalists)
+
+
+def _alternative(result: Design, first: Finalist) -> str:
+    """What the planner gives up, or would have had."""
+    if not result.best and len(result.finalists) > 1:
+        most = max(result.finalists, key=lambda one: one.predicted.mean_gain)
+        return (
+            f"The trade-off: the average gain can rise from {_gain(first.simulated.mean_gain)} to "
+            f"{_gain(most.simulated.mean_gain)} a round, with "
+            f"{_described(result, most.changes, first.changes)}. Then {_losses(most)}."
+        )
+    given = result.given
+    if given is None or given.changes == first.changes:
+        return ""
+    return (
+        f"The average gain is {_gain(first.simulated.mean_gain)} a round. As the scenario was "
+        f"given it is {_gain(given.simulated.mean_gain)}, and {_losses(given)}."
+    )
+
+
+def _losses(one: Finalist) -> str:
+    losses = [
+        f"{each.type} loses {_gain(each.gain).removeprefix('-')}"
+        for each in one.simulated.gains.types
+        if each.outcome == "loses"
+    ]
+    return listed(losses) if losses else "no type is seen to lose"
+
+
+def _robustness(result: Design) -> str:
+    first, parts = result.finalists[0], []
+    amounts = [one.key for one in result.settings if one.resource]
+    near = [
+        scheme.predicted
+        for scheme in result.neighbours
+        if scheme.predicted and any(scheme.changes[key] != first.changes[key] for key in amounts)
+    ]
+    if near:
+        parts.append(f"With one amount a step or two off ({len(near)} schemes), {_range(near)}.")
+    if len(result.equilibria) > 1:
+        parts.append(
+            f"Users could settle into any of {len(result.equilibria)} equilibria that were found. "
+            f"Over these, {_range(result.equilibria)}."
+        )
+    else:
+        parts.append("No other equilibrium was found for users to settle into.")
+    return " ".join(parts)
+
+
+def _range(predictions: list[Prediction]) -> str:
+    means = [found.mean_gain for found in predictions]
+    ends = dict.fromkeys(number(end, "+.4f") for end in (min(means), max(means)))
+    losers = list(dict.fromkeys(name for found in predictions for name in found.losers))
+    count = sum(bool(found.losers) for found in predictions)
+    where = "all" if count == len(predictions) else str(count)
+    harm = f"{' or '.join(losers)} loses in {where} of them" if losers else "no type loses"
+    return f"the predicted average gain is {' to '.join(ends)}, and {harm}"
+
+
+def _method(result: Design) -> str:
+    return (
+        f"The search tried {len(result.tried):,} schemes, with seed {result.seed}. With `--out`, "
+        f"this one is saved as {BEST if result.best else COMPROMISE}."
+    )
+
+
+def _gain(found: Estimate) -> str:
+    """With the digits that its interval leaves meaningful, and at least three decimals."""
+    if found.mean is None:
+        return "undefined"
+    half = half_width(found)
+    decimals = max(3, -math.floor(math.log10(half))) if half > _NOISE else 3
+    return f"{found.mean:+z.{decimals}f} ±{half:.{decimals}f}"
+
+
+def _comparison(result: Design) -> Table:
+    if result.best:
+        names = ["best", "second", "third"]
+    elif _hurts(result):
+        names = ["least harm", *["between"] * (len(result.finalists) > 2), "most on average"]
+    else:
+        names = ["first", "second", "third"]
+    columns = dict(zip(names, result.finalists, strict=False))
+    if result.given and all(result.given.changes != one.changes for one in result.finalists):
+        columns["as given"] = result.given
+    schemes = list(columns.values())
+    rows = [
+        [name_of(result, one), *(_value(one, scheme.changes[one.key]) for scheme in schemes)]
+        for one in result.settings
+    ]
+    for t, name in enumerate(result.economy.type_names):
+        rows.append([f"gain of {name}", *(_gain(s.simulated.gains.types[t].gain) for s in schemes)])
+    rows += [
+        ["average gain", *(_gain(s.simulated.mean_gain) for s in schemes)],
+        ["as predicted", *(number(s.predicted.mean_gain, "+.4f") for s in schemes)],
+    ]
+    if result.best:
+        rows += [
+            ["Nash welfare", *(_gain(s.simulated.nash) for s in schemes)],
+            ["as predicted", *(number(s.predicted.nash, "+.4f") for s in schemes)],
+        ]
+    note = (
+        "Gains are in payoff a round against no karma, simulated after the search; ± is a 95% "
+        "interval."
+    )
+    return Table("The finalists" if result.best else "The trade-off", ["", *columns], rows, 1, note)
+
+
+def _warnings(result: Design, first: Finalist) -> list[str]:
+    warnings = list(first.simulated.warnings)
+    failed = sum(scheme.predicted is None for scheme in result.tried)
+    if failed > _MANY_FAILURES * len(result.tried):
+        warnings.append(
+            f"{failed:,} of the {len(result.tried):,} schemes were passed over, since no "
+            "equilibrium was certified for them within the limit on work."
+        )
+    if first.harmless and not first.confirmed:
+        warnings.append("The simulation cannot show that every type gains. Try more `--days`.")
+    if result.economy.population is None:
+        warnings.append(
+            "The scenario has no population, so this scheme is for very many users. Among fewer "
+            "than a few thousand another may be better: give their number with `--agents`."
+        )
+    return warnings
