@@ -1,17 +1,22 @@
+import errno
 import inspect
+import os
 import re
 import signal
 import subprocess
+import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
 import typer
 from support.checks import COMMAND, run, strict_json
+from support.studies import GARAGE
 
 import agents
 import meanfield
 import validation
-from meanfield.data.text import parse_number
+from meanfield.data.values import parse_number
 from validation._cli.main import app
 
 QUICK = ["--days", "30", "--burn-in", "60", "--replicates", "4", "--seed", "1"]
@@ -111,6 +116,7 @@ def test_equilibria_are_listed_and_saved():
         ("solve --method newtn", "did you mean 'newton'"),
         ("solve --out saved.npz/inside.npz", "cannot be written"),
         ("solve --export saved.npz", "cannot be written"),
+        ("solve --report saved.npz", "not a folder"),
         ("init saved.npz", "exists already"),
         ("simulate --agents 1", "without a user"),
         ("simulate --agents 1.5", "not a whole number"),
@@ -135,6 +141,83 @@ def test_bad_input_exits_2_before_any_solving(line, message, monkeypatch):
     monkeypatch.setattr("meanfield._solver.solve.attempts", lambda *_: pytest.fail("solved first"))
     result = run(*line.split())
     assert (result.exit_code, result.stdout) == (2, "") and message in result.stderr
+
+
+def test_the_first_lines_name_who_loses():
+    GARAGE.save("garage.toml")
+    simulate = ["simulate", "--agents", "88", "--days", "3000", "--seed", "1", "--threads", "1"]
+    for words in (["solve"], ["equilibria", "--starts", "1"], simulate):
+        first = "\n".join(run(*words, "garage.toml").stdout.splitlines()[:4])
+        assert "heavy loses; light gains" in first
+    assert re.search(r"heavy \(29 users\): -0\.\d+ \[-0\.\d+, -0\.\d+]", first)
+
+
+def test_the_population_is_the_default_size():
+    among_60 = ["chargers", "--set", "population=60"]
+    assert "for 60 users" in run("solve", *among_60, "--out", "60.npz").stdout
+    assert strict_json(run("simulate", "60.npz", *QUICK, "--json"))["agents"] == 60
+    other = run("simulate", "60.npz", "--agents", "30", *QUICK).stdout
+    assert "best among 60 users" in other and "--set population=30" in other
+
+
+def test_simulate_says_that_the_rules_were_changed():
+    words = ["simulate", "saved.npz", "--set", "redistribution=active", "--agents", "40", *QUICK]
+    assert "The rules were changed (redistribution = active)" in run(*words).stdout
+    assert strict_json(run(*words, "--json"))["set"] == {"redistribution": "active"}
+
+
+def test_small_payoffs_keep_their_digits():
+    words = ["solve", "chargers", "--set", "urgencies=[0, 1e-7, 3e-7, 9e-7]"]
+    text, welfare = run(*words).stdout, strict_json(run(*words, "--json"))["welfare"]
+    assert "0.0000" not in text and f"{welfare['endogenous']['nearby']:.4g}" in text
+
+
+def test_all_that_is_printed_fits_80_columns(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    helps = [[name, "--help"] for name in typer.main.get_command(app).commands]
+    for words in (["--help"], *helps, ["solve"], ["simulate", "saved.npz", "--agents=40", *QUICK]):
+        text = run(*words).output
+        assert max(map(len, text.splitlines())) <= 80 and not re.search("`|<bool>|<str>", text)
+
+
+def test_solve_writes_a_report_whatever_the_backend():
+    environment = os.environ | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+    words = [*COMMAND, "solve", "chargers", "--report", "page.html"]
+    assert subprocess.run(words, env=environment, capture_output=True).returncode == 0
+    page = Path("page.html").read_text(encoding="utf-8")
+    assert "nearby" in page.partition("</div>")[0] and page.count("<img") == 4
+    assert sorted(map(str, Path().iterdir())) == ["page.html", "saved.npz"]
+
+
+def test_a_report_never_replaces_that_of_a_study():
+    Path("study.json").touch()
+    assert "report of a study" in run("solve", "--report", ".").stderr
+
+
+@pytest.mark.parametrize(
+    ("error", "message"),
+    [
+        (OSError(errno.ENOSPC, "No space left on device"), "e.npz: No space left on device"),
+        (EOFError("Ran out\nof input"), "EOFError: Ran out of input"),
+        (MemoryError(), "out of memory"),
+    ],
+)
+def test_any_other_failure_is_one_line_and_exits_4(error, message, monkeypatch):
+    def fail(_):
+        raise error
+
+    monkeypatch.setattr(os, "fsync", fail)
+    result = run("solve", "chargers", "--out", "e.npz")
+    assert result.exit_code == 4 and result.stderr.count("\n") == 1 and message in result.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+@pytest.mark.parametrize("words", [["solve", "chargers", "--json"], ["--help"]])
+def test_a_full_disk_under_standard_output_exits_4(words):
+    buffered = {key: value for key, value in os.environ.items() if key != "PYTHONUNBUFFERED"}
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run([*COMMAND, *words], stdout=full, stderr=subprocess.PIPE, env=buffered)
+    assert (done.returncode, done.stderr) == (4, b"failed: No space left on device\n")
 
 
 def test_help_shows_the_defaults_of_the_python_functions():

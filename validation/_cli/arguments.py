@@ -13,7 +13,7 @@ import typer
 from meanfield import Economy, Equilibrium, InputError, Policy, evaluate
 from meanfield.data.errors import notify, shown
 from meanfield.data.sources import parse_value
-from meanfield.data.text import parse_number
+from meanfield.data.values import parse_number
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.]\d{3})+")
 _COUNTS = ("agents", "days", "burn_in", "replicates", "starts")
@@ -134,7 +134,8 @@ def split_changes(
     """As `load_source`, except that `--set` on a saved equilibrium changes the rules of play."""
     if policy is not None or not typed or not is_saved(source):
         return load_source(source, typed, policy), {}
+    saved, changed = Equilibrium.load(source), changes(typed)
     notify(
         f"--set changes the rules of play only: the policy and prediction in {source} stay as saved"
     )
-    return Equilibrium.load(source), changes(typed)
+    return saved, changed

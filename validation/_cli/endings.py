@@ -11,6 +11,7 @@ from typing import Any
 
 import typer
 
+from validation._cli.startup import import_numerics
 from validation._cli.terminal import remark
 
 DISAGREES, BAD_INPUT, NOT_CERTIFIED, FAILED, INTERRUPTED = 1, 2, 3, 4, 130
@@ -36,6 +37,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _with_remarks(command: Callable[..., None], options: dict[str, Any]) -> None:
+    import_numerics()
     from meanfield import InputError, Notice
     from meanfield.data.compiling import when_compiling
 

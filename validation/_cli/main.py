@@ -6,7 +6,7 @@ import sys
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from validation._cli import options as o
 from validation._cli import runs
@@ -30,6 +30,15 @@ class _Grouped(TyperGroup):
                         if command.rich_help_panel == panel
                     ]
                 )
+
+
+class _Plain(TyperCommand):
+    """Some releases of Typer put its Python type after an argument's name."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        write = formatter.write_dl
+        formatter.write_dl = lambda rows: write([(a.removesuffix(" <str>"), b) for a, b in rows])
+        super().format_options(ctx, formatter)
 
 
 app = typer.Typer(
@@ -67,13 +76,13 @@ def _overview(
     """
 
 
-app.command(rich_help_panel=o.DESCRIBE)(guarded(runs.init))
+app.command(cls=_Plain, rich_help_panel=o.DESCRIBE)(guarded(runs.init))
 for _command in (runs.solve, runs.simulate):
-    app.command(rich_help_panel=o.PREDICT)(guarded(_command))
+    app.command(cls=_Plain, rich_help_panel=o.PREDICT)(guarded(_command))
 for _study in STUDIES:
     _module = part_of(_study, "command")
-    app.command(_study, rich_help_panel=_module.PANEL)(guarded(_module.command))
-app.command(rich_help_panel=o.CHECK)(guarded(runs.equilibria))
+    app.command(_study, cls=_Plain, rich_help_panel=_module.PANEL)(guarded(_module.command))
+app.command(cls=_Plain, rich_help_panel=o.CHECK)(guarded(runs.equilibria))
 
 
 def main() -> None:

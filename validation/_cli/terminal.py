@@ -39,7 +39,7 @@ def _print(stream: TextIO, text: str, label: str = "", **style: Any) -> None:
             part = (part if coloured else f"'{part}'").replace(" ", GLUE)
         look = {"fg": "cyan"} if code else style
         parts.append(typer.style(part, **look) if coloured and look else part)
-    typer.echo("\n".join(wrapped("".join(parts), _width(stream))), stream, color=coloured)
+    typer.echo("\n".join(wrapped("".join(parts), _width(stream), 2)), stream, color=coloured)
 
 
 def remark(label: str, message: str, colour: str = "yellow") -> None:
@@ -94,9 +94,9 @@ def _show_document(document: Document) -> None:
         for note in filter(None, notes):
             _print(out, note, dim=True)
         for term, meaning in terms:
-            _print(out, f"{term}: {meaning}", "  ", dim=True)
+            _print(out, f"{term}: {meaning}", "* ", dim=True)
 
-    say(document.title)
+    say(document.title + "\n" * bool(document.answer))
     for place, paragraph in enumerate(document.answer):
         _print(out, paragraph, bold=place == 0 or None)
     small_print([], glossary.new_in([document.title, *document.answer]))

@@ -21,8 +21,8 @@ def _length(text: str) -> int:
     return cell_len(_STYLE.sub("", text).replace(GLUE, " "))
 
 
-def wrapped(text: str, width: int) -> list[str]:
-    """An indented line hangs by two more. `GLUE` is a space at which no line ends."""
+def wrapped(text: str, width: int, hang: int = 0) -> list[str]:
+    """A line that goes on is indented by `hang` more. `GLUE` is a space at which no line ends."""
     lines = []
     for given in text.split("\n"):
         indent = len(given) - len(given.lstrip(" "))
@@ -30,7 +30,7 @@ def wrapped(text: str, width: int) -> list[str]:
         lines.append(" " * indent + first)
         for word in words:
             if _length(f"{lines[-1]} {word}") > width:
-                lines.append(" " * (indent and indent + 2) + word)
+                lines.append(" " * (indent + hang) + word)
             else:
                 lines[-1] += f" {word}"
     return [line.replace(GLUE, " ") for line in lines]
@@ -70,18 +70,19 @@ def _groups(columns: Sequence[Column], labels: int, width: int) -> list[list[Col
 
 
 def _widths(columns: Sequence[Column], width: int) -> list[int]:
-    """Wrap the headers first, and then the cells of the widest columns."""
-    widths = [max(map(_length, column)) for column in columns]
-    words = list(map(_longest_word, columns))
-    whole_cells = [max([w, *map(_length, c[1:])]) for w, c in zip(words, columns, strict=True)]
-    for least in (whole_cells, words):
+    """Cells get the room that they need first, and headers what is left."""
+
+    def fitted(parts: Sequence[Column], least: Sequence[int]) -> list[int]:
+        widths = [max([own, *map(_length, part)]) for part, own in zip(parts, least, strict=True)]
         while _total(widths) > width and widths != least:
-            loose = [c for c, own in enumerate(widths) if own > least[c]]
-            widths[max(loose, key=lambda c: widths[c] - least[c])] -= 1
-    return [
-        max(_length(line) for cell in column for line in wrapped(cell, own))
-        for column, own in zip(columns, widths, strict=True)
-    ]
+            widths[max(range(len(widths)), key=lambda c: widths[c] - least[c])] -= 1
+        return [
+            max([floor, *(_length(line) for cell in part for line in wrapped(cell, own))])
+            for part, own, floor in zip(parts, widths, least, strict=True)
+        ]
+
+    of_cells = fitted([column[1:] for column in columns], list(map(_longest_word, columns)))
+    return fitted(columns, of_cells)
 
 
 def _row_lines(row: Sequence[str], widths: Sequence[int], labels: int) -> Iterator[str]:

@@ -26,6 +26,8 @@ class Table:
     note: str = ""
     # Left out of the terminal, and folded away in the report.
     report_only: bool = False
+    # In the terminal, but folded away in the report.
+    folded: bool = False
 
 
 @dataclass(frozen=True)
@@ -72,4 +74,4 @@ def percent(fraction: float) -> str:
 
 def listed(items: Sequence[object]) -> str:
     words = [f"{item:,}" if isinstance(item, int) else str(item) for item in items]
-    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))

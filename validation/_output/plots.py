@@ -10,6 +10,7 @@ import numpy as np
 from agents import Simulation
 from meanfield import Equilibrium
 from meanfield.data.errors import real_number
+from validation._gains import Gains
 from validation._output.axes import (
     GREY,
     Chart,
@@ -21,6 +22,7 @@ from validation._output.axes import (
     plot_of,
     position,
 )
+from validation._output.document import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -128,6 +130,27 @@ def plot_solver(equilibrium: Equilibrium, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def draw_gains(gains: Gains, ax: Axes) -> None:
+    """Each type's gain against no karma, with its interval if it has one."""
+    for place, one in enumerate(gains.types):
+        mean, high = one.gain.mean or 0, one.gain.high
+        shade = {"gains": colour(0), "loses": colour(3)}.get(one.outcome, GREY)
+        bar = ax.barh(place, mean, 0.6, xerr=None if high is None else high - mean, color=shade)
+        ax.bar_label(bar, [number(mean, "+.4f")], padding=4, fontsize="small")
+    ax.axvline(0, color="black", linewidth=1)
+    ax.set_yticks(range(len(gains.types)), [literal(one.type, 24) for one in gains.types])
+    ax.use_sticky_edges = False
+    ax.margins(x=0.18)
+    ax.grid(False, axis="y")
+    ax.set(xlabel="gain against no karma (payoff a round)", ylim=(len(gains.types) - 0.4, -0.6))
+
+
+def gains_chart(gains: Gains) -> Chart:
+    caption = "What each type gains or loses" + ", with 95% intervals" * gains.simulated
+    inches = 6.4, min(1.0 + 0.4 * len(gains.types), 20)
+    return Chart("gains", f"{caption}.", [partial(draw_gains, gains)], 1, inches)
+
+
 def equilibrium_charts(equilibrium: Equilibrium) -> list[Chart]:
     economy = equilibrium.economy
     names, states = economy.resource_names, len(economy.types) * len(economy.urgencies)
@@ -153,4 +176,4 @@ def equilibrium_charts(equilibrium: Equilibrium) -> list[Chart]:
         charts.append(
             Chart("solver", "The solver's progress.", [partial(plot_solver, equilibrium)])
         )
-    return [chart._replace(folded=chart.name != "use") for chart in charts]
+    return [chart._replace(folded=True) for chart in charts]

@@ -91,6 +91,7 @@ def write_page(
         spans=spans,
         images=images,
         figures_saved=figures is not None,
+        in_study=file.with_name("study.json").exists(),
         command=command,
         scenario=scenario,
         versions=versions(),

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from agents import Simulation
-from meanfield import Equilibrium
+from meanfield import Economy, Equilibrium
 from meanfield.data.economy import MEASURES, OUTCOMES
 from meanfield.data.frames import use_rows
 from meanfield.internal import mean_welfare
-from validation._output.document import Document, Table, interval, number
+from validation._gains import Gains, predicted_gains
+from validation._output.document import Document, Table, interval, listed, number
+from validation._output.gains import gains_table, gains_text, headline, traffic_table
 
-MEASURES_NOTE = (
-    "Endogenous averages over all rounds, exogenous over those that a user takes part in."
-)
+MEASURES_NOTE = ""
+# Karma in the pool, for each user, from which the cap is worth a word.
+_NOTABLE_POOL = 1e-6
 
 
 def certificate_warnings(equilibrium: Equilibrium) -> list[str]:
@@ -36,125 +39,170 @@ def _certificate_text(equilibrium: Equilibrium) -> str:
     )
 
 
+def _users(economy: Economy) -> str:
+    return f"{economy.population:,} users" if economy.population else "very many users"
+
+
+def _size_notes(economy: Economy) -> list[str]:
+    if economy.population:
+        return []
+    return ["This is the mean field. To solve for 100 users, add `--set population=100`."]
+
+
 def of_equilibrium(equilibrium: Equilibrium) -> Document:
-    economy, own, base = equilibrium.economy, equilibrium.welfare, equilibrium.benchmark
-    columns = [own, base, *equilibrium.yardsticks.values()]
-    welfare = [
-        [measure, name, *(number(column[measure][name]) for column in columns)]
-        for measure in MEASURES
-        for name in economy.type_names
-    ]
-    market = [
-        [name, str(row["clearing_bid"])]
-        + [number(row[key]) for key in ("win_probability", "price", "delay", "redistribution")]
-        for name, row in equilibrium.market.items()
-    ]
-    use = [
-        [
-            row["resource"],
-            row["type"],
-            f"{row['urgency']:g}",
-            *(number(row[key]) for key in OUTCOMES),
-        ]
-        for resource in economy.resource_names
-        for row in use_rows(economy, equilibrium.state.use)
-        if row["resource"] == resource and any(row[key] for key in OUTCOMES)
-    ]
-    answer = [_nash_text(equilibrium), *_gain_text(equilibrium)]
+    economy, gains = equilibrium.economy, predicted_gains(equilibrium)
+    answer = [*gains_text(gains), _attained_text(equilibrium)]
     answer += [
-        f"Accounts for {name!r} are too small for its price: {row['pool']:.3g} karma a user waits "
-        "in the pool. A higher max_karma would keep it in use."
+        f"Accounts for {name} are too small for its price: {row['pool']:.3g} karma a user waits "
+        "in the pool. A higher `max_karma` would keep it in use."
         for name, row in equilibrium.market.items()
-        if row["pool"] > 1e-6
+        if row["pool"] > _NOTABLE_POOL
     ]
-    if equilibrium.converged:
-        answer.append(f"Certified: {_certificate_text(equilibrium)}.")
+    certified = [f"Certified: {_certificate_text(equilibrium)}."] * equilibrium.converged
+    kind = "equilibrium" if equilibrium.converged else "uncertified result"
     return Document(
-        f"{'Equilibrium' if equilibrium.converged else 'Uncertified result'} of {economy.name}",
+        f"{economy.name}: the {kind} for {_users(economy)}",
         answer,
         [
-            Table(
-                "Welfare: mean payoff a round",
-                ["measure", "type", "karma", "benchmark", "at random", "most urgent"],
-                welfare,
-                2,
-                f"{MEASURES_NOTE} The benchmark has no priority access; the last two columns "
-                "allot it without karma.",
-            ),
-            Table(
-                "Market",
-                ["resource", "clearing bid", "its chance", "price", "delay", "refund"],
-                market,
-            ),
-            Table(
-                "Use, in fractions of the population",
-                ["resource", "type", "urgency", *OUTCOMES],
-                use,
-                2,
-            ),
+            replace(gains_table(gains), report_only=True),
+            traffic_table(gains),
+            _welfare_table(equilibrium),
+            _market_table(equilibrium),
+            _use_table(equilibrium),
         ],
         certificate_warnings(equilibrium),
+        [*certified, *_size_notes(economy)],
     )
 
 
-def _nash_text(equilibrium: Equilibrium) -> str:
-    nash = equilibrium.nash_welfare
-    values = ", ".join(f"{number(value)} {measure}" for measure, value in nash.items())
-    reason = " It is undefined where a type does not beat the benchmark." * (None in nash.values())
-    return f"Nash welfare: {values}.{reason}"
-
-
-def _gain_text(equilibrium: Equilibrium) -> list[str]:
+def _attained_text(equilibrium: Equilibrium) -> str:
     own, base, best = map(
         partial(mean_welfare, equilibrium.economy),
         (equilibrium.welfare, equilibrium.benchmark, equilibrium.yardsticks["most_urgent"]),
     )
-    if best - base < 1e-9:
-        return ["Priority access has nothing to gain here over the benchmark."]
-    return [
-        f"Karma wins {(own - base) / (best - base):z.0%} of the gain over the benchmark that "
-        "serving the most urgent would bring (mean endogenous welfare)."
-    ]
+    if best - base <= 1e-9 * abs(base):
+        return "Even serving the most urgent first would gain nothing here."
+    ideal = "what serving the most urgent first would gain"
+    if own < base:
+        return f"Over all users, karma loses {(base - own) / (best - base):.0%} of {ideal}."
+    return f"Over all users, karma wins {(own - base) / (best - base):.0%} of {ideal}."
 
 
-def of_equilibria(name: str, found: Sequence[Equilibrium], starts: int) -> Document:
-    title = f"Equilibria of {name}"
-    if not found:
-        return Document(
-            title, [], [], [f"No certified equilibrium was found from {starts:,} starts."]
-        )
-    economy = found[0].economy
-    prices = [
-        [
-            str(place),
-            *(number(row["price"]) for row in one.market.values()),
-            f"{one.exploitability:.1e}",
-        ]
-        for place, one in enumerate(found, 1)
-    ]
-    welfare = [
-        Table(
-            f"Welfare, {measure}",
-            ["no.", *economy.type_names, "Nash"],
-            [
-                [
-                    str(place),
-                    *map(number, (*one.welfare[measure].values(), one.nash_welfare[measure])),
-                ]
-                for place, one in enumerate(found, 1)
-            ],
-        )
+def _welfare_table(equilibrium: Equilibrium) -> Table:
+    columns = [equilibrium.welfare, equilibrium.benchmark, *equilibrium.yardsticks.values()]
+    rows = [
+        [measure, name, *(number(column[measure][name]) for column in columns)]
         for measure in MEASURES
+        for name in equilibrium.economy.type_names
     ]
-    answer = (
-        f"Certified equilibria found from {starts:,} starts: {len(found)}. There may be others, "
-        "and more --starts may find them. The first is the one that `solve` selects."
+    nash = equilibrium.nash_welfare
+    values = ", ".join(f"{number(value)} ({measure})" for measure, value in nash.items())
+    note = "The last two columns give the same priority without karma. " + (
+        "Nash welfare is undefined where a type does not gain, as here."
+        if set(nash.values()) == {None}
+        else f"Nash welfare is {values}."
     )
-    return Document(
-        title,
-        [answer],
-        [Table("Prices", ["no.", *economy.resource_names, "exploitability"], prices), *welfare],
+    header = ["measure", "type", "karma", "no karma", "at random", "most urgent first"]
+    return Table("Welfare: mean payoff a round", header, rows, 2, note, folded=True)
+
+
+def _market_note(economy: Economy) -> str:
+    refund = {
+        "all": "each user gets back",
+        "active": "each user who took part gets back",
+        "peer": "each user gets of the payments that no peer received",
+    }[economy.redistribution]
+    return (
+        f"The price is a winner's mean payment, and the refund what {refund}, both in karma. "
+        "The delay is that of a user without priority."
     )
+
+
+def _market_table(equilibrium: Equilibrium) -> Table:
+    economy = equilibrium.economy
+    header, note = ["resource", "price", "refund", "delay"], _market_note(economy)
+    rows = [
+        [name, *(number(row[key], ".3f") for key in ("price", "redistribution", "delay"))]
+        for name, row in equilibrium.market.items()
+    ]
+    # In pairs and among few users, any bid can win.
+    if economy.matching != "pairs" and not economy.population:
+        header += ["lowest winning bid", "its chance"]
+        for cells, row in zip(rows, equilibrium.market.values(), strict=True):
+            cells += [str(row["clearing_bid"]), number(row["win_probability"], ".1%")]
+    return Table("Market", header, rows, 1, note, folded=True)
+
+
+def _use_table(equilibrium: Equilibrium) -> Table:
+    economy = equilibrium.economy
+    rows = [
+        [resource, row["type"], f"{row['urgency']:g}"]
+        + [number(share, ".1%") for share in (total, *(row[key] / total for key in OUTCOMES))]
+        for resource in economy.resource_names
+        for row in use_rows(economy, equilibrium.state.use)
+        if row["resource"] == resource and (total := sum(row[key] for key in OUTCOMES)) > 0
+    ]
+    header = ["resource", "type", "urgency", "of all users", "priority", "general", "stay away"]
+    return Table("Who gets priority, by urgency", header, rows, 2, report_only=True)
+
+
+def of_equilibria(economy: Economy, found: Sequence[Equilibrium], starts: int) -> Document:
+    title = f"{economy.name}: the equilibria for {_users(economy)}"
+    tried = f"{starts:,} start{'s' * (starts > 1)}"
+    if not found:
+        return Document(title, [], [], [f"No certified equilibrium was found from {tried}."])
+    gains = list(map(predicted_gains, found))
+
+    def by_equilibrium(title: str, header: list[str], rows: list[list[str]]) -> Table:
+        return Table(title, ["no.", *header], [[str(n), *row] for n, row in enumerate(rows, 1)])
+
+    tables = [
+        by_equilibrium(
+            "Gain a round against no karma, and Nash welfare",
+            [*economy.type_names, *(f"Nash {measure}" for measure in MEASURES)],
+            [
+                [interval(one.gain, "+.4f") for one in own.types]
+                + [number(value) for value in equilibrium.nash_welfare.values()]
+                for own, equilibrium in zip(gains, found, strict=True)
+            ],
+        ),
+        by_equilibrium(
+            "Prices in karma",
+            [*economy.resource_names, "exploitability"],
+            [
+                [number(row["price"], ".3f") for row in one.market.values()]
+                + [f"{one.exploitability:.1e}"]
+                for one in found
+            ],
+        ),
+    ]
+    count = (
+        f"Certified equilibria found from {tried}: {len(found)}. There may be others, and more "
+        "`--starts` may find them. The first is the one that `solve` selects."
+    )
+    warnings = dict.fromkeys(text for one in found for text in certificate_warnings(one))
+    answer = gains_text(gains[0]) if len(found) == 1 else _over_equilibria(gains)
+    return Document(title, [*answer, count], tables, list(warnings), _size_notes(economy))
+
+
+def _over_equilibria(gains: Sequence[Gains]) -> Iterator[str]:
+    """Who gains and who loses at which of them, the losers first."""
+    by_type = sorted(
+        zip(*(own.types for own in gains), strict=True),
+        key=lambda fates: all(one.outcome != "loses" for one in fates),
+    )
+    if len(set(map(headline, gains))) == 1:
+        yield f"{headline(gains[0])} That holds at each equilibrium found."
+    else:
+        losers = [fates[0].type for fates in by_type if any(f.outcome == "loses" for f in fates)]
+        worst = f": {listed(losers)} can lose" if losers else ", though no type loses"
+        yield f"Who gains against no karma depends on the equilibrium{worst}."
+    for fates in by_type:
+        values = [one.gain.mean or 0 for one in fates]
+        losing = [place for place, one in enumerate(fates, 1) if one.outcome == "loses"]
+        where = f"; it loses at no. {listed(losing)}" if 0 < len(losing) < len(fates) else ""
+        ends = " to ".join(number(end(values), "+.4f") for end in (min, max))
+        yield f"{fates[0].type}: {ends} payoff a round{where}."
 
 
 def run_text(run: Simulation) -> str:
@@ -167,25 +215,42 @@ def run_text(run: Simulation) -> str:
     )
 
 
-def of_simulation(run: Simulation) -> Document:
-    groups = {"": run.welfare}
+def changes_text(changes: Mapping[str, object]) -> str:
+    typed = listed([f"{key} = {value}" for key, value in changes.items()])
+    return f"The rules were changed ({typed}), and users still bid as under the saved rules."
+
+
+def of_simulation(
+    run: Simulation, gains: Gains, solved: Equilibrium | None, changes: Mapping[str, object]
+) -> Document:
+    """`solved` is the equilibrium that was played, unless a policy was given."""
+    economy, groups = run.economy, {"": run.welfare}
     if len(run.raw.labels) > 1:
         groups |= {f", following {label}": found for label, found in run.welfare_by_policy.items()}
-    tables = [
+    tables = [gains_table(gains), traffic_table(gains)] + [
         Table(
             f"Welfare{label}: mean payoff a round",
-            ["type", *(f"{measure} [95% interval]" for measure in MEASURES)],
+            ["type", *MEASURES],
             [
                 [name, *(interval(welfare[m][name]) for m in MEASURES)]
-                for name in run.economy.type_names
+                for name in economy.type_names
             ],
         )
         for label, welfare in groups.items()
     ]
-    keys = ("price", "delay", "priority", "general", "mean_karma")
-    market = [[name, *(number(row[key].mean) for key in keys)] for name, row in run.market.items()]
-    tables.append(Table("Market", ["resource", *(key.replace("_", " ") for key in keys)], market))
-    single = ["One replicate gives no interval."] * (run.replicates == 1)
-    return Document(
-        f"{run.economy.name} among {run.agents:,} users", [run_text(run), *single], tables
-    )
+    keys = ("price", "delay", "mean_karma")
+    market = [
+        [name, *(number(row[key].mean, ".3f") for key in keys)] for name, row in run.market.items()
+    ]
+    note = "The price is a winner's mean payment, and the delay that of a user without priority."
+    tables.append(Table("Market", ["resource", "price", "delay", "mean karma"], market, 1, note))
+    answer = gains_text(gains) + ([changes_text(changes)] if changes else [])
+    answer += ["One replicate gives no interval; add `--replicates 8`."] * (run.replicates == 1)
+    notes = [run_text(run)]
+    if solved and solved.economy.population != run.agents:
+        notes.append(
+            f"These {run.agents:,} users bid as is best among {_users(solved.economy)}. For users "
+            f"who have adapted, solve the scenario with `--set population={run.agents}`."
+        )
+    title = f"{economy.name} among {run.agents:,} users" + ", under changed rules" * bool(changes)
+    return Document(title, answer, tables, certificate_warnings(solved) if solved else [], notes)

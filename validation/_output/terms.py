@@ -37,6 +37,11 @@ _TERMS = {
         "Exploitability",
         "the payoff a day that one user could gain by bidding otherwise.",
     ),
+    r"worst-state regret": (
+        "Worst-state regret",
+        "the most that a user in any position could gain. Stationarity and stock error are how "
+        "far the balances, and their total, are from steady.",
+    ),
     r"total variation": (
         "Total variation",
         "the share of users that would have to change balance for two distributions to match.",
