@@ -86,6 +86,8 @@ app.command(cls=_Plain, rich_help_panel=o.CHECK)(guarded(runs.equilibria))
 
 
 def main() -> None:
+    # A stream that was closed, or that pythonw never opened, is None.
+    sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -94,5 +96,5 @@ def main() -> None:
     except Exception as error:
         sys.exit(failure(error))
     finally:
-        # Else Python searches all of numba's objects for garbage as it exits.
+        # Else Python searches all that numba has loaded for garbage as it exits.
         gc.freeze()

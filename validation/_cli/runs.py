@@ -38,7 +38,7 @@ def init(
         raise InputError(f"{file}: exists already; name a new file")
     write_bytes(file, content)
     document = Document(
-        f"Wrote {file}", [f"Edit it, then run `{shlex.join(['multikarma', 'solve', file])}`."], []
+        f"Wrote {file}", [f"Edit it, then run: multikarma solve {shlex.quote(file)}"], []
     )
     show(document, {"file": file, "preset": preset} if as_json else None)
 

@@ -44,7 +44,7 @@ def table_lines(table: Table, width: int) -> Iterator[str]:
         header, *rows = zip(*group, strict=True)
         yield from [""] * (place > 0)
         yield from _row_lines(header, widths, table.labels)
-        yield "─" * _total(widths)
+        yield "-" * _total(widths)
         for row in rows:
             yield from _row_lines(row, widths, table.labels)
 
