@@ -9,26 +9,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from meanfield._model.certificate import Certificate, certify
+from meanfield._model.certificate import Certificate, certify, checked_tolerance
 from meanfield._model.dynamics import stationary_crowd
 from meanfield._model.state import SocialState
-from meanfield._model.welfare import (
-    YARDSTICKS,
-    Welfare,
-    nash_welfare,
-    welfare,
-    yardstick_welfare,
-)
+from meanfield._model.welfare import Welfare, nash_welfare, welfare
+from meanfield._model.yardsticks import YARDSTICKS, yardstick_welfare
 from meanfield._storage import decode, encode
 from meanfield.data.economy import MEASURES, Array, Economy, frozen
-from meanfield.data.files import PathLike, write_bytes, write_csv
+from meanfield.data.errors import InputError, shown
+from meanfield.data.files import PathLike, as_path, write_bytes, write_csv
 from meanfield.data.frames import state_frame, use_frame, use_rows
 from meanfield.data.policy import Policy
 
 if TYPE_CHECKING:
     import pandas as pd
 
-DEFAULT_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +64,7 @@ class Equilibrium:
 
     @cached_property
     def certificate(self) -> Certificate:
-        return certify(self.policy, self.state.crowd, 1e-3 * min(self.tolerance, 1e-4))
+        return certify(self.state, 1e-3 * min(self.tolerance, 1e-4))
 
     @property
     def converged(self) -> bool:
@@ -104,24 +99,10 @@ class Equilibrium:
     @property
     def market(self) -> dict[str, dict[str, float]]:
         """By resource: ``price`` (the winners' mean payment), ``clearing_bid`` (the lowest that
-        can win), its ``win_probability``, the ``delay``, the ``redistribution`` level and the
-        ``pool`` of karma per user that nobody has room for."""
-        market = self.state.market
-        acting = np.einsum("truk,truka->ra", self.distribution, self.policy.probabilities)
-        winners = acting[:, 1:] * market.win[:, : acting.shape[1] - 1]
-        price = winners @ np.arange(winners.shape[1]) / np.maximum(winners.sum(axis=1), 1e-300)
-        clearing = (market.win > 0).argmax(axis=1)
-        return {
-            name: {
-                "price": float(price[r]),
-                "clearing_bid": int(clearing[r]),
-                "win_probability": float(market.win[r, clearing[r]]),
-                "delay": float(market.delay[r]),
-                "redistribution": float(market.level[r]),
-                "pool": float(self.state.crowd.pool[r]),
-            }
-            for r, name in enumerate(self.economy.resource_names)
-        }
+        can win or, among N users and in pairs, the median of the bid to beat), its
+        ``win_probability``, the mean ``delay``, the ``redistribution`` level and the ``pool`` of
+        karma per user that nobody has room for."""
+        return dict(zip(self.economy.resource_names, self.state.markets(), strict=True))
 
     def to_frame(self) -> pd.DataFrame:
         """Welfare by measure and type, beside the benchmark and the yardsticks."""
@@ -167,25 +148,30 @@ class Equilibrium:
     @classmethod
     def load(cls, path: PathLike) -> Equilibrium:
         """Read what `save` wrote. The certificate is computed afresh, never read."""
-        return cls(*decode(Path(path), str(path)))
+        return cls(*decode(as_path("path", path), str(path)))
 
     def export(self, folder: PathLike) -> None:
         """Write `policy.csv` and `distribution.csv` at full precision."""
-        write_csv(Path(folder, "policy.csv"), self.policy.to_frame())
-        write_csv(Path(folder, "distribution.csv"), self.distribution_frame())
+        folder = as_path("folder", folder)
+        write_csv(folder / "policy.csv", self.policy.to_frame())
+        write_csv(folder / "distribution.csv", self.distribution_frame())
 
     def __repr__(self) -> str:
         status = "certified" if self.converged else "NOT certified"
-        by_type = ", ".join(f"{t} {w:.4f}" for t, w in self.welfare["endogenous"].items())
+        by_type = ", ".join(f"{t} {w:.5g}" for t, w in self.welfare["endogenous"].items())
         return (
             f"<Equilibrium of {self.economy.name!r}: {status}, "
             f"exploitability {self.exploitability:.1e}; welfare {by_type}>"
         )
 
 
-def evaluate(policy: Policy, *, tolerance: float = DEFAULT_TOLERANCE) -> Equilibrium:
-    """The mean-field prediction for any policy, from a start at the mean karma.
+def evaluate(policy: Policy, *, tolerance: float | None = None) -> Equilibrium:
+    """The prediction for any policy, from a start at the mean karma.
 
-    The result's certificate says how far the policy is from an equilibrium.
+    It is for the economy's `population`, or else for infinitely many users. The result's
+    certificate says how far the policy is from an equilibrium.
     """
+    if not isinstance(policy, Policy):
+        raise InputError(f"{shown(policy)} is not a policy; see Policy.from_function")
+    tolerance = checked_tolerance(policy.economy, tolerance)
     return Equilibrium(SocialState(policy, stationary_crowd(policy)), tolerance, "given")

@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from meanfield._model.certificate import USUAL_TOLERANCE, checked_tolerance
 from meanfield._model.dynamics import Crowd
 from meanfield._model.state import SocialState
-from meanfield.data.economy import Array, read_economy
+from meanfield.data.economy import Array, restore_economy
 from meanfield.data.errors import InputError, real_number, shown
 from meanfield.data.layout import layout_of
 from meanfield.data.policy import Policy
@@ -39,6 +40,7 @@ def encode(state: SocialState, tolerance: float, method: str) -> bytes:
         "format_version": FORMAT_VERSION,
         "scenario": state.policy.economy.to_dict(),
         "tolerance": tolerance,
+        "tolerance_is_final": True,
         "method": method,
     }
     buffer = io.BytesIO()
@@ -72,7 +74,7 @@ def decode(source: Path | bytes, origin: str) -> Stored:
 
 def _read(archive: zipfile.ZipFile) -> Stored:
     header = _header(archive)
-    economy = read_economy(dict(header["scenario"]), "scenario")
+    economy = restore_economy(dict(header["scenario"]), "scenario")
     states = math.prod(layout_of(economy).shape)
     table = _array(archive, "policy", "f8", states * (int(economy.max_bids.max()) + 2))
     mass = _array(archive, "distribution", "f8", states)
@@ -86,6 +88,8 @@ def _read(archive: zipfile.ZipFile) -> Stored:
     ):
         raise ValueError("its distribution is not a probability distribution")
     tolerance = real_number("tolerance", header["tolerance"], 0, 1e6)
+    if tolerance == USUAL_TOLERANCE and not header.get("tolerance_is_final"):
+        tolerance = checked_tolerance(economy, None)  # The first release's default was not scaled.
     state = SocialState(Policy(economy, table), Crowd(mass, pool), history)
     return state, tolerance, str(header["method"])
 

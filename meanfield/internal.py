@@ -7,25 +7,31 @@ from dataclasses import replace
 import numpy as np
 
 from meanfield._equilibrium import Equilibrium
-from meanfield._model.dynamics import best_response, days_to_settle, stationary_crowd
+from meanfield._model.contest import Odds
+from meanfield._model.dynamics import days_to_settle, stationary_crowd
 from meanfield._model.state import SocialState
-from meanfield._model.tables import Market, open_market
-from meanfield._model.welfare import Usage, mean_welfare, yardstick_usage, yardstick_welfare
+from meanfield._model.values import best_response
+from meanfield._model.welfare import Usage, mean_welfare
+from meanfield._model.yardsticks import without_karma, yardstick_usage, yardstick_welfare
+from meanfield._cautions import cautions
 from meanfield._solver.search import DEFAULT_STARTS, MAX_STARTS
+from meanfield._solver.solve import quick_solve
 from meanfield._storage import decode, encode
-from meanfield.data.economy import Array, Economy, read_economy
+from meanfield.data.economy import Array, Economy, among, restore_economy
 from meanfield.data.policy import Policy
 
 __all__ = [
     "DEFAULT_STARTS",
     "MAX_STARTS",
     "Usage",
+    "cautions",
     "days_to_settle",
     "deviation_against",
     "from_bytes",
     "limit_of",
     "mean_welfare",
     "played_in",
+    "quick_solve",
     "stationary_crowd",
     "to_bytes",
     "without_karma",
@@ -53,22 +59,10 @@ def played_in(equilibrium: Equilibrium, economy: Economy) -> Equilibrium:
 
 def limit_of(equilibrium: Equilibrium) -> Equilibrium:
     """The same policy among infinitely many users with ε → 0, which is what N users tend to."""
-    economy = equilibrium.economy.replace({"epsilon": _SMALLEST_EPSILON})
+    economy = restore_economy(among(equilibrium.economy, None).to_dict() | {"epsilon": _SMALLEST_EPSILON})
     policy = Policy(economy, equilibrium.policy.probabilities)
     crowd = stationary_crowd(policy, equilibrium.state.crowd)
     return replace(equilibrium, state=SocialState(policy, crowd))
-
-
-def without_karma(economy: Economy, yardstick: str) -> Policy:
-    """The ``"benchmark"`` or the ``"random"`` allocation as a game: all who take part bid 0."""
-    scenario = economy.to_dict()
-    for resource in scenario["resources"].values():
-        priority = 0 if yardstick == "benchmark" else resource["priority"]
-        resource.update(priority=priority, mean_karma=0, max_karma=0)
-    use = yardstick_usage(economy, yardstick).use
-    taking_part = (use[..., :2].sum(axis=3) / np.maximum(use.sum(axis=3), 1e-300)).clip(0, 1)
-    table = np.stack([1 - taking_part, taking_part], axis=3)[:, :, :, None]
-    return Policy(read_economy(scenario, economy.name), table)
 
 
 def deviation_against(
@@ -79,5 +73,7 @@ def deviation_against(
     `win` and `outright` [resource, bid] are the chances of winning, and of winning without a tie.
     `delay` [resource] is what a loser bears, and `level` [resource] the mean redistribution.
     """
-    bids = open_market(economy, win.shape[1] - 1).bids
-    return best_response(economy, Market(bids, win, delay, level))
+    types, odds = np.ones((len(economy.types), 1)), []
+    for won, clear, borne in zip(win, outright, delay, strict=True):
+        odds.append(Odds(types * won, types * np.append(clear, won[-1]), types * (1 - won) * borne, borne))
+    return best_response(economy, odds, np.array(level, dtype=float))

@@ -1,25 +1,16 @@
-"""The numba decorator of this package."""
+"""The numba decorators of this package."""
 
-from __future__ import annotations
-
-import zlib
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
 
-import numba
+from meanfield.data.compiling import compiler
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Part of each cache file's name: numba notices an edit only to a function's own file.
-_SOURCES = zlib.crc32(b"".join(f.read_bytes() for f in sorted(Path(__file__).parent.glob("*.py"))))
-
-
-def compiled(function: Function) -> Function:
-    """Compile on first use, and cache on disk where any folder is writable."""
-    function.__qualname__ += f"_{_SOURCES:08x}"
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+    "no_cfunc_wrapper": True,
+}
+compiled = compiler(Path(__file__).parent, **_OPTIONS)
+# For what only other kernels call: the entry from Python and the reference counts would take
+# longer to compile than the step itself. Without those counts it must not make or return an array.
+step = compiler(Path(__file__).parent, **_OPTIONS, no_cpython_wrapper=True, _nrt=False)

@@ -1,4 +1,4 @@
-"""Long-run distributions and values under a fixed policy or market."""
+"""Where a population that keeps to a policy goes, and where it settles."""
 
 from __future__ import annotations
 
@@ -7,12 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield._model.anderson import History, fixed_point
-from meanfield._model.backward import respond_day
-from meanfield._model.forward import CLEARED, push_day, push_towards_rest
-from meanfield._model.tables import Market, Tables, open_market, starting_mass, tables_of
+from meanfield._model.contest import Odds, contests_of
+from meanfield._model.forward import push_rounds, restore_totals
+from meanfield._model.market import Market, market_of
+from meanfield._model.tables import starting_mass, tables_of, totals_of, type_masses
 from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of
 from meanfield.data.policy import Policy
+
+# A contest whose blur is under this is too sharp to follow day by day at a second price.
+_SHARP = 0.02
 
 
 class Crowd(NamedTuple):
@@ -34,113 +38,166 @@ def kernel_layout(policy: Policy) -> Array:
     return np.array(policy.probabilities.swapaxes(3, 4), order="C")
 
 
-def settle(
-    tables: Tables,
-    market: Market,
-    mode: int,
-    policy: Array,
-    start: Crowd,
-    tolerance: float,
-    history: History | None = None,
-) -> tuple[Crowd, bool]:
-    """The stationary crowd, and whether it was reached. Sets the market as `mode` says."""
-    mass = np.empty_like(start.mass)
-    shape, size = mass[:, 0].shape, mass[:, 0].size
+def bid_shares(economy: Economy, actions: Array, mass: Array) -> Array:
+    """[t, b], for one bid more: the share of a type that bids b or more, at one resource."""
+    bidding = np.zeros((len(mass), actions.shape[2]))
+    bidding[:, :-1] = (actions[:, :, 1:] @ mass[..., None]).sum(axis=(1, 3))
+    return np.asarray(bidding[:, ::-1].cumsum(axis=1)[:, ::-1] / type_masses(economy)[:, None])
 
-    def step(state: Array) -> Array:
-        return push_towards_rest(tables, market, mode, policy, state, mass)
 
-    state = np.concatenate((start.mass[:, 0].ravel(), start.pool))
-    for plain_steps in (0, 100):
-        for _ in range(plain_steps):
-            state = step(state)
-        found, settled = fixed_point(
-            step, state, tolerance, summed=True, most_steps=300, history=history
-        )
-        # Extrapolation can end in a fixed point with negative mass, which is no distribution.
-        if found.clip(None, 0).sum() > -1e3 * tolerance:
-            state = found
-            break
-        settled = False
-    pool = state[size:]
-    push_day(tables, market, mode, policy, state[:size].reshape(shape), pool.copy(), mass)
-    return Crowd(mass, pool), settled
+class Flow:
+    """A population that plays `actions` against a market whose odds stay as they are.
+
+    If `balanced`, the market's level follows the payments; if not, karma is not conserved.
+    """
+
+    def __init__(self, economy: Economy, actions: Array, market: Market, balanced: bool) -> None:
+        self.economy, self.actions, self.market, self.balanced = economy, actions, market, balanced
+        self.tables, self.totals = tables_of(economy), totals_of(economy)
+        self.mass = np.empty(layout_of(economy).shape)  # [t, r, u, k]: on the latest day
+        self.memory = np.empty(0)  # whatever else carries over from day to day
+
+    def rounds(self, first: int, rounds: int, start: Array, pool: Array) -> Array:
+        """The distribution [t, u, k] after `rounds` from the resource `first`. Updates `pool`."""
+        return push_rounds(
+            self.tables, self.market, self.balanced, self.actions, first, rounds, start, pool,
+            self.mass,
+        )  # fmt: skip
+
+    def days(self, days: int, morning: Array, pool: Array) -> Array:
+        return self.rounds(0, days * pool.size, morning, pool)
+
+    def settle(
+        self, start: Crowd, tolerance: float, history: History | None = None
+    ) -> tuple[Crowd, bool]:
+        """The stationary crowd, and whether it was reached."""
+        state = np.concatenate((start.mass[:, 0].ravel(), start.pool, self.memory))
+        for plain_steps in (0, 100):
+            for _ in range(plain_steps):
+                state = self._towards_rest(state)
+            found, settled = fixed_point(
+                self._towards_rest, state, tolerance, summed=True, most_steps=300, history=history
+            )
+            # Extrapolation can end in a fixed point with negative mass, which is no distribution.
+            if found[: found.size - self.memory.size].clip(None, 0).sum() > -1e3 * tolerance:
+                state = found
+                break
+            settled = False
+        morning, pool = self._parted(state)
+        self.days(1, morning, pool.copy())
+        return Crowd(self.mass.copy(), pool), settled
+
+    def _parted(self, state: Array) -> tuple[Array, Array]:
+        """The morning and the pools. The rest of `state` becomes the memory."""
+        types, resources, urgencies, states = self.mass.shape
+        size = types * urgencies * states
+        self.memory = state[size + resources :].copy()
+        return state[:size].reshape(types, urgencies, states), state[size : size + resources]
+
+    def _towards_rest(self, state: Array) -> Array:
+        """Blends three days on with four, which damps a periodic chain."""
+        morning, pool = self._parted(state.copy())
+        restore_totals(self.totals, self.market.level, 0.5 * self.balanced, morning, pool)
+        morning = self.days(3, morning, pool)
+        blend = 0.1 * np.concatenate((morning.ravel(), pool, self.memory))
+        morning = self.days(1, morning, pool)
+        blend += 0.9 * np.concatenate((morning.ravel(), pool, self.memory))
+        return blend
+
+
+class ClearedFlow(Flow):
+    """The real thing: each round's odds follow from that round's bids."""
+
+    def __init__(self, economy: Economy, actions: Array, *, with_delays: bool = False) -> None:
+        types, resources, _, slots, _ = actions.shape
+        self._contests, self._with_delays = contests_of(economy), with_delays
+        self._no_wait = np.zeros((types, slots - 1))
+        self._odds = [Odds(self._no_wait, np.zeros((types, slots)), self._no_wait, 0)] * resources
+        super().__init__(economy, actions, market_of(economy, self._odds, np.zeros(resources)), True)
+
+    def rounds(self, first: int, rounds: int, start: Array, pool: Array) -> Array:
+        for turn in range(first, first + rounds):
+            r = turn % pool.size
+            shares = self._seen(r, bid_shares(self.economy, self.actions[:, r], start))
+            if self._with_delays:
+                self._odds[r] = self._contests[r].odds(shares)
+            else:
+                self._odds[r] = Odds(*self._contests[r].chances(shares), self._no_wait, 0)
+            self.market = market_of(self.economy, self._odds, self.market.level)
+            start = super().rounds(r, 1, start, pool)
+        return start
+
+    def _seen(self, r: int, shares: Array) -> Array:
+        return shares
+
+
+class EasedFlow(ClearedFlow):
+    """The same stationary states, where a second price would jump back and forth on the way.
+
+    That price rises by a whole unit as a share crosses the priority share, within the contest's
+    blur. Here a share that comes to that stretch is held on it until its excess, summed over the
+    days, has carried it across.
+    """
+
+    # The stretch reaches this many blurs to either side, and this sum carries a share over half.
+    _BLURS, _EXCESS = 2.5, 0.4
+
+    def __init__(self, economy: Economy, actions: Array, near: Crowd | None) -> None:
+        super().__init__(economy, actions)
+        self.memory = np.zeros(actions.shape[1] * actions.shape[3])
+        for r, contest in enumerate(self._contests):
+            morning = starting_mass(economy) if near is None else near.mass[:, r]
+            excess = contest.masses @ bid_shares(economy, actions[:, r], morning) - contest.priority
+            self._held(r)[:] = self._EXCESS * (excess / (self._BLURS * contest.blur)).clip(-1, 1)
+
+    def _held(self, r: int) -> Array:
+        return np.asarray(self.memory.reshape(len(self._contests), -1)[r])
+
+    def _seen(self, r: int, shares: Array) -> Array:
+        contest, before = self._contests[r], self._held(r).copy()
+        excess = contest.masses @ shares - contest.priority + before
+        crossed = excess / (self._EXCESS + self._BLURS * contest.blur)
+        self._held(r)[:] = self._EXCESS * crossed.clip(-1, 1)
+        return np.asarray(shares + before - self._held(r))
+
+
+def _real_flow(policy: Policy, near: Crowd | None) -> ClearedFlow:
+    economy, actions = policy.economy, kernel_layout(policy)
+    if economy.payment == "second" and min(one.blur for one in contests_of(economy)) < _SHARP:
+        return EasedFlow(economy, actions, near)
+    return ClearedFlow(economy, actions)
+
+
+def odds_of(economy: Economy, actions: Array, mass: Array, top_bid: int) -> list[Odds]:
+    """By resource, the odds of the bids up to `top_bid`, which is at least the highest made."""
+    unused = ((0, 0), (0, top_bid + 2 - actions.shape[3]))
+    return [
+        contest.odds(np.pad(bid_shares(economy, actions[:, r], mass[:, r]), unused))
+        for r, contest in enumerate(contests_of(economy))
+    ]
 
 
 def stationary_crowd(policy: Policy, start: Crowd | None = None) -> Crowd:
     """Where a population that keeps to `policy` settles, with the auction clearing each round."""
-    economy, actions = policy.economy, kernel_layout(policy)
-    tables, market = tables_of(economy), open_market(economy, actions.shape[3] - 2)
-    crowd = start or starting_crowd(economy)
+    flow = _real_flow(policy, start)
+    crowd = start or starting_crowd(policy.economy)
+    # The odds among N users carry rounding errors that grow with N, and cost more.
+    tolerance = 1e-11 if policy.economy.population else 1e-13
     for plain_days in (0 if start else 300, 300, 3000):
         mass, pool = crowd.mass.copy(), crowd.pool.copy()
-        morning = mass[:, 0].copy()
-        for _ in range(plain_days):
-            morning = push_day(tables, market, CLEARED, actions, morning, pool, mass)
-        mass[:, 0] = morning
-        crowd, settled = settle(tables, market, CLEARED, actions, Crowd(mass, pool), 1e-13)
+        mass[:, 0] = flow.days(plain_days, mass[:, 0].copy(), pool)
+        crowd, settled = flow.settle(Crowd(mass, pool), tolerance)
         if settled:
             break
     return Crowd(crowd.mass.clip(0), np.where(crowd.pool > 1e-12, crowd.pool, 0.0))
 
 
-def centred(values: Array) -> Array:
-    """Values [t, u, k] less a constant for each type, which changes no choice.
-
-    Values converge in span long before they do in norm, and this removes the slow constant.
-    """
-    values -= values[:, :1, :1].copy()
-    return values
-
-
-def best_values(tables: Tables, market: Market, start: Array, tolerance: float) -> Array:
-    """The best response's centred morning values. The market's bids must be 0, 1, 2, ...
-
-    More karma never hurts, so bids past the cheapest sure winner are left out of the iteration.
-    """
-    sure = (market.win >= 1).all(axis=0)
-    kept = np.s_[:, : sure.argmax() + 1 if sure.any() else None]
-    market = market._replace(bids=market.bids[kept].copy(), win=market.win[kept].copy())
-    values = np.empty((start.shape[0], len(tables.cap), *start.shape[1:]))
-
-    def sweep(tomorrow: Array) -> Array:
-        return centred(best_day(tables, market, tomorrow, values))
-
-    return fixed_point(sweep, start, tolerance, summed=False, most_steps=5000)[0]
-
-
-def best_day(tables: Tables, market: Market, tomorrow: Array, values: Array) -> Array:
-    every_action = np.ones((*values.shape[1:3], market.bids.shape[1] + 1))
-    return respond_day(tables, market, every_action, 0.0, tomorrow, np.empty((0,) * 5), values)
-
-
-def best_response(economy: Economy, market: Market) -> Policy:
-    """The best policy of one user against a market of all bids, spread evenly over ties."""
-    tables = tables_of(economy)
-    types, resources, urgencies, states = layout_of(economy).shape
-    scale = payoff_scale(economy)
-    tomorrow = best_values(tables, market, np.zeros((types, urgencies, states)), 1e-11 * scale)
-    policy = np.empty((types, resources, urgencies, market.bids.shape[1] + 1, states))
-    prior = np.ones(policy.shape[1:4])
-    respond_day(
-        tables, market, prior, 1e-9 * scale, tomorrow, policy, np.empty(layout_of(economy).shape)
-    )
-    return Policy(economy, policy.swapaxes(3, 4))
-
-
-def payoff_scale(economy: Economy) -> float:
-    """About the largest payoff of a round, for tolerances that follow the user's units."""
-    return economy.urgencies[-1] * (economy.nominal_payoff or 1.0)
-
-
 def days_to_settle(policy: Policy, settled: Crowd, distance: float, most_days: int) -> int | None:
     """When a population that starts at the mean karma comes within `distance` (total variation)."""
-    economy, actions = policy.economy, kernel_layout(policy)
-    tables, market = tables_of(economy), open_market(economy, actions.shape[3] - 2)
-    mass, pool = starting_crowd(economy)
-    morning = mass[:, 0].copy()
+    flow = _real_flow(policy, None)
+    morning, pool = starting_mass(policy.economy), np.zeros(settled.pool.size)
     for day in range(most_days):
         if np.abs(morning - settled.mass[:, 0]).sum() / 2 <= distance:
             return day
-        morning = push_day(tables, market, CLEARED, actions, morning, pool, mass)
+        morning = flow.days(1, morning, pool)
     return None

@@ -5,97 +5,105 @@ from __future__ import annotations
 import numpy as np
 
 from meanfield._model.compiled import compiled
+from meanfield._model.market import Market
 from meanfield._model.steps import (
-    clear,
-    copy_into,
     push_payment,
+    push_receipt,
     push_refund,
     push_urgency,
     refund_at,
     refund_level,
     sum_of,
 )
-from meanfield._model.tables import Market, Tables
+from meanfield._model.tables import Tables, Totals
 from meanfield.data.economy import Array
 
-# What a push forward sets in the market: nothing; the level; or ψ, the delay and the level.
-QUOTED, BALANCED, CLEARED = range(3)
-
 
 @compiled
-def push_round(
-    tables: Tables, market: Market, mode: int, r: int, policy: Array, mass: Array, pool: Array
-) -> Array:
-    """The distribution [t, u, k] one round on. Updates the market and `pool` [r] as `mode` says."""
-    types, urgencies, states = mass.shape
-    if mode == CLEARED:
-        clear(tables, market, r, policy, mass)
-    eligible, payment = mass.copy(), pool[r]
-    occupied = [(t, u) for t in range(types) for u in range(urgencies) if sum_of(mass[t, u]) != 0]
-    for t, u in occupied:
-        actions = policy[t, r, u]
-        if not tables.to_all:
-            for k in range(states):
-                eligible[t, u, k] -= mass[t, u, k] * actions[0, k]
-        payment += push_payment(tables, market, r, actions, mass[t, u], eligible[t, u])
-    if mode != QUOTED:
-        market.level[r], pool[r] = refund_level(tables, r, eligible, payment)
-    refund = refund_at(tables, r, market.level[r])
-    following, after = np.zeros(mass.shape), np.empty(states)
-    for t, u in occupied:
-        left_out = 0.0 if tables.to_all else 1.0
-        for k in range(states):
-            after[k] = left_out * mass[t, u, k] * policy[t, r, u, 0, k]
-        push_refund(refund, eligible[t, u], after)
-        push_urgency(tables.transitions[t, r], u, after, following[t])
-    return following
-
-
-@compiled
-def push_day(
-    tables: Tables, market: Market, mode: int, policy: Array, morning: Array, pool: Array,
-    mass: Array,
+def push_rounds(
+    tables: Tables, market: Market, balanced: bool, policy: Array, first: int, rounds: int,
+    start: Array, pool: Array, mass: Array,
 ) -> Array:  # fmt: skip
-    """The next morning's distribution. Leaves the day's in `mass` [t, r, u, k]."""
-    for r in range(mass.shape[1]):
-        for t in range(mass.shape[0]):
-            copy_into(morning[t], mass[t, r])
-        morning = push_round(tables, market, mode, r, policy, morning, pool)
-    return morning
+    """The distribution [t, u, k] `rounds` on from `start`, as the resource `first` opens.
+
+    Leaves each round's in `mass` [t, r, u, k]. If `balanced`, the market's level and `pool` [r]
+    are set so that all that is paid is handed back.
+    """
+    (types, urgencies, states), branches = start.shape, len(tables.transitions)
+    accounts, (prices, receipts), current = tables.accounts, market[2:4], start
+    eligible, work = np.empty((types * urgencies * branches, states)), np.empty((2, states))
+    for turn in range(first, first + rounds):
+        r, left_out = turn % pool.size, 0.0 if tables.to_all else 1.0
+        payment, following = pool[r], np.zeros((types, urgencies, states))
+        for group in range(types * urgencies):
+            t, u = divmod(group, urgencies)
+            here, actions = mass[t, r, u], policy[t, r, u]
+            lost, won = eligible[group * branches], eligible[(group + 1) * branches - 1]
+            for k in range(states):
+                here[k], won[k] = current[t, u, k], 0
+            for k in range(states):
+                lost[k] = here[k] * (1 - left_out * actions[0, k])
+            for j in range(market.bids.shape[1] if sum_of(here) != 0 else 0):
+                chosen = actions[1 + j]
+                for e in range(prices.amount.shape[2]):
+                    price, chance = prices.amount[r, j, e], prices.chance[t, r, j, e]
+                    if chance != 0 and sum_of(chosen) != 0:
+                        payment += push_payment(accounts, r, price, chance, chosen, here, lost, won)
+                for e in range(receipts.amount.shape[2]):
+                    amount, chance = receipts.amount[r, j, e], receipts.chance[t, r, j, e]
+                    if chance != 0 and sum_of(chosen) != 0:
+                        payment -= push_receipt(accounts, r, amount, chance, chosen, here, lost)
+        if balanced:
+            market.level[r], pool[r] = refund_level(accounts.room[r], eligible, payment, work)
+        refund, after = refund_at(accounts.room[r], accounts.stride[r], market.level[r]), work[0]
+        for row in range(len(eligible)):
+            group, branch = divmod(row, branches)
+            t, u = divmod(group, urgencies)
+            here, abstaining, idle = mass[t, r, u], policy[t, r, u, 0], left_out * (branch == 0)
+            if sum_of(here) != 0:
+                for k in range(states):
+                    after[k] = idle * here[k] * abstaining[k]
+                push_refund(refund, eligible[row], after)
+                push_urgency(tables.transitions[branch, t, r, u], after, following[t])
+        current = following
+    return current
 
 
 @compiled
-def push_towards_rest(
-    tables: Tables, market: Market, mode: int, policy: Array, state: Array, mass: Array
-) -> Array:
-    """A map of [morning's distribution, pools] whose fixed points are the stationary states.
+def restore_totals(totals: Totals, level: Array, gain: float, morning: Array, pool: Array) -> None:
+    """Set the masses to their initial values, and move the stock a part `gain` of the way to its.
 
-    It blends three days with four, which damps a periodic chain. It also pulls the types' masses
-    and the stock to their initial values: a push conserves them only to rounding, and the
-    extrapolation that iterates this map magnifies rounding.
+    A push conserves them only to rounding, which the extrapolation that iterates it magnifies.
+    Missing karma goes to the pool of the resource whose accounts are nearest to overflowing. A
+    surplus is held back from that refund or, if there is none, leans the crowd towards less.
     """
-    types, resources, urgencies, states = mass.shape
-    size = state.size - resources
-    morning, pool = state[:size].copy().reshape(types, urgencies, states), state[size:].copy()
+    types, urgencies, states = morning.shape
     by_state = np.zeros(states)
     for t in range(types):
-        scale = tables.shares[t] / sum_of(morning[t].reshape(-1))
+        scale = sum_of(totals.mass[t]) / sum_of(morning[t].reshape(-1))
         for u in range(urgencies):
+            if totals.exogenous:
+                found = sum_of(morning[t, u])
+                scale = totals.mass[t, u] / found if found > 0 else 1.0
             for k in range(states):
                 morning[t, u, k] *= scale
                 by_state[k] += morning[t, u, k]
-    for group in range(tables.stock.size if mode != QUOTED else 0):
-        weights = tables.weights[group]
-        missing = tables.stock[group] - sum_of(by_state * tables.holdings[group])
-        missing -= (pool * weights).sum()
-        fullest = np.argmax((weights > 0) * (1 + market.level / (tables.cap + 1e-9)))
-        pool[fullest] += 0.5 * missing / weights[fullest]
-    result = np.zeros(state.size)
-    for share in (0.0, 0.0, 0.1, 0.9):
-        morning = push_day(tables, market, mode, policy, morning, pool, mass)
-        flat = morning.reshape(size)
-        for i in range(size):
-            result[i] += share * flat[i]
-        for r in range(resources):
-            result[size + r] += share * pool[r]
-    return result
+    for group in range(totals.stock.size):
+        weights, holding, fullest, most = totals.weights[group], totals.holdings[group], 0, -1.0
+        held = square = 0.0
+        for k in range(states):
+            held, square = held + by_state[k] * holding[k], square + by_state[k] * holding[k] ** 2
+        missing = totals.stock[group] - held
+        for r in range(pool.size):
+            missing -= pool[r] * weights[r]
+            if weights[r] > 0 and level[r] / (totals.cap[r] + 1e-9) > most:
+                fullest, most = r, level[r] / (totals.cap[r] + 1e-9)
+        change = gain * missing / weights[fullest]
+        if change + level[fullest] >= 0 or square - held**2 < 1e-6:
+            pool[fullest] += change
+            continue
+        lean = gain * missing / (square - held**2)
+        for t in range(types):
+            for u in range(urgencies):
+                for k in range(states):
+                    morning[t, u, k] *= max(1 + lean * (holding[k] - held), 0.5)

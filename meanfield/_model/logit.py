@@ -4,41 +4,50 @@ from __future__ import annotations
 
 import numpy as np
 
-from meanfield._model.compiled import compiled
+from meanfield._model.compiled import step
 from meanfield.data.economy import Array
 
 # An action this many temperatures below the best has a probability under 1e-13, taken as 0.
 _NEGLIGIBLE = 30.0
+_LOG_2 = float(np.log(2))
 _BITS_OF_ROOT_HALF = int(np.sqrt(0.5).view(np.int64))
 
 
-@compiled
+@step
 def maximum(q: Array, prior: Array, best: Array) -> None:
-    best[:] = -np.inf
+    for k in range(best.size):
+        best[k] = -np.inf
     for a in range(q.shape[0]):
         if prior[a] > 0:
             for k in range(best.size):
                 best[k] = q[a, k] if q[a, k] > best[k] else best[k]
 
 
-@compiled
-def logit(q: Array, prior: Array, temperature: float, actions: Array, value: Array) -> None:
-    """π ∝ prior·exp(Q / temperature), and the soft maximum temperature·log Σ prior·exp(...)."""
+@step
+def logit(
+    q: Array, prior: Array, temperature: float, actions: Array, value: Array, total: Array
+) -> None:
+    """π ∝ prior·exp(Q / temperature), and the soft maximum temperature·log Σ prior·exp(...).
+
+    `total` is scratch.
+    """
     maximum(q, prior, value)
-    total, precision = np.zeros(value.size), 1 / temperature
+    precision = 1 / temperature
+    for k in range(value.size):
+        total[k] = 0
     for a in range(q.shape[0]):
         weight, row, chosen = prior[a], q[a], actions[a]
         if weight == 0:
-            chosen[:] = 0
+            for k in range(value.size):
+                chosen[k] = 0
             continue
         for k in range(value.size):
             gap = min((row[k] - value[k]) * precision, 0.0)
             odds = weight * _exp(max(gap, -_NEGLIGIBLE))
             chosen[k] = odds if gap > -_NEGLIGIBLE else 0.0
             total[k] += chosen[k]
-    bits = total.view(np.int64)
     for k in range(value.size):
-        value[k] += temperature * _log(total[k], bits[k])
+        value[k] += temperature * _log(total[k])
     for k in range(value.size):
         total[k] = 1 / total[k]
     for a in range(q.shape[0]):
@@ -46,7 +55,7 @@ def logit(q: Array, prior: Array, temperature: float, actions: Array, value: Arr
             actions[a, k] *= total[k]
 
 
-@compiled
+@step
 def _exp(x: float) -> float:
     """exp(x) on [-30, 0] as a Taylor series of x/128, squared seven times, so that it vectorises.
 
@@ -60,12 +69,12 @@ def _exp(x: float) -> float:
     return y
 
 
-@compiled
-def _log(x: float, bits: int) -> float:
-    """log(x) from the exponent in its `bits` and a series of artanh, so that it vectorises."""
-    exponent = (bits - _BITS_OF_ROOT_HALF) >> 52
+@step
+def _log(x: float) -> float:
+    """log(x) from the exponent in its bits and a series of artanh, so that it vectorises."""
+    exponent = (np.float64(x).view(np.int64) - _BITS_OF_ROOT_HALF) >> 52
     mantissa = x * np.int64((1023 - exponent) << 52).view(np.float64)
     z, series = (mantissa - 1) / (mantissa + 1), 0.0
     for odd in range(19, 0, -2):
         series = series * z * z + 2 / odd
-    return float(exponent * np.log(2) + z * series)
+    return float(exponent * _LOG_2 + z * series)

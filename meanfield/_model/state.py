@@ -7,12 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from meanfield._model.certificate import observe
-from meanfield._model.dynamics import Crowd
-from meanfield._model.tables import Market
-from meanfield._model.welfare import Usage, payoffs, resource_use
+from meanfield._model.contest import Odds
+from meanfield._model.dynamics import ClearedFlow, Crowd, kernel_layout, odds_of
+from meanfield._model.market import market_of, up_to
+from meanfield._model.welfare import Usage, usage_of
 from meanfield.data.economy import Array
-from meanfield.data.layout import layout_of
 from meanfield.data.policy import Policy
 
 
@@ -24,14 +23,65 @@ class SocialState:
     history: Array = field(default_factory=lambda: np.empty((0, 3)))
 
     @cached_property
-    def market(self) -> Market:
-        return observe(self.policy, self.crowd)[0]
+    def odds(self) -> list[Odds]:
+        """By resource, for every bid that anyone can afford."""
+        economy, actions = self.policy.economy, kernel_layout(self.policy)
+        top_bid = max(int(economy.max_bids.max()), actions.shape[3] - 2)
+        return odds_of(economy, actions, self.crowd.mass, top_bid)
+
+    @property
+    def level(self) -> Array:
+        """[r]: g."""
+        return self._pushed[0]
+
+    @property
+    def drift(self) -> float:
+        """The largest L1 distance between the crowd and its push forward by a round."""
+        return self._pushed[1]
 
     @cached_property
     def usage(self) -> Usage:
-        economy, use = self.policy.economy, resource_use(self.policy, self.crowd.mass, self.market)
-        return Usage(use, payoffs(economy, use, layout_of(economy).general))
+        return usage_of(self.policy.economy, self._acting, self.odds)
 
     @property
     def use(self) -> Array:
         return self.usage.use
+
+    def markets(self) -> list[dict[str, float]]:
+        """By resource, what `Equilibrium.market` reports."""
+        economy, bidding = self.policy.economy, self._acting.sum(axis=2)[..., 1:]
+        prices = market_of(economy, up_to(self.odds, bidding.shape[2] - 1), self.level).prices
+        paid = np.einsum("trj,trje,rje->r", bidding, prices.chance, prices.amount)
+        price = paid / np.maximum(self.use[..., 0].sum(axis=(0, 2)), 1e-300)
+        masses, rows = self.crowd.mass[:, 0].sum(axis=(1, 2)), []
+        for r, odds in enumerate(self.odds):
+            win = masses @ odds.win
+            if economy.population or economy.matching == "pairs":
+                margin = int((masses @ odds.outright[:, 1:] >= masses @ odds.win[:, -1] / 2).argmax())
+            else:
+                margin = int((win > 0).argmax())
+            rows.append(
+                {
+                    "price": float(price[r]),
+                    "clearing_bid": margin,
+                    "win_probability": float(win[margin]),
+                    "delay": odds.delay,
+                    "redistribution": float(self.level[r]),
+                    "pool": float(self.crowd.pool[r]),
+                }
+            )
+        return rows
+
+    @cached_property
+    def _acting(self) -> Array:
+        """[t, r, u, action]: the mass that takes each action."""
+        return np.asarray((self.crowd.mass[..., None, :] @ self.policy.probabilities)[..., 0, :])
+
+    @cached_property
+    def _pushed(self) -> tuple[Array, float]:
+        flow = ClearedFlow(self.policy.economy, kernel_layout(self.policy))
+        mass, pool, drift = self.crowd.mass, self.crowd.pool.copy(), []
+        for r in range(pool.size):
+            moved = flow.rounds(r, 1, mass[:, r].copy(), pool) - mass[:, (r + 1) % pool.size]
+            drift.append(np.abs(moved).sum() + abs(pool[r] - self.crowd.pool[r]))
+        return flow.market.level, float(np.max(drift))

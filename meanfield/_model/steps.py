@@ -1,14 +1,11 @@
 """The steps of one round of the mean field, for distributions and for values.
 
-With ν[b] the mass that bids b, s the priority share and w(u) = u, or 1 where u = 0:
+A round is bid, pay, receive, redistribute, move; who wins is settled before it, in the `Market`.
+The level of the redistribution is the g at which Σ eligible·min(g, room) is all that was paid and
+not received, with the pool.
 
-    win probability   ψ[b] = clip((s − Σ_{b' > b} ν[b']) / (ε + ν[b]), 0, 1)
-    delay             t = max((Σ ν[b]·(1 − ψ[b]) − general) / general, 0)
-    payoff of a bid   σ = u·nominal − w(u)·(1 − ψ[b])·t
-    level             the g at which Σ eligible·min(g, room) = Σ ν[b]·ψ[b]·b + pool
-
-A round is bid, clear, pay, redistribute, move. No transition matrix is built: each forward step
-stands beside its adjoint, the expectation. Axes are those of `tables`.
+No transition matrix is built: each forward step stands beside its adjoint, the expectation. The
+arrays run over karma states k, and `weight` [k] is the share of a state that makes the bid.
 """
 
 from __future__ import annotations
@@ -17,97 +14,94 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meanfield._model.compiled import compiled
-from meanfield._model.tables import Market, Tables
+from meanfield._model.compiled import compiled, step
+from meanfield._model.tables import Accounts
 from meanfield.data.economy import Array
 
 
-@compiled
-def clear(tables: Tables, market: Market, r: int, policy: Array, mass: Array) -> None:
-    """Fill in ψ and t from the bids of `mass`. The market's bids must be 0, 1, 2, ..."""
-    above = losers = 0.0
-    for j in range(market.bids.shape[1] - 1, -1, -1):
-        bidders = 0.0
-        for t in range(mass.shape[0]):
-            for u in range(mass.shape[1]):
-                for k in range(mass.shape[2]):
-                    bidders += mass[t, u, k] * policy[t, r, u, 1 + j, k]
-        bidders = max(bidders, 0.0)
-        win = min(max((tables.priority[r] - above) / (tables.epsilon + bidders), 0.0), 1.0)
-        market.win[r, j] = win
-        above += bidders
-        losers += bidders * (1 - win)
-    market.delay[r] = max(losers / tables.general[r] - 1, 0.0)
-
-
-@compiled
-def payoffs(tables: Tables, market: Market, r: int, u: int) -> tuple[float, float]:
-    """σ with priority access and with general access."""
-    urgency = tables.urgencies[u]
-    served = urgency * tables.nominal
-    return served, served - (urgency if u else 1.0) * market.delay[r]
-
-
-@compiled
+@step
 def push_payment(
-    tables: Tables, market: Market, r: int, actions: Array, mass: Array, eligible: Array
-) -> float:
-    """Move the winners among `mass` within `eligible`, and return what they paid."""
-    payment = 0.0
-    for j in range(market.bids.shape[1]):
-        bid, win, chosen = market.bids[r, j], market.win[r, j], actions[1 + j]
-        if win == 0 or bid == 0 or sum_of(chosen) == 0:
-            continue
-        down, up, chance = (
-            tables.paid_down[r, bid],
-            tables.paid_up[r, bid],
-            tables.up_chance[r, bid],
-        )
-        for k in range(mass.size):
-            if chosen[k] != 0:
-                winners = mass[k] * chosen[k] * win
-                payment += winners * bid
-                eligible[k] -= winners
-                if tables.fractional:
-                    eligible[up[k]] += winners * chance[k]
-                    winners -= winners * chance[k]
-                eligible[down[k]] += winners
-    return payment
+    accounts: Accounts, r: int, price: int, chance: float, weight: Array, mass: Array,
+    lost: Array, won: Array,
+) -> float:  # fmt: skip
+    """Move those who win at `price` from `lost` to `won`, and return what they paid."""
+    down, up = accounts.paid_down[r, price], accounts.paid_up[r, price]
+    up_chance, payers = accounts.up_chance[r, price], 0.0
+    for k in range(mass.size):
+        if weight[k] != 0:
+            winners = mass[k] * weight[k] * chance
+            payers += winners
+            lost[k] -= winners
+            if accounts.fractional:
+                won[up[k]] += winners * up_chance[k]
+                winners -= winners * up_chance[k]
+            won[down[k]] += winners
+    return payers * price
 
 
-@compiled
-def expect_payment(tables: Tables, r: int, bid: int, eligible: Array, won: Array) -> None:
-    """The value of having won at `bid`, from the values `eligible` after payment."""
-    down, up, chance = tables.paid_down[r, bid], tables.paid_up[r, bid], tables.up_chance[r, bid]
-    if tables.fractional:
-        for k in range(won.size):
-            won[k] = eligible[down[k]] + chance[k] * (eligible[up[k]] - eligible[down[k]])
+@step
+def expect_payment(
+    accounts: Accounts, r: int, price: int, chance: float, weight: Array, lost: Array, won: Array,
+    value: Array,
+) -> None:  # fmt: skip
+    """Add to `value` what winning at `price` changes."""
+    down, up = accounts.paid_down[r, price], accounts.paid_up[r, price]
+    up_chance = accounts.up_chance[r, price]
+    if accounts.fractional:
+        for k in range(value.size):
+            paid = won[down[k]] + up_chance[k] * (won[up[k]] - won[down[k]])
+            value[k] += weight[k] * chance * (paid - lost[k])
     else:
-        for k in range(won.size):
-            won[k] = eligible[down[k]]
+        for k in range(value.size):
+            value[k] += weight[k] * chance * (won[down[k]] - lost[k])
 
 
-@compiled
-def refund_level(tables: Tables, r: int, eligible: Array, payment: float) -> tuple[float, float]:
-    """The level g that hands out `payment`, and what nobody has room for."""
-    by_state = np.zeros(eligible.shape[2])
-    for t in range(eligible.shape[0]):
-        for u in range(eligible.shape[1]):
-            for k in range(by_state.size):
-                by_state[k] += eligible[t, u, k]
-    with_room = np.zeros(tables.cap[r] + 1)
-    for k in range(by_state.size):
-        with_room[tables.room[r, k]] += by_state[k]
-    for g in range(tables.cap[r] - 1, 0, -1):
+@step
+def push_receipt(
+    accounts: Accounts, r: int, amount: int, chance: float, weight: Array, mass: Array, lost: Array
+) -> float:
+    """Move the losers who get `amount` from their peer, and return what they had room for."""
+    room, stride, received = accounts.room[r], accounts.stride[r], 0.0
+    for k in range(mass.size):
+        if weight[k] != 0:
+            losers, taken = mass[k] * weight[k] * chance, min(amount, room[k])
+            received += losers * taken
+            lost[k] -= losers
+            lost[k + stride * taken] += losers
+    return received
+
+
+@step
+def expect_receipt(
+    accounts: Accounts, r: int, amount: int, chance: float, weight: Array, lost: Array, value: Array
+) -> None:
+    """Add to `value` what getting `amount` from the peer changes."""
+    room, stride = accounts.room[r], accounts.stride[r]
+    for k in range(value.size):
+        value[k] += weight[k] * chance * (lost[k + stride * min(amount, room[k])] - lost[k])
+
+
+@step
+def refund_level(room: Array, eligible: Array, payment: float, work: Array) -> tuple[float, float]:
+    """The level g that hands `payment` to `eligible` [any, k], and what nobody has room for."""
+    by_state, with_room, cap = work[0], work[1], np.int64(room[0])
+    for k in range(room.size):
+        by_state[k] = with_room[k] = 0
+    for row in range(eligible.shape[0]):
+        for k in range(room.size):
+            by_state[k] += eligible[row, k]
+    for k in range(room.size):
+        with_room[room[k]] += by_state[k]
+    for g in range(cap - 1, 0, -1):
         with_room[g] += with_room[g + 1]
-    for g in range(tables.cap[r]):
+    for g in range(cap):
         takers = with_room[g + 1]
         if payment <= 1e-14:
             return float(g), 0.0
         if payment <= takers:
             return g + payment / takers, 0.0
         payment -= takers
-    return float(tables.cap[r]), payment
+    return float(cap), payment
 
 
 class Refund(NamedTuple):
@@ -122,9 +116,8 @@ class Refund(NamedTuple):
 
 
 @compiled
-def refund_at(tables: Tables, r: int, level: float) -> Refund:
-    whole, room, stride = int(level), tables.room[r], tables.stride[r]
-    roomy, count = np.empty(room.size), 0
+def refund_at(room: Array, stride: int, level: float) -> Refund:
+    whole, roomy, count = int(level), np.empty(room.size), 0
     cramped, filled = np.empty(room.size, np.uint32), np.empty(room.size, np.uint32)
     for k in range(room.size):
         roomy[k] = room[k] > whole
@@ -135,7 +128,7 @@ def refund_at(tables: Tables, r: int, level: float) -> Refund:
     return Refund(whole * stride, stride, level - whole, roomy, cramped[:count], filled[:count])
 
 
-@compiled
+@step
 def push_refund(refund: Refund, eligible: Array, after: Array) -> None:
     shift, stride, chance, roomy, cramped, filled = refund
     for landing, share in ((after[shift:], 1 - chance), (after[shift + stride :], chance)):
@@ -145,7 +138,7 @@ def push_refund(refund: Refund, eligible: Array, after: Array) -> None:
         after[filled[i]] += eligible[cramped[i]]
 
 
-@compiled
+@step
 def expect_refund(refund: Refund, after: Array, eligible: Array) -> None:
     shift, stride, chance, _, cramped, filled = refund
     down, up = after[shift:], after[shift + stride :]
@@ -155,37 +148,30 @@ def expect_refund(refund: Refund, after: Array, eligible: Array) -> None:
         eligible[cramped[i]] = after[filled[i]]
 
 
-@compiled
-def push_urgency(moves: Array, u: int, after: Array, following: Array) -> None:
-    for v in range(moves.shape[1]):
-        chance = moves[u, v]
+@step
+def push_urgency(moves: Array, after: Array, following: Array) -> None:
+    for v in range(moves.size):
+        chance = moves[v]
         if chance != 0:
             for k in range(after.size):
                 following[v, k] += chance * after[k]
 
 
-@compiled
-def expect_urgency(moves: Array, u: int, discount: float, following: Array, after: Array) -> None:
-    after[:] = 0
-    for v in range(moves.shape[1]):
-        chance = discount * moves[u, v]
+@step
+def expect_urgency(moves: Array, discount: float, following: Array, after: Array) -> None:
+    for k in range(after.size):
+        after[k] = 0
+    for v in range(moves.size):
+        chance = discount * moves[v]
         if chance != 0:
             for k in range(after.size):
                 after[k] += chance * following[v, k]
 
 
-@compiled
+@step
 def sum_of(values: Array) -> float:
     """As `values.sum()`, which numba does not vectorise."""
     total = 0.0
     for k in range(values.size):
         total += values[k]
     return total
-
-
-@compiled
-def copy_into(source: Array, target: Array) -> None:
-    """As `target[:] = source`, which numba runs through a temporary."""
-    for u in range(source.shape[0]):
-        for k in range(source.shape[1]):
-            target[u, k] = source[u, k]

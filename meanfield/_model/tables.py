@@ -1,6 +1,7 @@
 """An economy as plain arrays for the kernels.
 
-Axes: t type, r resource, u urgency, k karma state, b bid, j slot in a list of bids.
+Axes: t type, r resource, u urgency, k karma state, b bid, j slot in a list of bids, e entry in a
+list of transfers.
 """
 
 from __future__ import annotations
@@ -11,94 +12,103 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.data.economy import Array, Economy
-from meanfield.data.layout import layout_of
+from meanfield.data.layout import layout_of, type_counts
 
 
-class Tables(NamedTuple):
-    transitions: Array  # [t, r, u, next u]: φ
-    discount: Array  # [t]: α, applied after the day's last resource
-    urgencies: Array  # [u]
-    nominal: float  # σⁿ
-    epsilon: float  # ε
-    to_all: bool  # redistribution to all, else to the active
-    priority: Array  # [r]
-    general: Array  # [r]
-    cap: Array  # [r]
+class Accounts(NamedTuple):
+    """How karma moves a user among the karma states."""
+
     stride: Array  # [r]: the step in k of one unit of karma
     room: Array  # [r, k]: cap minus balance
-    max_bid: Array  # [r, k]
-    shares: Array  # [t]
-    holdings: Array  # [group, k]: the stock in a karma state, for each group of connected accounts
-    weights: Array  # [group, r]: the stock in a unit of karma
-    stock: Array  # [group]: the initial stock
     fractional: bool  # whether any payment can end in a fraction
     paid_down: Array  # [r, b, k]: the karma state after paying b, a fraction rounded down
     paid_up: Array  # [r, b, k]: the same, rounded up
     up_chance: Array  # [r, b, k]: the fraction
 
 
-class Market(NamedTuple):
-    """All that one user sees of the others."""
+class Tables(NamedTuple):
+    # [branch, t, r, u, next u]: φ. The winners take the last branch, and all others the first.
+    transitions: Array
+    discount: Array  # [t]: α, applied after the day's last resource
+    served: Array  # [u]: the payoff without delay, u·σⁿ
+    impatience: Array  # [u]: the cost of a unit of delay
+    to_all: bool  # whether abstainers share in the redistribution
+    max_bid: Array  # [r, k]
+    accounts: Accounts
 
-    bids: Array  # [r, j]: the bids on offer. A policy [t, r, u, 1 + j, k] has abstaining first.
-    win: Array  # [r, j]: ψ, the probability of priority access
-    delay: Array  # [r]: t^d
-    level: Array  # [r]: g, the karma that an eligible user with room gets back
+
+class Totals(NamedTuple):
+    """What a round conserves."""
+
+    mass: Array  # [t, u]: of each type at each urgency in the morning, if `exogenous`
+    exogenous: bool  # if not, only each type's sum is conserved
+    holdings: Array  # [group, k]: the stock in a karma state, for each group of connected accounts
+    weights: Array  # [group, r]: the stock in a unit of karma
+    stock: Array  # [group]: the initial stock
+    cap: Array  # [r]
 
 
-def open_market(economy: Economy, top_bid: int) -> Market:
-    """A market of all the bids up to `top_bid`, whose outcomes are still to be filled in."""
-    resources = len(economy.resources)
-    bids = np.tile(np.arange(top_bid + 1), (resources, 1))
-    return Market(bids, np.zeros(bids.shape), np.zeros(resources), np.zeros(resources))
+def type_masses(economy: Economy) -> Array:
+    """[t]: the shares or, among N users, the whole numbers of users that they round to, over N."""
+    users = economy.population
+    return type_counts(economy, users) / users if users else layout_of(economy).shares
+
+
+def mean_balances(economy: Economy) -> Array:
+    """[r]: the mean karma at the start. N users hold a whole number of units together."""
+    users, mean = economy.population, layout_of(economy).mean_karma
+    return np.rint(users * mean) / users if users else mean
 
 
 def starting_mass(economy: Economy) -> Array:
     """[t, u, k]: the first morning, with everyone at the mean karma or its two neighbours."""
-    nearness = 1 - np.abs(economy.accounts - layout_of(economy).mean_karma)
-    urgency = layout_of(economy).shares[:, None] * layout_of(economy).urgency_shares[:, 0]
-    return np.asarray(urgency[:, :, None] * nearness.clip(0).prod(axis=1))
+    nearness = 1 - np.abs(economy.accounts - mean_balances(economy))
+    return np.asarray(totals_of(economy).mass[:, :, None] * nearness.clip(0).prod(axis=1))
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
+def totals_of(economy: Economy) -> Totals:
+    layout = layout_of(economy)
+    weights = 1.0 * layout.stock_weights
+    return Totals(
+        mass=type_masses(economy)[:, None] * layout.urgency_shares[:, 0],
+        exogenous=layout.exogenous,
+        holdings=weights @ economy.accounts.T,
+        weights=weights,
+        stock=weights @ mean_balances(economy),
+        cap=layout.caps,
+    )
+
+
+@lru_cache(maxsize=3)
 def tables_of(economy: Economy) -> Tables:
-    paid_down, paid_up, up_chance = _payments(economy)
+    layout, (paid_down, paid_up, up_chance) = layout_of(economy), _payments(economy)
+    branches = [[t.transitions for t in economy.types], [t.after_priority for t in economy.types]]
+    room = np.ascontiguousarray((layout.caps - economy.accounts).T, dtype=np.uint32)
     return Tables(
-        transitions=np.array([user_type.transitions for user_type in economy.types]),
+        transitions=np.array(branches[: 1 if layout.exogenous else 2]),
         discount=np.array([user_type.discount for user_type in economy.types]),
-        urgencies=np.array(economy.urgencies),
-        nominal=economy.nominal_payoff,
-        epsilon=economy.epsilon,
-        to_all=economy.redistribution == "all",
-        priority=layout_of(economy).priority,
-        general=layout_of(economy).general,
-        cap=layout_of(economy).caps,
-        stride=layout_of(economy).strides,
-        room=np.ascontiguousarray((layout_of(economy).caps - economy.accounts).T, dtype=np.uint32),
+        served=economy.nominal_payoff * np.array(economy.urgencies),
+        impatience=layout.impatience,
+        to_all=economy.redistribution != "active",
         max_bid=np.ascontiguousarray(economy.max_bids, dtype=np.int32),
-        shares=layout_of(economy).shares,
-        holdings=1.0 * layout_of(economy).stock_weights @ economy.accounts.T,
-        weights=1.0 * layout_of(economy).stock_weights,
-        stock=layout_of(economy).stock_weights @ layout_of(economy).mean_karma,
-        fractional=bool(up_chance.any()),
-        paid_down=paid_down,
-        paid_up=paid_up,
-        up_chance=up_chance,
+        accounts=Accounts(layout.strides, room, bool(up_chance.any()), paid_down, paid_up, up_chance),
     )
 
 
 def _payments(economy: Economy) -> tuple[Array, Array, Array]:
     """Payment empties the resource's own account, then the next ones in the day's cyclic order."""
-    _, resources, _, karma_states = layout_of(economy).shape
+    layout = layout_of(economy)
+    _, resources, _, karma_states = layout.shape
     # One bid past the highest, so that "the bid above the price" always has a row.
     shape = (resources, economy.max_bids.max() + 2, karma_states)
     down, up, chance = np.empty(shape, np.uint32), np.empty(shape, np.uint32), np.zeros(shape)
     down[:] = up[:] = np.arange(karma_states)
     for r in range(resources):
-        owed = np.arange(shape[1])[:, None] * layout_of(economy).weights[r]
+        owed = np.arange(shape[1])[:, None] * layout.weights[r]
         for q in np.roll(np.arange(resources), -r):
             if economy.exchange[r][q]:
-                weight, stride = layout_of(economy).weights[q], layout_of(economy).strides[q]
+                weight, stride = layout.weights[q], layout.strides[q]
                 part = np.minimum(owed, economy.accounts[:, q] * weight)
                 units, remainder = np.divmod(part, weight)
                 down[r] -= (units * stride).astype(np.uint32)

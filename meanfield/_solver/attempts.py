@@ -6,68 +6,72 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
+import numpy as np
+
 from meanfield._equilibrium import Equilibrium
-from meanfield._solver.cooling import goal_at, hot_start, locate
-from meanfield._solver.evolution import Observer, evolve
-from meanfield._solver.finish import candidate, candidates
-from meanfield._solver.newton import newton
-from meanfield._solver.quotes import PriceQuotes
-from meanfield._solver.response import FINE, LinearResponder, OutOfWork, Responder, Response
-from meanfield.data.economy import Array, Economy
+from meanfield._model.dynamics import Crowd, kernel_layout
+from meanfield._solver.evolution import Evolution, evolve
+from meanfield._solver.prices.cooling import goal_at, hot_start, locate, follow
+from meanfield._solver.prices.finish import candidate, candidates
+from meanfield._solver.prices.newton import newton
+from meanfield._solver.prices.real_bids import policy_of
+from meanfield._solver.prices.quotes import price_quotes
+from meanfield._solver.prices.response import FINE, LinearResponder, Responder, Response
+from meanfield._solver.task import OutOfWork, Task, stake_of
+from meanfield.data.economy import Array, Economy, among, restore_economy
 from meanfield.data.layout import layout_of
 
-_ALLOWANCE = 1500
-_EVOLUTION_CHECKS = 24
+
+def miss(found: Equilibrium) -> float:
+    certificate = found.certificate
+    return certificate.exploitability + certificate.stationarity + certificate.stock_error
 
 
-def attempts(economy: Economy, tolerance: float, observe: Observer) -> Iterator[Equilibrium]:
-    """Candidates for the certificate, from ever more costly attempts."""
-    quotes, spent = PriceQuotes(economy), 0
+def from_prices(task, kind=Responder, means=1.0):
+    quotes = price_quotes(task.economy)
+    responder = kind(task, quotes)
+    point = hot_start(responder, quotes.guess(means * layout_of(task.economy).mean_karma + 0.5))
+    with suppress(OutOfWork):
+        point, jacobian = locate(responder, point)
+        yield from candidates(responder, point, jacobian)
+    yield candidate(responder, point)
 
-    def cooled(
-        responder: Responder, start: Response, jacobian: Array | None
-    ) -> Iterator[Equilibrium]:
-        nonlocal spent
-        last = responder, start
 
-        def watch(source: Responder, point: Response, regret: float) -> None:
-            nonlocal last
-            last = source, point
-            observe(spent + source.evaluations, point.temperature, regret)
+def sparse(actions):
+    actions = actions * (actions > 0.05 * actions.max(axis=3, keepdims=True))
+    return actions / actions.sum(axis=3, keepdims=True)
 
-        with suppress(OutOfWork):
-            yield from candidates(responder, start, jacobian, tolerance, watch)
-        spent += responder.evaluations
-        yield candidate(*last, tolerance)
 
-    def from_prices(kind: type[Responder], means: float) -> Iterator[Equilibrium]:
-        responder = kind(economy, quotes, _ALLOWANCE)
-        prices = means * layout_of(economy).mean_karma + 0.5
-        yield from cooled(responder, *locate(responder, hot_start(responder, quotes.guess(prices))))
+def from_dynamics(task, steps=60, heat=0.003, rate=0.12):
+    from meanfield._solver.bids import method
+    dynamics = Evolution(task.economy)
+    dynamics.run(steps, heat * stake_of(task.economy), rate)
+    yield from method.candidates(task, sparse(dynamics.actions), dynamics.crowd)
 
-    def from_evolution() -> Iterator[Equilibrium]:
-        """The real auction damps swings that a quoted price does not, above all at tight caps."""
-        heats: list[float] = []
-        evolving = evolve(economy, tolerance, lambda _, temperature, __: heats.append(temperature))
-        tries = 4
-        for near in islice(evolving, _EVOLUTION_CHECKS):
-            yield near
-            for kind in (LinearResponder, Responder) if tries else ():
-                responder = kind(economy, quotes, _ALLOWANCE)
-                responder.fineness = FINE
-                quote = quotes.describing(
-                    near.state.market, near.state.crowd.pool * (kind is LinearResponder)
-                )
-                start = responder.respond(
-                    quote, heats[-1], near.distribution[:, 0] * 0, near.state.crowd
-                )
-                start, jacobian = newton(responder, start, goal_at(responder, start))
-                if jacobian is not None:
-                    tries -= 1
-                    yield from cooled(responder, start, jacobian)
+
+def from_twin(task):
+    from meanfield._solver.bids import method
+    economy = task.economy
+    quotes = price_quotes(among(economy, None))
+    responder = Responder(task, quotes)
+    point = hot_start(responder, quotes.guess(layout_of(economy).mean_karma + 0.5))
+    limit = task.limit
+    task.allow(300)
+    with suppress(OutOfWork):
+        if (economy.population or 0) > 2000:
+            point, jacobian = locate(responder, point)
+            for point, _ in follow(responder, point, jacobian):
+                if point.temperature < quotes.stake * max(1 / economy.population, 1e-5):
                     break
+    task.limit = limit
+    yield from method.candidates(task, sparse(kernel_layout(policy_of(responder.economy, point))), point.crowd)
 
-    yield from from_prices(Responder, 1.0)
-    yield from from_evolution()
-    for kind, means in ((LinearResponder, 1.0), (Responder, 0.3), (LinearResponder, 2.5)):
-        yield from from_prices(kind, means)
+
+def attempts(task: Task, work: float = np.inf) -> Iterator[Equilibrium]:
+    economy = task.economy
+    plan = [from_dynamics] if economy.matching == "pairs" else [from_twin, from_dynamics] if economy.population else [from_prices, from_twin, from_dynamics]
+    for attempt in plan:
+        task.allow(min(work - task.work, 1500))
+        yield from attempt(task)
+        if task.work + 100 > work:
+            return

@@ -6,15 +6,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from meanfield._equilibrium import DEFAULT_TOLERANCE, Equilibrium
+from meanfield._equilibrium import Equilibrium
 from meanfield._model.dynamics import starting_crowd
-from meanfield._solver.cooling import COOLING_DAYS, WARM, goal_at
-from meanfield._solver.drift import drift
-from meanfield._solver.finish import candidates
-from meanfield._solver.newton import newton
-from meanfield._solver.quotes import PriceQuotes
-from meanfield._solver.response import OutOfWork, Responder, Response
-from meanfield._solver.solve import Progress, solve
+from meanfield._solver.prices.cooling import COOLING_DAYS, WARM, goal_at
+from meanfield._solver.prices.drift import drift
+from meanfield._solver.prices.finish import candidates
+from meanfield._solver.prices.newton import newton
+from meanfield._solver.prices.quotes import price_quotes
+from meanfield._solver.prices.response import Responder, Response
+from meanfield._solver.task import OutOfWork, Progress, Task
+from meanfield._solver.solve import solve
 from meanfield.data.economy import Array, Economy
 from meanfield.data.errors import whole_number
 from meanfield.data.layout import layout_of
@@ -33,7 +34,7 @@ def equilibria(
     economy: Economy,
     *,
     starts: int = DEFAULT_STARTS,
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> list[Equilibrium]:
@@ -51,17 +52,18 @@ def equilibria(
     spread = qmc.Halton(len(economy.resources), seed=whole_number("seed", seed, 0, 2**63 - 1))
     selected = solve(economy, tolerance=tolerance)
     found = [selected] if selected.converged else []
-    quotes = PriceQuotes(economy)
+    quotes, task = price_quotes(economy), Task(economy, selected.tolerance)
     highest = 1.7 * _prices(selected) + 1.5
     visited: list[Array] = []
     quench = layout_of(economy).mean_karma + 0.5
     for number, prices in enumerate([quench, *spread.random(starts) * highest][: starts - 1]):
-        responder = Responder(economy, quotes, _ALLOWANCE)
+        responder = Responder(task, quotes)
+        task.allow(_ALLOWANCE)
         with suppress(OutOfWork):
             point, jacobian = _approach(responder, quotes.guess(prices), number % 5 in (0, 2))
             if jacobian is not None and all(np.abs(point.quote - q).max() > 0.01 for q in visited):
                 visited.append(point.quote)
-                attempts = candidates(responder, point, jacobian, tolerance, lambda *_: None)
+                attempts = candidates(responder, point, jacobian)
                 new = next((attempt for attempt in attempts if attempt.converged), None)
                 if new is not None and not any(_same(new, known) for known in found):
                     found.append(new)

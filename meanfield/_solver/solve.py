@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterable
 
 import numpy as np
 
-from meanfield._equilibrium import DEFAULT_TOLERANCE, Equilibrium
-from meanfield._solver.attempts import attempts
+from meanfield._equilibrium import Equilibrium
+from meanfield._model.certificate import checked_tolerance
+from meanfield._solver.attempts import attempts, miss
+from meanfield._solver.task import Progress, Task
 from meanfield._solver.evolution import evolve
-from meanfield.data.economy import Economy
-from meanfield.data.errors import one_of, real_number
+from meanfield.data.economy import Economy, as_economy
+from meanfield.data.files import PathLike
+from meanfield.data.errors import one_of
 
-Progress = Callable[[float], None]
 METHODS = ("newton", "evolution")
 
 
-def checked_tolerance(tolerance: float) -> float:
-    return real_number("tolerance", tolerance, 1e-12, 1e6)
-
-
 def solve(
-    economy: Economy,
+    economy: Economy | PathLike,
     *,
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     method: str = "newton",
     progress: Progress | None = None,
 ) -> Equilibrium:
@@ -46,27 +44,27 @@ def solve(
     Equilibrium
         The first certified result or, with `converged` false, the nearest miss.
     """
-    tolerance = checked_tolerance(tolerance)
-    search = attempts if one_of("method", method, METHODS) == "newton" else evolve
-    history: list[tuple[int, float, float]] = []
+    economy = as_economy(economy)
+    tolerance = checked_tolerance(economy, tolerance)
+    task = Task(economy, tolerance, progress)
+    newton = one_of("method", method, METHODS) == "newton"
+    return first_certified(task, attempts(task) if newton else evolve(task))
 
-    def observe(work: int, temperature: float, error: float) -> None:
-        history.append((work, temperature, error))
-        if progress:
-            first, now = (np.log(max(row[2] / tolerance, 1.0)) for row in (history[0], history[-1]))
-            progress(float(np.clip(1 - now / (first + 1), 0, 0.99)))
 
+def quick_solve(economy: Economy, work: int = 600, progress: Progress | None = None) -> Equilibrium:
+    """As `solve` where that is easy. Else the nearest miss after `work` evaluations of the market."""
+    task = Task(economy, checked_tolerance(economy, None), progress)
+    return first_certified(task, attempts(task, work))
+
+
+def first_certified(task: Task, candidates: Iterable[Equilibrium]) -> Equilibrium:
+    """Or else the nearest miss."""
     best = None
-    for found in search(economy, tolerance, observe):
-        if best is None or found.converged or _miss(found) < _miss(best):
+    for found in candidates:
+        if best is None or found.converged or miss(found) < miss(best):
             best = found
         if found.converged:
             break
     assert best is not None
-    best.state.history = np.array(history).reshape(-1, 3)
+    best.state.history = np.array(task.history).reshape(-1, 3)
     return best
-
-
-def _miss(found: Equilibrium) -> float:
-    certificate = found.certificate
-    return certificate.exploitability + certificate.stationarity + certificate.stock_error

@@ -3,7 +3,7 @@ import pytest
 from support.economies import EXCHANGES, design, small
 
 from meanfield import Economy, equilibria, solve
-from meanfield._solver.quotes import WindowQuotes
+from meanfield._solver.prices.quotes import WindowQuotes
 
 HIGHWAY, PARKING = "resources.highway.", "resources.parking."
 # Suburb, city endogenous and city exogenous welfare in the paper's Table 1, and the margin.

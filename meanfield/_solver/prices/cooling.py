@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from meanfield._solver.drift import drift
-from meanfield._solver.newton import adjust, newton
-from meanfield._solver.response import FINE, Responder, Response
+from meanfield._solver.prices.drift import drift
+from meanfield._solver.prices.newton import adjust, newton
+from meanfield._solver.prices.response import FINE, Responder, Response
 from meanfield.data.economy import Array
 
 HOT = 0.03
@@ -58,14 +58,14 @@ def follow(
     while point.temperature > coldest and point.error <= goal_at(responder, point):
         yield point, jacobian
         while True:
-            cooled, before = (ratio - 1) * point.temperature, responder.evaluations
+            cooled, before = (ratio - 1) * point.temperature, responder.task.work
             guess = responder.respond(
                 point.quote + slope * cooled, point.temperature + cooled, point.values, point.crowd
             )
             found, jacobian = newton(responder, guess, goal_at(responder, guess), jacobian)
             if jacobian is not None:
                 slope = (found.quote - point.quote) / cooled
-                if responder.evaluations - before < 6 + point.quote.size:
+                if responder.task.work - before < 6 + point.quote.size:
                     ratio = max(ratio**1.5, boldest)
                 break
             if ratio > 0.7:  # The branch ends here, so find the one that the market falls to.

@@ -15,10 +15,12 @@ import numpy as np
 
 from meanfield._model.anderson import fixed_point, new_history
 from meanfield._model.backward import expect_day, respond_day
-from meanfield._model.dynamics import Crowd, centred, payoff_scale, settle
-from meanfield._model.forward import BALANCED, QUOTED
-from meanfield._model.tables import Market, tables_of
-from meanfield._solver.quotes import Quotes
+from meanfield._model.dynamics import Crowd, Flow
+from meanfield._model.market import Market
+from meanfield._model.tables import tables_of, totals_of
+from meanfield._model.values import centred, payoff_scale
+from meanfield._solver.prices.quotes import Quotes
+from meanfield._solver.task import Task
 from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of
 from meanfield.data.policy import Policy
@@ -28,10 +30,6 @@ ACCURACY = 1e-3
 # The fineness that steep logit steps need.
 FINE = 0.03
 _STOCK_GAIN = 0.1
-
-
-class OutOfWork(Exception):
-    """The allowance of work is used up."""
 
 
 class Response(NamedTuple):
@@ -50,28 +48,19 @@ class Response(NamedTuple):
 
 
 class Responder:
-    """Evaluates F and its Jacobian, and counts the evaluations against an allowance."""
+    """Evaluates F and its Jacobian, and counts the evaluations as the task's work."""
 
-    def __init__(self, economy: Economy, quotes: Quotes, allowance: int) -> None:
-        self.economy, self.quotes, self.allowance = economy, quotes, allowance
+    def __init__(self, task: Task, quotes: Quotes) -> None:
+        self.task, self.quotes, self.economy = task, quotes, quotes.economy
+        economy = self.economy
         self.tables = tables_of(economy)
         # Below 1, finite differences are shorter and evaluations more exact.
         self.fineness = 1.0
-        self._spent = [0]
         self._day = np.empty(layout_of(economy).shape)
         size = self._day[:, 0].size
         self._value_history = new_history(size)
         self._crowd_history = new_history(size + len(economy.resources))
         self._rounding = 1e-13 * payoff_scale(economy)
-
-    @property
-    def evaluations(self) -> int:
-        return self._spent[0]
-
-    def spend(self, evaluations: int) -> None:
-        self._spent[0] += evaluations
-        if self.evaluations > self.allowance:
-            raise OutOfWork
 
     def with_quotes(self, quotes: Quotes) -> Responder:
         """A responder to other quotes that draws on the same allowance."""
@@ -91,7 +80,7 @@ class Responder:
         accuracy: float = ACCURACY,
     ) -> Response:
         """F at `quote`, starting from `values` and `crowd`."""
-        self.spend(1)
+        self.task.spend(1)
         quote = np.clip(quote, 0, self.quotes.upper)
         market, prior = self.quotes.market(quote)
         tolerance = max(accuracy * self.fineness**2 * temperature, self._rounding)
@@ -111,9 +100,8 @@ class Responder:
     ) -> tuple[Market, Crowd]:
         """The crowd that hands back what it pays, and the market with the level that does so."""
         outcome = market._replace(level=market.level.copy())
-        return outcome, settle(
-            self.tables, outcome, BALANCED, policy, start, tolerance, self._crowd_history
-        )[0]
+        flow = Flow(self.economy, policy, outcome, balanced=True)
+        return outcome, flow.settle(start, tolerance, self._crowd_history)[0]
 
     def _plan(
         self, market: Market, prior: Array, temperature: float, values: Array, tolerance: float
@@ -161,23 +149,6 @@ class Responder:
         lost = np.einsum("truk,truak,truak->", response.crowd.mass, policy, below_best)
         return float(response.temperature * lost)
 
-    def policy(self, response: Response) -> Policy:
-        """The response over real bids: "lose" is spread evenly over all the bids that lose."""
-        economy, market = self.economy, response.market
-        wins = market.win > 0
-        losing = np.where(wins, market.bids, economy.max_bids.max(axis=1)[:, None] + 1).min(axis=1)
-        table = np.zeros((*layout_of(economy).shape, max(market.bids.max(), losing.max()) + 2))
-        table[..., 0] = response.policy[:, :, :, 0]
-        for (r, j), bid in np.ndenumerate(market.bids):
-            chosen = response.policy[:, r, :, 1 + j]
-            if wins[r, j] or losing[r] == 0:
-                table[:, r, :, :, 1 + bid] += chosen
-            else:
-                choices = np.minimum(economy.max_bids[r] + 1, losing[r])[:, None]
-                spread = (np.arange(losing[r]) < choices) / choices
-                table[:, r, :, :, 1 : 1 + losing[r]] += chosen[..., None] * spread
-        return Policy(economy, table)
-
 
 class LinearResponder(Responder):
     """Holds the level at its quote, and asks of it that payments balance and the stock is right.
@@ -189,14 +160,13 @@ class LinearResponder(Responder):
     def _settle(
         self, quote: Array, market: Market, policy: Array, start: Crowd, tolerance: float
     ) -> tuple[Market, Crowd]:
-        tables, size = self.tables, len(market.level)
+        totals, size = totals_of(self.economy), len(market.level)
         level = quote[size : 2 * size]
         start = start._replace(pool=level - market.level)
-        crowd, _ = settle(
-            tables, market, QUOTED, policy, start, 0.1 * tolerance, self._crowd_history
-        )
-        held = np.einsum("truk,gk->gr", crowd.mass, tables.holdings)
+        flow = Flow(self.economy, policy, market, balanced=False)
+        crowd, _ = flow.settle(start, 0.1 * tolerance, self._crowd_history)
+        held = np.einsum("truk,gk->gr", crowd.mass, totals.holdings)
         unreturned = held - np.roll(held, -1, axis=1)
-        missing = tables.stock - held[:, 0] - tables.weights @ crowd.pool
-        due = ((unreturned + _STOCK_GAIN * missing[:, None]) * (tables.weights > 0)).sum(axis=0)
+        missing = totals.stock - held[:, 0] - totals.weights @ crowd.pool
+        due = ((unreturned + _STOCK_GAIN * missing[:, None]) * (totals.weights > 0)).sum(axis=0)
         return market._replace(level=level + due / layout_of(self.economy).weights), crowd

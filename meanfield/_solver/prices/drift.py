@@ -9,9 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from meanfield._model.backward import respond_day
-from meanfield._model.dynamics import Crowd, centred, starting_crowd
-from meanfield._model.forward import BALANCED, push_day
-from meanfield._solver.response import Responder, Response
+from meanfield._model.dynamics import Crowd, starting_crowd
+from meanfield._model.forward import push_rounds
+from meanfield._model.values import centred
+from meanfield._solver.prices.response import Responder, Response
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
 
@@ -28,7 +29,7 @@ def drift(
     most_gain: float = 0.4,
 ) -> Response:
     """Run one day at each of `temperatures`, and return the exact response where that ends."""
-    responder.spend(len(temperatures) // _DAYS_PER_EVALUATION)
+    responder.task.spend(len(temperatures) // _DAYS_PER_EVALUATION)
     economy, quotes, tables = responder.economy, responder.quotes, responder.tables
     crowd = near.crowd if near else starting_crowd(economy)
     morning, pool = crowd.mass[:, 0].copy(), crowd.pool.copy()
@@ -42,7 +43,7 @@ def drift(
         market, prior = quotes.market(quote)
         values = centred(respond_day(tables, market, prior, temperature, values, policy, day))
         next_pool = pool.copy()
-        next_morning = push_day(tables, market, BALANCED, policy, morning, next_pool, mass)
+        next_morning = push_rounds(tables, market, True, policy, 0, pool.size, morning, next_pool, mass)
         morning += turnover * (next_morning - morning)
         pool += turnover * (next_pool - pool)
         step = gain * quotes.residual(quote, market, policy, mass).clip(-1, 1)

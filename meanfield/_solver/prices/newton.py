@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from meanfield._solver.response import ACCURACY, Responder, Response
+from meanfield._solver.prices.response import ACCURACY, Responder, Response
 from meanfield.data.economy import Array
 
 

@@ -1,0 +1,85 @@
+"""What is paid and who receives it: from a bid's odds to the transfers of karma that it brings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from meanfield._model.contest import Odds
+from meanfield.data.economy import Array, Economy
+
+# What the winner pays, from its own bid and the pivot's, which is 0 if there is none.
+_PAYMENTS: dict[str, Callable[[Array, Array], Array]] = {
+    "bid": lambda winner, pivot: winner + 0 * pivot,
+    "second": lambda winner, pivot: pivot + 0 * winner,
+    "difference": lambda winner, pivot: winner - pivot,
+}
+
+
+class Transfers(NamedTuple):
+    """The amounts of karma that a bid can bring about, each with its probability."""
+
+    amount: Array  # [r, j, e]
+    chance: Array  # [t, r, j, e]
+
+
+class Market(NamedTuple):
+    """All that one user sees of the others. The kernels know no rule beyond this."""
+
+    bids: Array  # [r, j]: the bids on offer. A policy [t, r, u, 1 + j, k] has abstaining first.
+    wait: Array  # [t, r, j]: the delay to expect, counting none for a win
+    prices: Transfers  # what the user pays on winning; the chances sum to ψ
+    receipts: Transfers  # what it gets from a peer on losing
+    level: Array  # [r]: g, the karma that an eligible user with room gets back
+
+    @property
+    def win(self) -> Array:
+        """[t, r, j]: ψ."""
+        return np.asarray(self.prices.chance.sum(axis=3))
+
+
+def paying_the_bid(bids: Array, win: Array, wait: Array, level: Array) -> Market:
+    """The paper's market, over any list of bids."""
+    nothing = Transfers(np.empty((*bids.shape, 0), np.int64), np.empty((*win.shape, 0)))
+    return Market(bids, wait, Transfers(bids[..., None], win[..., None]), nothing, level)
+
+
+def market_of(
+    economy: Economy, odds: Sequence[Odds], level: Array, pivots: Array | None = None
+) -> Market:
+    """The market of the bids 0, 1, 2, ..., from the odds at each resource.
+
+    It is linear in the odds. Transfers are listed for the pivot's bids in `pivots`: by default
+    those that can occur.
+    """
+    win, outright, wait = (
+        np.array([one[part] for one in odds]).swapaxes(0, 1).copy() for part in range(3)
+    )
+    bids = np.arange(win.shape[2])
+    market = paying_the_bid(bids + np.zeros((len(odds), 1), np.int64), win, wait, level)
+    if economy.payment == "bid" and economy.redistribution != "peer":
+        return market
+    below = outright[..., :-1] * (bids > 0)
+    pivot = outright[..., 1:] - below
+    if pivots is None:
+        pivots = np.flatnonzero(pivot.any(axis=(0, 1)))
+    mine, theirs, payment = bids[:, None], pivots[None], _PAYMENTS[economy.payment]
+
+    def transfers(amount: Array, apart: Array, tied: Array) -> Transfers:
+        chance = pivot[:, :, None, pivots] * apart + tied[..., None] * (mine == theirs)
+        return Transfers(np.tile(amount.clip(0), (len(odds), 1, 1)), np.ascontiguousarray(chance))
+
+    if economy.payment != "bid":
+        market = market._replace(prices=transfers(payment(mine, theirs), mine > theirs, win - below))
+    if economy.redistribution == "peer":
+        lost = transfers(payment(theirs, mine), mine < theirs, outright[..., 1:] - win)
+        market = market._replace(receipts=lost)
+    return market
+
+
+def up_to(odds: Sequence[Odds], top_bid: int) -> list[Odds]:
+    """The odds of the bids up to `top_bid`, where nobody else bids more."""
+    end = top_bid + 1
+    return [Odds(w[:, :end], o[:, : end + 1], wait[:, :end], d) for w, o, wait, d in odds]

@@ -1,0 +1,1 @@
+"""The bid method: implicit best-response dynamics over all bids, for any rules and any N."""

@@ -1,0 +1,150 @@
+"""The bid method: Newton's method on the economy, with the users' choice kept exact.
+
+Where many bids are lotteries, the market is no longer a price. Each iteration then
+
+1. settles the crowd and the values that follow from the policy and the expected bids (`position`),
+2. makes everything but the choice of action linear (`slopes`),
+3. moves towards the equilibrium of that small game, as far as it can be trusted (`local_game`).
+
+Policies stay sparse and no temperature is needed, so the last iterations converge quickly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from meanfield._equilibrium import Equilibrium
+from meanfield._model.contest import contests_of
+from meanfield._model.dynamics import Crowd, stationary_crowd
+from meanfield._model.state import SocialState
+from meanfield._solver.bids.local_game import LocalGame, Move, nearest_distributions
+from meanfield._solver.bids.position import Position, odds_that_count, position_at, shares_of
+from meanfield._solver.bids.slopes import LEVEL, Known, Slopes, slopes_at
+from meanfield._solver.task import OutOfWork, Task, stake_of
+from meanfield._model.tables import type_masses
+from meanfield.data.economy import Array, Economy
+from meanfield.data.policy import Policy
+import os
+DEBUG = os.environ.get("DEBUG")
+
+WORK_PER_ITERATION = 25
+# In 1 / stakes.
+_FIRST_PACE = 30
+# The widest move of the shares in one iteration.
+_RADIUS = 0.08
+# Beside those in use, a state's best few actions are in play.
+_RUNNERS_UP = 3
+# States with less mass than this cannot move the market, and simply play their best action.
+_WEIGHTLESS = 1e-9
+# How far a chance of winning may stray from its linear prediction in one move.
+_BEND = 0.15
+
+
+def candidates(task: Task, actions: Array, crowd: Crowd) -> Iterator[Equilibrium]:
+    """From the policy `actions` and a crowd near its own. The last is the nearest miss."""
+    economy, stake = task.economy, stake_of(task.economy)
+    expected, known = shares_of(economy, actions, crowd.mass), Known()
+    at = best = position_at(economy, actions, expected, crowd, crowd.mass[:, 0] * 0, 1e-4, stake)
+    pace, radius, stride, goal = _FIRST_PACE / stake, _RADIUS, _RADIUS, task.tolerance
+    with suppress(OutOfWork):
+        while goal > 1e-4 * task.tolerance:
+            error = _error(at, stake)
+            best = min(best, at, key=lambda one: _error(one, stake))
+            task.note(1 / pace, error)
+            if error <= goal and at.regret.max() <= 30 * goal:
+                yield _candidate(task, at)
+                goal /= 10
+            task.spend(WORK_PER_ITERATION)
+            choices, contested = _in_play(at, 0.2 * stake * stride + 10 * error)
+            slopes = slopes_at(at, choices, known)
+            game = LocalGame(at, slopes, choices, contested)
+            move = game.follow(pace, radius, max(0.003 * at.mean_regret, 0.03 * goal))
+            expected, part = _expected_after(at, slopes, move)
+            actions = _actions_after(at, choices, contested, move, part, 10 / goal)
+            stride = float(np.abs(expected - at.expected).max())
+            accuracy = float(np.clip(1e-3 * stride**1.5, 1e-13, 1e-5))
+            values, before = at.values[:, 0].copy(), at
+            at = position_at(economy, actions, expected, at.crowd, values, accuracy, stake)
+            missed = min(float(np.abs(np.tensordot(type_masses(economy), at.surprise, 1)).max()), at.miss)
+            if DEBUG:
+                print(f"{task.work:3} reg {at.mean_regret:.0e} {at.regret.max():.0e} miss {missed:.0e} {at.miss:.0e} str {stride:.0e} dist {move.distance:.0e} rad {radius:.0e} pace {move.pace*stake:.0e} part {part:.2f} cols {len(slopes.columns)} n {contested.sum()} top {at.actions.shape[3]}", at.market.level.round(3))
+            pace = max(2 * move.pace, 0.1 / stake)
+            if missed > 0.5 * move.distance > 0.1 * radius and part == 1:
+                radius = max(radius / 2, 1e-4)
+            elif missed < 0.2 * move.distance:
+                radius = min(1.5 * radius, _RADIUS)
+    yield _candidate(task, best)
+
+
+def _error(at: Position, stake: float) -> float:
+    """The regret, and about what it can grow by once users expect the bids that are made."""
+    return at.mean_regret + 0.01 * stake * at.miss
+
+
+def _candidate(task: Task, at: Position) -> Equilibrium:
+    return task.candidate(Policy(at.economy, at.actions.swapaxes(3, 4)), at.crowd)
+
+
+def _in_play(at: Position, reach: float) -> tuple[tuple[Array, ...], Array]:
+    """The choices (t, r, u, action, k) by resource and then by state, and which are contested.
+
+    They are those in use, the best, and the runners-up within `reach` of it. A state is
+    contested if it has several, and mass enough to move the market.
+    """
+    gap, actions = (array.transpose(1, 0, 2, 4, 3) for array in (at.gap, at.actions))
+    rank = min(_RUNNERS_UP, gap.shape[4]) - 1
+    weighty = at.crowd.mass.swapaxes(0, 1) > _WEIGHTLESS
+    last = np.minimum(np.partition(gap, rank, axis=4)[..., rank], reach) * weighty
+    in_play = (actions > 0) | (gap <= np.maximum(last, gap.min(axis=4))[..., None])
+    r, t, u, k, action = np.nonzero(in_play)
+    return (t, r, u, action, k), (weighty & (in_play.sum(axis=4) > 1))[r, t, u, k]
+
+
+def _actions_after(
+    at: Position, choices: tuple[Array, ...], contested: Array, move: Move, part: float, pace: float
+) -> Array:
+    """The states outside the local game take one step of length `pace`, which keeps their ties."""
+    t, r, u, _, k = choices
+    state, old = np.ravel_multi_index((t, r, u, k), at.regret.shape), at.actions[choices]
+    new = nearest_distributions(old - pace * at.gap[choices], state, at.regret.size)
+    new[contested] = old[contested] + part * (move.policy - old[contested])
+    actions = np.zeros(at.actions.shape)
+    actions[choices] = new / np.bincount(state, new)[state]
+    return actions
+
+
+def _expected_after(at: Position, slopes: Slopes, move: Move) -> tuple[Array, float]:
+    """The expected shares after the move, and the part of it that is taken.
+
+    A sharp contest has steps that its slopes do not show. The move ends a little way onto the
+    first, so that the next slopes do.
+    """
+    r, bid = slopes.columns[slopes.columns[:, 1] != LEVEL].T
+    change, economy = at.surprise.copy(), at.economy
+    change[:, r, bid] = move.shares
+    parts = odds_that_count(economy)
+
+    def moved(part: float) -> Array:
+        return np.minimum.accumulate((at.expected + part * change).clip(0, 1), axis=2)
+
+    def bends(part: float) -> bool:
+        expected = moved(part)
+        for q, contest in enumerate(contests_of(economy)):
+            pooled = contest.masses @ change[:, q, bid[r == q]]
+            if part * np.abs(pooled).max() > _BEND * contest.blur:
+                exact = contest.chances(expected[:, q])
+                for new, old, slope in zip(exact[:parts], at.odds[q], slopes.odds[q], strict=False):
+                    if np.abs(new - old - part * np.tensordot(pooled, slope, 1)).max() > _BEND:
+                        return True
+        return False
+
+    low, high = 0.0, 1.0
+    if bends(high):
+        blur = min(contest.blur for contest in contests_of(economy))
+        while (high - low) * np.abs(change).max() > 0.1 * blur:
+            middle = (low + high) / 2
+            low, high = (low, middle) if bends(middle) else (middle, high)
+    return moved(high), high

@@ -1,0 +1,63 @@
+"""What every method is given: the economy, the tolerance, and a record of its work."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from meanfield._equilibrium import Equilibrium
+from meanfield._model.contest import contests_of
+from meanfield._model.dynamics import Crowd, stationary_crowd
+from meanfield._model.state import SocialState
+from meanfield.data.economy import Economy
+from meanfield.data.layout import layout_of
+from meanfield.data.policy import Policy
+
+Progress = Callable[[float], None]
+
+
+class OutOfWork(Exception):
+    """An attempt has used up its allowance."""
+
+
+class Task:
+    """Work is counted, never timed, so that no result depends on a clock.
+
+    Its unit is an evaluation of the market in the price method, or as much of anything else.
+    """
+
+    def __init__(self, economy: Economy, tolerance: float, progress: Progress | None = None) -> None:
+        self.economy, self.tolerance, self._progress = economy, tolerance, progress
+        self.work, self.limit, self._done = 0, np.inf, 0.0
+        self.history: list[tuple[int, float, float]] = []
+
+    def allow(self, work: float) -> None:
+        self.limit = self.work + work
+
+    def spend(self, work: int) -> None:
+        self.work += work
+        if self._progress:
+            self._progress(self._done)
+        if self.work > self.limit:
+            raise OutOfWork
+
+    def note(self, temperature: float, error: float) -> None:
+        """Record an estimate of the exploitability."""
+        self.history.append((self.work, temperature, error))
+        first, now = (np.log(max(e / self.tolerance, 1.0)) for e in (self.history[0][2], error))
+        self._done = float(np.clip(1 - now / (first + 1), self._done, 0.99))
+
+    def candidate(self, policy: Policy, near: Crowd, method: str = "newton") -> Equilibrium:
+        """`policy`, with the crowd that it leads to in the real auction."""
+        return Equilibrium(SocialState(policy, stationary_crowd(policy, near)), self.tolerance, method)
+
+
+def stake_of(economy: Economy) -> float:
+    """What priority can be worth in one round: the top urgency, times a long delay."""
+    layout, delays = layout_of(economy), []
+    lured = economy.redistribution == "active" or not layout.exogenous
+    for r, contest in enumerate(contests_of(economy)):
+        active = np.maximum(1 - layout.urgency_shares[:, r, :1], lured)
+        delays.append(contest.odds(active * [1, 0]).delay)
+    return economy.urgencies[-1] * (min(max(delays), 1 + 2 * economy.nominal_payoff) or 1.0)
