@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,7 +22,6 @@ from meanfield.data.policy import Policy
 
 if TYPE_CHECKING:
     import pandas as pd
-
 
 
 @dataclass(frozen=True, eq=False, repr=False)

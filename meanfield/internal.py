@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from meanfield._cautions import cautions
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.contest import Odds
 from meanfield._model.dynamics import days_to_settle, stationary_crowd
@@ -13,7 +14,6 @@ from meanfield._model.state import SocialState
 from meanfield._model.values import best_response
 from meanfield._model.welfare import Usage, mean_welfare
 from meanfield._model.yardsticks import without_karma, yardstick_usage, yardstick_welfare
-from meanfield._cautions import cautions
 from meanfield._solver.search import DEFAULT_STARTS, MAX_STARTS
 from meanfield._solver.solve import quick_solve
 from meanfield._storage import decode, encode
@@ -59,7 +59,9 @@ def played_in(equilibrium: Equilibrium, economy: Economy) -> Equilibrium:
 
 def limit_of(equilibrium: Equilibrium) -> Equilibrium:
     """The same policy among infinitely many users with ε → 0, which is what N users tend to."""
-    economy = restore_economy(among(equilibrium.economy, None).to_dict() | {"epsilon": _SMALLEST_EPSILON})
+    economy = restore_economy(
+        among(equilibrium.economy, None).to_dict() | {"epsilon": _SMALLEST_EPSILON}
+    )
     policy = Policy(economy, equilibrium.policy.probabilities)
     crowd = stationary_crowd(policy, equilibrium.state.crowd)
     return replace(equilibrium, state=SocialState(policy, crowd))
@@ -75,5 +77,7 @@ def deviation_against(
     """
     types, odds = np.ones((len(economy.types), 1)), []
     for won, clear, borne in zip(win, outright, delay, strict=True):
-        odds.append(Odds(types * won, types * np.append(clear, won[-1]), types * (1 - won) * borne, borne))
+        odds.append(
+            Odds(types * won, types * np.append(clear, won[-1]), types * (1 - won) * borne, borne)
+        )
     return best_response(economy, odds, np.array(level, dtype=float))

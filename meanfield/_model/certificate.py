@@ -119,7 +119,10 @@ def regrets(policy: Policy, odds: Sequence[Odds], level: Array, accuracy: float)
 def _stock_error(state: SocialState) -> float:
     economy, crowd = state.policy.economy, state.crowd
     balances = np.einsum("truk,kq->rq", crowd.mass, economy.accounts)
-    surplus, weights = balances + crowd.pool - mean_balances(economy), layout_of(economy).stock_weights
+    surplus, weights = (
+        balances + crowd.pool - mean_balances(economy),
+        layout_of(economy).stock_weights,
+    )
     return float(np.abs(surplus @ (weights / weights.max(axis=1, keepdims=True)).T).max())
 
 

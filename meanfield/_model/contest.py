@@ -67,7 +67,9 @@ class SecondPriceContest(Contest):
 
     def chances(self, at_least: Array) -> tuple[Array, Array]:
         left = self.priority - np.ones((len(at_least), 1)) * (self.masses @ at_least)
-        win = _to_unit((left[:, 1:] - self.epsilon) / np.maximum(np.diff(left) - self.epsilon, self.epsilon))
+        win = _to_unit(
+            (left[:, 1:] - self.epsilon) / np.maximum(np.diff(left) - self.epsilon, self.epsilon)
+        )
         outright = _to_unit(left / self.epsilon)
         outright[:, :-1] = np.minimum(outright[:, :-1], win)
         return win, outright

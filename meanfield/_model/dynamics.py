@@ -113,7 +113,9 @@ class ClearedFlow(Flow):
         self._contests, self._with_delays = contests_of(economy), with_delays
         self._no_wait = np.zeros((types, slots - 1))
         self._odds = [Odds(self._no_wait, np.zeros((types, slots)), self._no_wait, 0)] * resources
-        super().__init__(economy, actions, market_of(economy, self._odds, np.zeros(resources)), True)
+        super().__init__(
+            economy, actions, market_of(economy, self._odds, np.zeros(resources)), True
+        )
 
     def rounds(self, first: int, rounds: int, start: Array, pool: Array) -> Array:
         for turn in range(first, first + rounds):

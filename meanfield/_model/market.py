@@ -72,7 +72,9 @@ def market_of(
         return Transfers(np.tile(amount.clip(0), (len(odds), 1, 1)), np.ascontiguousarray(chance))
 
     if economy.payment != "bid":
-        market = market._replace(prices=transfers(payment(mine, theirs), mine > theirs, win - below))
+        market = market._replace(
+            prices=transfers(payment(mine, theirs), mine > theirs, win - below)
+        )
     if economy.redistribution == "peer":
         lost = transfers(payment(theirs, mine), mine < theirs, outright[..., 1:] - win)
         market = market._replace(receipts=lost)

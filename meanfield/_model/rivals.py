@@ -94,7 +94,9 @@ def _chances(field: Field, ahead: Array) -> tuple[Array, Array]:
     unused, ahead = ahead.shape[1] - used, ahead[:, :used]
     mean, deviation = field.users @ ahead, spread(field)
     reach, tied = _DEVIATIONS * deviation + _USERS, np.maximum(-np.diff(mean), 1e-200)
-    sure, hopeless = (((field.places + end - mean[1:]) / tied).clip(0, 1) for end in (-reach, reach))
+    sure, hopeless = (
+        ((field.places + end - mean[1:]) / tied).clip(0, 1) for end in (-reach, reach)
+    )
     panels = np.ceil((hopeless - sure) * tied / (_PANEL * deviation)).astype(int)
     bid = np.repeat(np.arange(panels.size), panels)
     width = (hopeless - sure)[bid] / panels[bid]

@@ -57,7 +57,9 @@ class SocialState:
         for r, odds in enumerate(self.odds):
             win = masses @ odds.win
             if economy.population or economy.matching == "pairs":
-                margin = int((masses @ odds.outright[:, 1:] >= masses @ odds.win[:, -1] / 2).argmax())
+                margin = int(
+                    (masses @ odds.outright[:, 1:] >= masses @ odds.win[:, -1] / 2).argmax()
+                )
             else:
                 margin = int((win > 0).argmax())
             rows.append(

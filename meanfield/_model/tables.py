@@ -92,7 +92,9 @@ def tables_of(economy: Economy) -> Tables:
         impatience=layout.impatience,
         to_all=economy.redistribution != "active",
         max_bid=np.ascontiguousarray(economy.max_bids, dtype=np.int32),
-        accounts=Accounts(layout.strides, room, bool(up_chance.any()), paid_down, paid_up, up_chance),
+        accounts=Accounts(
+            layout.strides, room, bool(up_chance.any()), paid_down, paid_up, up_chance
+        ),
     )
 
 

@@ -56,7 +56,9 @@ def best_response(economy: Economy, odds: Sequence[Odds], level: Array) -> Polic
     """The best policy of one user against the odds of all bids, spread evenly over ties."""
     types, resources, urgencies, states = shape = layout_of(economy).shape
     market, scale = market_of(economy, odds, level), payoff_scale(economy)
-    tomorrow = best_values(economy, odds, level, np.zeros((types, urgencies, states)), 1e-11 * scale)
+    tomorrow = best_values(
+        economy, odds, level, np.zeros((types, urgencies, states)), 1e-11 * scale
+    )
     policy = np.empty((types, resources, urgencies, market.bids.shape[1] + 1, states))
     prior = np.ones(policy.shape[1:4])
     respond_day(tables_of(economy), market, prior, 1e-9 * scale, tomorrow, policy, np.empty(shape))

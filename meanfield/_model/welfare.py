@@ -17,7 +17,6 @@ from meanfield._model.contest import Odds
 from meanfield._model.market import up_to
 from meanfield.data.economy import MEASURES, Array, Economy
 from meanfield.data.layout import layout_of
-from meanfield.data.policy import Policy
 
 Welfare = dict[str, dict[str, float | None]]
 
@@ -65,7 +64,11 @@ def nash_welfare(
     total = 0.0
     for user_type in economy.types:
         mine, base = own[user_type.name], benchmark[user_type.name]
-        if mine is None or base is None or mine - base <= 1e-9 * abs(base) + 1e-13 * economy.urgencies[-1]:
+        if (
+            mine is None
+            or base is None
+            or mine - base <= 1e-9 * abs(base) + 1e-13 * economy.urgencies[-1]
+        ):
             return None
         total += user_type.share * math.log(mine - base)
     return total

@@ -4,21 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
 
 import numpy as np
 
 from meanfield._equilibrium import Equilibrium
-from meanfield._model.dynamics import Crowd, kernel_layout
-from meanfield._solver.evolution import Evolution, evolve
-from meanfield._solver.prices.cooling import goal_at, hot_start, locate, follow
+from meanfield._model.dynamics import kernel_layout
+from meanfield._solver.evolution import Evolution
+from meanfield._solver.prices.cooling import follow, hot_start, locate
 from meanfield._solver.prices.finish import candidate, candidates
-from meanfield._solver.prices.newton import newton
-from meanfield._solver.prices.real_bids import policy_of
 from meanfield._solver.prices.quotes import price_quotes
-from meanfield._solver.prices.response import FINE, LinearResponder, Responder, Response
+from meanfield._solver.prices.real_bids import policy_of
+from meanfield._solver.prices.response import Responder
 from meanfield._solver.task import OutOfWork, Task, stake_of
-from meanfield.data.economy import Array, Economy, among, restore_economy
+from meanfield.data.economy import among
 from meanfield.data.layout import layout_of
 
 
@@ -44,6 +42,7 @@ def sparse(actions):
 
 def from_dynamics(task, steps=60, heat=0.003, rate=0.12):
     from meanfield._solver.bids import method
+
     dynamics = Evolution(task.economy)
     dynamics.run(steps, heat * stake_of(task.economy), rate)
     yield from method.candidates(task, sparse(dynamics.actions), dynamics.crowd)
@@ -51,6 +50,7 @@ def from_dynamics(task, steps=60, heat=0.003, rate=0.12):
 
 def from_twin(task):
     from meanfield._solver.bids import method
+
     economy = task.economy
     quotes = price_quotes(among(economy, None))
     responder = Responder(task, quotes)
@@ -64,12 +64,20 @@ def from_twin(task):
                 if point.temperature < quotes.stake * max(1 / economy.population, 1e-5):
                     break
     task.limit = limit
-    yield from method.candidates(task, sparse(kernel_layout(policy_of(responder.economy, point))), point.crowd)
+    yield from method.candidates(
+        task, sparse(kernel_layout(policy_of(responder.economy, point))), point.crowd
+    )
 
 
 def attempts(task: Task, work: float = np.inf) -> Iterator[Equilibrium]:
     economy = task.economy
-    plan = [from_dynamics] if economy.matching == "pairs" else [from_twin, from_dynamics] if economy.population else [from_prices, from_twin, from_dynamics]
+    plan = (
+        [from_dynamics]
+        if economy.matching == "pairs"
+        else [from_twin, from_dynamics]
+        if economy.population
+        else [from_prices, from_twin, from_dynamics]
+    )
     for attempt in plan:
         task.allow(min(work - task.work, 1500))
         yield from attempt(task)

@@ -9,15 +9,13 @@ is halved.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.backward import expect_day, respond_day
-from meanfield._model.contest import contests_of
-from meanfield._model.dynamics import ClearedFlow, Crowd, stationary_crowd
-from meanfield._model.state import SocialState
+from meanfield._model.dynamics import ClearedFlow, Crowd
 from meanfield._model.tables import starting_mass
 from meanfield._model.values import centred
 from meanfield._solver.task import Task, stake_of

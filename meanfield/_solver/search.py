@@ -14,8 +14,8 @@ from meanfield._solver.prices.finish import candidates
 from meanfield._solver.prices.newton import newton
 from meanfield._solver.prices.quotes import price_quotes
 from meanfield._solver.prices.response import Responder, Response
-from meanfield._solver.task import OutOfWork, Progress, Task
 from meanfield._solver.solve import solve
+from meanfield._solver.task import OutOfWork, Progress, Task
 from meanfield.data.economy import Array, Economy
 from meanfield.data.errors import whole_number
 from meanfield.data.layout import layout_of

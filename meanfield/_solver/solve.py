@@ -9,11 +9,11 @@ import numpy as np
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.certificate import checked_tolerance
 from meanfield._solver.attempts import attempts, miss
-from meanfield._solver.task import Progress, Task
 from meanfield._solver.evolution import evolve
+from meanfield._solver.task import Progress, Task
 from meanfield.data.economy import Economy, as_economy
-from meanfield.data.files import PathLike
 from meanfield.data.errors import one_of
+from meanfield.data.files import PathLike
 
 METHODS = ("newton", "evolution")
 

@@ -27,7 +27,9 @@ class Task:
     Its unit is an evaluation of the market in the price method, or as much of anything else.
     """
 
-    def __init__(self, economy: Economy, tolerance: float, progress: Progress | None = None) -> None:
+    def __init__(
+        self, economy: Economy, tolerance: float, progress: Progress | None = None
+    ) -> None:
         self.economy, self.tolerance, self._progress = economy, tolerance, progress
         self.work, self.limit, self._done = 0, np.inf, 0.0
         self.history: list[tuple[int, float, float]] = []
@@ -50,7 +52,9 @@ class Task:
 
     def candidate(self, policy: Policy, near: Crowd, method: str = "newton") -> Equilibrium:
         """`policy`, with the crowd that it leads to in the real auction."""
-        return Equilibrium(SocialState(policy, stationary_crowd(policy, near)), self.tolerance, method)
+        return Equilibrium(
+            SocialState(policy, stationary_crowd(policy, near)), self.tolerance, method
+        )
 
 
 def stake_of(economy: Economy) -> float:

@@ -61,7 +61,9 @@ class _Kind(NamedTuple):
 class LocalGame:
     """Among some of the choices in play. The unknowns x are each type's shares, then the levels."""
 
-    def __init__(self, at: Position, slopes: Slopes, choices: tuple[Array, ...], chosen: Array) -> None:
+    def __init__(
+        self, at: Position, slopes: Slopes, choices: tuple[Array, ...], chosen: Array
+    ) -> None:
         t, r, u, action, k = (axis[chosen] for axis in choices)
         states, self._state = np.unique(
             np.ravel_multi_index((t, r, u, k), at.regret.shape), return_inverse=True
@@ -163,7 +165,9 @@ def _equations(at: Position, slopes: Slopes) -> tuple[Array, Array, Array, Array
         members = np.flatnonzero(group == group[r])
         following = members[(np.searchsorted(members, r) + 1) % members.size]
         counted[:, shares + r, levels[following]] -= full[members].any()
-    matrix = np.diag(np.append(np.ones(shares), stuck)) - (counted @ slopes.carry @ seen).sum(axis=0)
+    matrix = np.diag(np.append(np.ones(shares), stuck)) - (counted @ slopes.carry @ seen).sum(
+        axis=0
+    )
     surprise = at.surprise[:, slopes.columns[bids, 0], slopes.columns[bids, 1]]
     return seen, counted, matrix, np.append(surprise, np.zeros(resources))
 

@@ -11,6 +11,7 @@ Policies stay sparse and no temperature is needed, so the last iterations conver
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -18,16 +19,15 @@ import numpy as np
 
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.contest import contests_of
-from meanfield._model.dynamics import Crowd, stationary_crowd
-from meanfield._model.state import SocialState
+from meanfield._model.dynamics import Crowd
+from meanfield._model.tables import type_masses
 from meanfield._solver.bids.local_game import LocalGame, Move, nearest_distributions
 from meanfield._solver.bids.position import Position, odds_that_count, position_at, shares_of
 from meanfield._solver.bids.slopes import LEVEL, Known, Slopes, slopes_at
 from meanfield._solver.task import OutOfWork, Task, stake_of
-from meanfield._model.tables import type_masses
-from meanfield.data.economy import Array, Economy
+from meanfield.data.economy import Array
 from meanfield.data.policy import Policy
-import os
+
 DEBUG = os.environ.get("DEBUG")
 
 WORK_PER_ITERATION = 25
@@ -68,9 +68,14 @@ def candidates(task: Task, actions: Array, crowd: Crowd) -> Iterator[Equilibrium
             accuracy = float(np.clip(1e-3 * stride**1.5, 1e-13, 1e-5))
             values, before = at.values[:, 0].copy(), at
             at = position_at(economy, actions, expected, at.crowd, values, accuracy, stake)
-            missed = min(float(np.abs(np.tensordot(type_masses(economy), at.surprise, 1)).max()), at.miss)
+            missed = min(
+                float(np.abs(np.tensordot(type_masses(economy), at.surprise, 1)).max()), at.miss
+            )
             if DEBUG:
-                print(f"{task.work:3} reg {at.mean_regret:.0e} {at.regret.max():.0e} miss {missed:.0e} {at.miss:.0e} str {stride:.0e} dist {move.distance:.0e} rad {radius:.0e} pace {move.pace*stake:.0e} part {part:.2f} cols {len(slopes.columns)} n {contested.sum()} top {at.actions.shape[3]}", at.market.level.round(3))
+                print(
+                    f"{task.work:3} reg {at.mean_regret:.0e} {at.regret.max():.0e} miss {missed:.0e} {at.miss:.0e} str {stride:.0e} dist {move.distance:.0e} rad {radius:.0e} pace {move.pace * stake:.0e} part {part:.2f} cols {len(slopes.columns)} n {contested.sum()} top {at.actions.shape[3]}",
+                    at.market.level.round(3),
+                )
             pace = max(2 * move.pace, 0.1 / stake)
             if missed > 0.5 * move.distance > 0.1 * radius and part == 1:
                 radius = max(radius / 2, 1e-4)

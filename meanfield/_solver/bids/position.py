@@ -67,7 +67,9 @@ def position_at(
     regret = np.einsum("truak,truak->truk", actions, np.minimum(gap, 1e300))
     for r, one in enumerate(odds):
         # Past the cheapest sure winner no bid is better, so none is taken up.
-        needless = np.s_[:, r, :, 2 + np.count_nonzero((one.outright < one.outright[:, -1:]).any(0)) :]
+        needless = np.s_[
+            :, r, :, 2 + np.count_nonzero((one.outright < one.outright[:, -1:]).any(0)) :
+        ]
         gap[needless][actions[needless] == 0] = np.inf
     # The own values serve as the next start, and differ from the best by the regret alone.
     values[:, 0] = tomorrow
@@ -75,7 +77,9 @@ def position_at(
     miss = float(np.abs(surprise[..., 0]).max())
     for r, contest in enumerate(contests_of(economy)):
         actual = contest.chances(expected[:, r] + surprise[:, r])[: odds_that_count(economy)]
-        miss = max(miss, *(np.abs(new - old).max() for new, old in zip(actual, odds[r], strict=False)))
+        miss = max(
+            miss, *(np.abs(new - old).max() for new, old in zip(actual, odds[r], strict=False))
+        )
     return Position(
         economy, actions, expected, odds, market, crowd, values, gap, surprise, regret, miss
     )

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from meanfield._equilibrium import Equilibrium
-from meanfield._model.dynamics import stationary_crowd
-from meanfield._model.state import SocialState
 from meanfield._solver.prices.cooling import follow, locate
 from meanfield._solver.prices.newton import newton
-from meanfield._solver.prices.real_bids import policy_of
 from meanfield._solver.prices.quotes import PriceQuotes, WindowQuotes
+from meanfield._solver.prices.real_bids import policy_of
 from meanfield._solver.prices.response import Responder, Response
 from meanfield.data.economy import Array
+
 
 def candidate(responder: Responder, point: Response) -> Equilibrium:
     return responder.task.candidate(policy_of(responder.economy, point), point.crowd)
 
 
-def candidates(responder: Responder, start: Response, jacobian: Array | None) -> Iterator[Equilibrium]:
+def candidates(
+    responder: Responder, start: Response, jacobian: Array | None
+) -> Iterator[Equilibrium]:
     """Cool from `start`, and yield a candidate whenever the logit noise is within the tolerance."""
     task, misses, stake = responder.task, 0, responder.quotes.stake
     for point, slopes in follow(responder, start, jacobian):

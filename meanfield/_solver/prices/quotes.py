@@ -117,9 +117,7 @@ class PriceQuotes(Quotes):
         self._top = economy.max_bids.max(axis=1) * trading_resources(economy)
         super().__init__(economy, self._top + 1.0)
         self.upper[2 * self.size :] *= self.layout.priority > 0
-        self._by_resource = np.array(
-            [self._top, self.layout.priority > 0, self.trades]
-        ).T.tolist()
+        self._by_resource = np.array([self._top, self.layout.priority > 0, self.trades]).T.tolist()
 
     def _offers(self, terms: Array) -> tuple[Array, Array, Array]:
         bids, win, weight = np.zeros((self.size, 3), int), *np.zeros((2, self.size, 3))

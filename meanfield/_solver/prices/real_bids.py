@@ -33,7 +33,9 @@ def policy_of(economy: Economy, response: Response) -> Policy:
             table[:, r, ..., 1:] += chosen * (worth[:, r, ..., None].clip(least, most) == every)
         elif loses:
             choices = np.minimum(economy.max_bids[r] + 1, losing[r])[:, None]
-            table[:, r, ..., 1 : 1 + losing[r]] += chosen * ((every[: losing[r]] < choices) / choices)
+            table[:, r, ..., 1 : 1 + losing[r]] += chosen * (
+                (every[: losing[r]] < choices) / choices
+            )
         else:
             table[:, r, ..., 1 + bid] += chosen[..., 0]
     return Policy(economy, table)

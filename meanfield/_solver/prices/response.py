@@ -21,9 +21,8 @@ from meanfield._model.tables import tables_of, totals_of
 from meanfield._model.values import centred, payoff_scale
 from meanfield._solver.prices.quotes import Quotes
 from meanfield._solver.task import Task
-from meanfield.data.economy import Array, Economy
+from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
-from meanfield.data.policy import Policy
 
 # Of values, relative to the temperature; and of the crowd, relative to temperature / stake.
 ACCURACY = 1e-3
