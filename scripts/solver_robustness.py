@@ -5,11 +5,13 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from meanfield import Economy, Notice, solve
+from meanfield.data.headcount import largest_remainder
 
 TARGET = 1e-5
 # The largest cap for 1, 2 and 3 resources, which keeps the whole run to minutes.
@@ -62,29 +64,71 @@ def random_discount(rng: np.random.Generator) -> float:
     return 1 - float(np.exp(rng.uniform(np.log(0.005), np.log(0.5))))
 
 
-def random_economy(seed: int) -> Economy:
-    rng = np.random.default_rng(seed)
+def random_scenario(rng: np.random.Generator) -> dict[str, Any]:
     names = [f"r{r}" for r in range(rng.integers(1, 4))]
     levels, shares = int(rng.integers(2, 6)), rng.dirichlet(np.full(rng.integers(1, 5), 3.0))
+    return {
+        "urgencies": [0, *np.cumsum(rng.uniform(0.5, 4, levels - 1))],
+        "nominal_payoff": rng.uniform(1.5, 6),
+        "discount": random_discount(rng),
+        "redistribution": str(rng.choice(["all", "active"])),
+        "exchange": random_exchange(rng, len(names)),
+        "resources": {name: random_resource(rng, LARGEST_CAP[len(names)]) for name in names},
+        "types": {
+            f"t{t}": {"share": share, **random_type(rng, names, levels)}
+            for t, share in enumerate(shares)
+        },
+    }
+
+
+def draw_rules(rng: np.random.Generator, scenario: dict[str, Any]) -> None:
+    """Half the economies meet in pairs, and in two fifths winning changes the next urgency."""
+    if rng.random() < 0.5:
+        scenario["matching"] = "pairs"
+        scenario["payment"] = str(rng.choice(["bid", "second", "difference"]))
+        scenario["redistribution"] = str(rng.choice([scenario["redistribution"], "peer"]))
+        for resource in scenario["resources"].values():
+            del resource["capacity"], resource["priority"]
+            resource["delay"] = rng.uniform(0.3, 1) * scenario["nominal_payoff"]
+    else:
+        scenario["payment"] = str(rng.choice(["bid", "second"], p=[0.3, 0.7]))
+    if rng.random() < 0.4:
+        levels = len(scenario["urgencies"])
+        for table in scenario["types"].values():
+            table["after_priority"] = {
+                name: rng.dirichlet(np.linspace(3, 0.5, levels), levels)
+                for name in scenario["resources"]
+            }
+
+
+def populate(scenario: dict[str, Any], users: int) -> None:
+    """A type with no user gets one from the largest. Types beyond the number of users go."""
+    types = dict(list(scenario["types"].items())[:users])
+    counts = largest_remainder(users, np.array([table["share"] for table in types.values()]))
+    if not counts.all() or len(types) < len(scenario["types"]):
+        for t in np.flatnonzero(counts == 0):
+            counts[counts.argmax()] -= 1
+            counts[t] = 1
+        for table, count in zip(types.values(), counts, strict=True):
+            table["share"] = count / users
+    scenario.update(population=users, types=types)
+
+
+def random_economy(seed: int, population: int | None = None, rules: bool = False) -> Economy:
+    """A seed gives the same users and accounts, whatever the population and the rules."""
+    rng = np.random.default_rng(seed)
+    scenario = random_scenario(rng)
+    if rules:
+        draw_rules(rng, scenario)
+    if population is not None:
+        populate(scenario, population)
     with warnings.catch_warnings(action="ignore", category=Notice):
-        return Economy(
-            name=f"random {seed}",
-            urgencies=[0, *np.cumsum(rng.uniform(0.5, 4, levels - 1))],
-            nominal_payoff=rng.uniform(1.5, 6),
-            discount=random_discount(rng),
-            redistribution=str(rng.choice(["all", "active"])),
-            exchange=random_exchange(rng, len(names)),
-            resources={name: random_resource(rng, LARGEST_CAP[len(names)]) for name in names},
-            types={
-                f"t{t}": {"share": share, **random_type(rng, names, levels)}
-                for t, share in enumerate(shares)
-            },
-        )
+        return Economy(name=f"random {seed}", **scenario)
 
 
-def attempt(seed: int) -> tuple[bool, bool, float]:
+def attempt(seed: int, population: int | None, rules: bool) -> tuple[bool, bool, float]:
     start = time.perf_counter()
-    found = solve(random_economy(seed))
+    found = solve(random_economy(seed, population, rules))
     seconds = time.perf_counter() - start
     if not found.converged:
         print(f"{found.economy.name}: not certified, {found.certificate}", flush=True)
@@ -96,10 +140,19 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--processes", type=int)
+    parser.add_argument("--population", type=int, metavar="N", help="solve for N users")
+    parser.add_argument(
+        "--rules",
+        action="store_true",
+        help="also draw the matching, payment, redistribution and after_priority",
+    )
     options = parser.parse_args()
+    if options.population is not None and options.population < 2:
+        parser.error("--population must be 2 or more")
+    one = partial(attempt, population=options.population, rules=options.rules)
     with ProcessPoolExecutor(options.processes) as pool:
         seeds = range(options.first_seed, options.first_seed + options.count)
-        reached, certified, seconds = np.array(list(pool.map(attempt, seeds))).T
+        reached, certified, seconds = np.array(list(pool.map(one, seeds))).T
     print(f"{reached.sum():.0f} of {options.count} reach {TARGET:g}")
     print(f"{certified.sum():.0f} of {options.count} are certified at the default tolerance")
     print(f"seconds: median {np.median(seconds):.2f}, longest {seconds.max():.0f}")
