@@ -11,7 +11,7 @@ from validation._registry import STUDIES as _STUDIES
 if TYPE_CHECKING:
     from validation._load import load
     from validation._output.plots import plot_policy, plot_solver, plot_use
-    from validation._studies.converge.api import Convergence, converge, plot_convergence
+    from validation._studies.converge.api import Convergence, converge, plot_convergence, plot_sizes
     from validation._studies.design.api import Design, design, plot_design
     from validation._studies.deviate.api import Deviation, deviate, plot_deviation
     from validation._studies.fairness.api import Fairness, fairness, plot_fairness
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 __all__ = [  # noqa: RUF022
     "load", "plot_policy", "plot_solver", "plot_use",
-    "Convergence", "converge", "plot_convergence",
+    "Convergence", "converge", "plot_convergence", "plot_sizes",
     "Design", "design", "plot_design",
     "Deviation", "deviate", "plot_deviation",
     "Fairness", "fairness", "plot_fairness",

@@ -6,25 +6,28 @@ import numpy as np
 
 from agents import Simulation
 from agents.internal import DELAY, MEAN_KARMA, PRICE, student_quantile
-from meanfield import Equilibrium, Policy
+from meanfield import Economy, Equilibrium, Policy
+from meanfield.data.layout import mixing_times
 from meanfield.internal import days_to_settle, stationary_crowd
 
 # Total variation distances: near enough to have settled, and far enough to be somewhere else.
 _SETTLED = 0.01
 ELSEWHERE = 0.05
 _MOST_DAYS = 5000
+_MIXINGS = 5
 _FALSE_ALARMS = 0.001
 _MATERIAL_DRIFT = 0.005
 _WATCHED = {PRICE: "price", DELAY: "delay", MEAN_KARMA: "mean karma"}
 
 
-def transient_warnings(predicted: Equilibrium, played: Policy, burn_in: int) -> list[str]:
+def transient_warnings(predicted: Equilibrium | None, played: Policy, burn_in: int) -> list[str]:
     """From the mean field's own path from the mean karma, which has no noise."""
     settled, warnings = stationary_crowd(played), []
-    distance = np.abs(settled.mass - predicted.distribution).sum(axis=(0, 2, 3)).max() / 2
+    target = predicted.distribution if predicted else settled.mass
+    distance = np.abs(settled.mass - target).sum(axis=(0, 2, 3)).max() / 2
     if distance > ELSEWHERE:
         warnings.append(
-            "From a start at the mean karma, even infinitely many users settle away from the "
+            "From a start at the mean karma, even the model's own users settle away from the "
             f"predicted distribution (total variation {distance:.2f}). `--start stationary` tests "
             "the prediction where it stands."
         )
@@ -42,6 +45,24 @@ def transient_warnings(predicted: Equilibrium, played: Policy, burn_in: int) -> 
             f"needs about {needed:,} days to settle. Use `--burn-in {2 * needed}`."
         )
     return warnings
+
+
+def mixing_warnings(economy: Economy, days: int) -> list[str]:
+    """Whether some type's urgency changes too rarely for a run of `days`, burn-in included."""
+    name, needed = max(mixing_times(economy).items(), key=lambda item: item[1])
+    # Urgencies that are drawn afresh have nothing to forget, however short the run.
+    if needed < 2 or days >= _MIXINGS * needed:
+        return []
+    return [
+        f"The urgencies of {name!r} take about {_rounded(needed)} days to forget where they were, "
+        f"so a run of {days:,} days cannot show one user's long run. Users start at the long-run "
+        "shares of urgency, and mostly stay where they started. Play at least "
+        f"{_rounded(_MIXINGS * needed)} days."
+    ]
+
+
+def _rounded(days: float) -> str:
+    return f"{days:,.0f}" if days < 1e9 else f"{days:.1e}"
 
 
 def drift_warnings(simulation: Simulation) -> list[str]:

@@ -17,7 +17,6 @@ from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of, type_counts
 from meanfield.internal import Usage, yardstick_usage
 
-# A difference below this share of the largest payoff is rounding.
 _ROUNDING = 1e-9
 
 
@@ -92,7 +91,7 @@ def simulated_gains(economy: Economy, own: Usage, base: Usage, agents: int) -> G
 
 
 def _gains(economy: Economy, own: Usage, base: Usage, agents: int | None, simulated: bool) -> Gains:
-    rounding = _ROUNDING * economy.urgencies[-1] * max(economy.nominal_payoff, 1)
+    rounding = rounding_of(economy)
     gain = (welfare_values(own) - welfare_values(base))[:, 0]
     columns = (
         gain,
@@ -108,7 +107,7 @@ def _gains(economy: Economy, own: Usage, base: Usage, agents: int | None, simula
     types = []
     for t, name in enumerate(economy.type_names):
         found = [estimate(column[:, t]) for column in columns]
-        types.append(TypeGain(name, counts[t], _outcome(found[0], rounding, simulated), *found))
+        types.append(TypeGain(name, counts[t], outcome_of(found[0], rounding, simulated), *found))
     return Gains(agents, simulated, types, _traffic(economy, own.use.mean(axis=0).sum(axis=0)))
 
 
@@ -117,7 +116,12 @@ def _share(top: Array, bottom: Array, least: float) -> Array:
     return ratio_values(top, np.where(bottom.mean(axis=0) > least, bottom, 0))
 
 
-def _outcome(gain: Estimate, rounding: float, simulated: bool) -> str:
+def rounding_of(economy: Economy) -> float:
+    """The difference in payoff below which two results are the same."""
+    return _ROUNDING * economy.urgencies[-1] * max(economy.nominal_payoff, 1)
+
+
+def outcome_of(gain: Estimate, rounding: float, simulated: bool) -> str:
     low, high = (gain.low, gain.high) if simulated else (gain.mean, gain.mean)
     if low is None or high is None:
         return "unclear"

@@ -1,11 +1,10 @@
 """`load`: any study's result, from its folder."""
 
-from pathlib import Path
 from typing import Any
 
 from meanfield import InputError
 from meanfield.data.errors import shown
-from meanfield.data.files import PathLike
+from meanfield.data.files import PathLike, as_path
 from validation._machinery.folder import Folder
 from validation._machinery.study import Study
 from validation._registry import STUDIES, part_of
@@ -13,9 +12,7 @@ from validation._registry import STUDIES, part_of
 
 def load(folder: PathLike) -> Any:
     """The result of the finished study that `out=` or ``--out`` kept in `folder`."""
-    if not isinstance(folder, str) and not hasattr(folder, "__fspath__"):
-        raise InputError(f"folder: {shown(folder)} is no path")
-    stored = Folder(Path(folder))
+    stored = Folder(as_path("folder", folder))
     kind = stored.manifest().get("command")
     if kind not in STUDIES or not hasattr(compute := part_of(kind, "compute"), "run"):
         raise InputError(f"{folder}: holds a study {shown(kind)} that this release does not know")

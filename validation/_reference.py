@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from agents import Simulation, simulate
-from agents.internal import Schedule, quicker_engine
-from meanfield import Equilibrium
-from meanfield.data.economy import Array
+from agents.internal import Schedule, day_cost, quicker_engine
+from meanfield import Equilibrium, Policy, evaluate
+from meanfield.data.economy import Array, among
 from meanfield.data.layout import layout_of
 from meanfield.internal import Usage, without_karma, yardstick_usage
 from validation._gains import Gains, simulated_gains, welfare_values
 from validation._machinery.workers import Context, derived_seed
+
+# The work, in agent-rounds, from which a quicker engine repays the wait for it to compile.
+_WORTH_COMPILING = 2e8
 
 
 class Measurement(NamedTuple):
@@ -22,6 +25,11 @@ class Measurement(NamedTuple):
     welfare: Array  # [replicate, measure, type]
     benchmark: Array  # the same, with no priority, among as many users
     gains: Gains
+
+
+def prediction_among(policy: Policy, agents: int | None) -> Equilibrium:
+    """What a policy brings among that many users, or in the mean field."""
+    return evaluate(Policy(among(policy.economy, agents), policy.probabilities))
 
 
 def karma_marginals(equilibrium: Equilibrium) -> Array:
@@ -72,6 +80,8 @@ def usage_of(simulation: Simulation, predicted: Usage | None) -> Usage:
 def play_benchmark(simulation: Simulation, context: Context) -> Simulation:
     """The same users, days and replicates with no karma."""
     policy = without_karma(simulation.economy, "benchmark")
+    cost = day_cost(policy.economy, simulation.agents, simulation.engine)
+    short = cost * simulation.days * simulation.replicates < _WORTH_COMPILING
     return simulate(
         policy,
         agents=simulation.agents,
@@ -80,16 +90,24 @@ def play_benchmark(simulation: Simulation, context: Context) -> Simulation:
         replicates=simulation.replicates,
         seed=derived_seed(simulation.seed, "benchmark"),
         threads=context.threads,
-        engine=quicker_engine(policy.economy, simulation.agents),
+        engine=simulation.engine if short else quicker_engine(policy.economy, simulation.agents),
         progress=context.check,
     )
 
 
-def compare(simulation: Simulation, benchmark: Simulation, predicted: Usage | None) -> Measurement:
-    """A run beside its `play_benchmark`. A prediction for the policy only narrows the intervals."""
-    economy = simulation.economy
-    own = usage_of(simulation, predicted)
-    base = usage_of(benchmark, yardstick_usage(economy, "benchmark"))
+def compare(
+    simulation: Simulation, benchmark: Simulation | None, predicted: Usage | None
+) -> Measurement:
+    """A run beside its `play_benchmark`, or else beside the benchmark predicted for its users.
+
+    What is `predicted` for the policy only narrows the intervals.
+    """
+    economy, own = simulation.economy, usage_of(simulation, predicted)
+    if benchmark:
+        base = usage_of(benchmark, yardstick_usage(economy, "benchmark"))
+    else:
+        use, payoff = yardstick_usage(among(economy, simulation.agents), "benchmark")
+        base = Usage(np.broadcast_to(use, own.use.shape), np.broadcast_to(payoff, own.payoff.shape))
     gains = simulated_gains(economy, own, base, simulation.agents)
     return Measurement(simulation, welfare_values(own), welfare_values(base), gains)
 

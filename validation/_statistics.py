@@ -9,16 +9,8 @@ import numpy as np
 from agents import Estimate
 from agents.internal import student_quantile
 from meanfield.data.economy import Array
-from meanfield.data.errors import real_number
 
-DEFAULT_TOLERANCE = 0.005
 _ROUNDING = 1e-12
-
-
-def checked_tolerance(tolerance: float) -> float:
-    return real_number(
-        "tolerance (a fraction of the prediction, so 0.005 is 0.5%)", tolerance, 1e-12, 1
-    )
 
 
 def shifted(found: Estimate, by: float | None) -> Estimate:
@@ -31,13 +23,13 @@ def half_width(found: Estimate) -> float:
     return 0.0 if found.low is None or found.high is None else (found.high - found.low) / 2
 
 
-def judge(simulated: Estimate, predicted: float | None, tolerance: float) -> str:
-    """Whether the gap's interval lies within the tolerance, wholly outside it, or across it."""
+def judge(simulated: Estimate, predicted: float | None, margin: float) -> str:
+    """Whether the gap's interval lies within a margin in payoff, wholly outside, or across it."""
     if predicted is None and simulated.mean is None:
         return "agrees"
     if predicted is None or simulated.low is None or simulated.high is None:
         return "inconclusive"
-    margin = tolerance * abs(predicted) + _ROUNDING
+    margin += _ROUNDING * abs(predicted)
     if predicted - margin <= simulated.low and simulated.high <= predicted + margin:
         return "agrees"
     outside = simulated.low > predicted + margin or simulated.high < predicted - margin

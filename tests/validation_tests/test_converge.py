@@ -1,6 +1,15 @@
+import numpy as np
 import pytest
+from support.checks import SIGMAS
+from support.studies import DEPOT
 
+from agents.internal import Schedule, estimate
+from meanfield import solve
 from validation import converge
+from validation._machinery.workers import Context
+from validation._reference import measure
+from validation._studies.converge import measuring
+from validation._studies.converge.words import document
 
 
 def test_convergence(commute):
@@ -35,3 +44,33 @@ def test_convergence_stops_at_its_budget(chargers):
     (size,) = result.to_dict()["sizes"]
     assert not size["precise"] and 100 < size["days"] < 2e6 / (4 * 20)
     assert result.to_dict()["rate"]["mean"] is None
+
+
+def test_the_reported_run_does_not_choose_itself(monkeypatch):
+    """Stopping at a small spread would cover a known mean less often than 95 times in 100."""
+    found, context = solve(DEPOT), Context(1, None)
+    real = measure(found, 10, Schedule(5, 0, 2, 1, "agents"), context)
+
+    def normal(_, agents, schedule, context):
+        noise = np.random.default_rng(schedule.seed).normal(size=(2, 1, 1))
+        return real._replace(welfare=noise / np.sqrt(schedule.days))
+
+    monkeypatch.setattr(measuring, "measure", normal)
+    for name in ("from_bytes", "limit_of"):
+        monkeypatch.setattr(measuring, name, lambda _: found)
+    points = [
+        measuring.measure_size(b"", 10, Schedule(10, 0, 2, seed, "agents"), 0.3, 1e12, context)
+        for seed in range(2000)
+    ]
+    covered = np.mean(
+        [(one := estimate(point.welfare[:, 0, 0])).low <= 0 <= one.high for point in points]
+    )
+    assert abs(covered - 0.95) <= SIGMAS * np.sqrt(0.95 * 0.05 / len(points))
+    assert 0.5 < np.mean([point.precise for point in points]) < 1
+
+
+def test_an_average_never_hides_a_loser(chargers):
+    result = converge(chargers, agents=[88, 3000], days=2000, budget=0, seed=1)
+    text = document(result).answer[1]
+    assert "against no karma, distant loses among 88" in text and "gains among 3,000" in text
+    assert "among 88 (distant keeps -" in text

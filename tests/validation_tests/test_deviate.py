@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from support.checks import assert_mean
 from support.economies import random_policy, small
 
@@ -7,12 +8,17 @@ from meanfield import Policy, evaluate
 from meanfield._model.certificate import regrets
 from meanfield._model.dynamics import best_response
 from validation import deviate
+from validation._studies.deviate.words import document
 
 
 def test_deviating_pays_less_among_more(commute):
-    frame = deviate(commute, agents=[10, 1000], days=3000, replicates=6, seed=1).to_frame()
+    result = deviate(commute, agents=[10, 1000], days=3000, replicates=6, seed=1)
+    frame = result.to_frame()
     few, many = (frame[frame["agents"] == size] for size in (10, 1000))
     assert few["gain_low"].min() > many["gain_high"].max()
+    assert set(few["verdict"]) == {"pays"} and "pays" not in set(many["verdict"])
+    assert few["margin"].iloc[0] == pytest.approx(2 * 0.0225)
+    assert document(result).answer[0].startswith("No, not among 10 users")
 
 
 def test_a_planted_bad_policy_shows_a_large_gain(commute):

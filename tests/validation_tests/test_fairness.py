@@ -1,7 +1,12 @@
 import numpy as np
 import pytest
+from support.checks import assert_mean
+from support.studies import DEPOT, GARAGE
 
+from agents import simulate
+from meanfield import solve
 from validation import fairness
+from validation._studies.fairness.words import document
 
 
 def test_fairness(commute):
@@ -16,3 +21,35 @@ def test_fairness(commute):
     error = (access["sd_high"] - access["sd"])["random"]
     assert access["sd"]["random"] == pytest.approx(binomial, abs=2.5 * error)
     assert access["sd_high"]["karma"] < access["sd_low"]["random"]
+    assert access["sd_high"]["turns"] < access["sd_low"]["karma"]
+
+
+def test_payoff_is_the_welfare_of_a_round():
+    found = solve(DEPOT)
+    result = fairness(found, agents=20_000, days=10, burn_in=60, replicates=12, seed=1)
+    for allocation, welfare in (("karma", found.welfare), ("random", found.yardsticks["random"])):
+        means = result.summaries[allocation][:, :, :, 0]
+        assert_mean(means[:, :, 0], list(welfare["endogenous"].values()))
+        assert means[:, :, 1] @ [0.6, 0.4] == pytest.approx(0.2)
+
+
+def test_percentiles_and_differences_are_those_of_known_users(monkeypatch):
+    def known(*args, **options):
+        run = simulate(*args, **options)
+        run.raw.users.payoff[:101] = np.arange(101) * (1 + (run.economy.resources[0].max_karma > 0))
+        return run
+
+    monkeypatch.setattr("validation._studies.fairness.compute.simulate", known)
+    result = fairness(DEPOT, agents=168, days=1, burn_in=0, replicates=2, seed=1)
+    own, difference = result.rows[0], result.differences[0]
+    assert (own.mean.mean, own.p10.mean, own.p90.mean) == pytest.approx((100, 20, 180))
+    assert (difference.allocation, difference.p10.mean) == ("random", pytest.approx(10))
+    assert difference.sd.mean == pytest.approx(np.arange(101).std())
+
+
+def test_the_answer_says_how_even_it_is_and_who_loses():
+    answer = document(fairness(GARAGE, agents=88, seed=1)).answer
+    assert answer[0].startswith(
+        "Against a lottery, karma spreads priority more evenly within heavy"
+    )
+    assert "heavy loses" in answer[1]

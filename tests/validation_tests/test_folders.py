@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,23 +14,26 @@ import distributed
 import pandas as pd
 import pytest
 from support.checks import COMMAND, run
+from support.studies import DEPOT
 
-from meanfield import InputError
-from validation import load
+from meanfield import InputError, Notice
+from validation import converge, deviate, load
 from validation._machinery.settings import Options, Settings
 from validation._machinery.study import Study
 
 DATA = Path(__file__).parents[1] / "data"
-SWEEP = shlex.split(
-    "sweep chargers --vary discount=0.8,0.9,0.95 --vary redistribution=all,active "
-    "--agents 300,20000 --days 1000 --seed 5"
+SIZES = range(100, 1300, 100)
+STUDY = shlex.split(
+    f"converge chargers --agents {','.join(map(str, SIZES))} --budget 0 --days 2000 "
+    "--engine agents --seed 5"
 )
+JOBS = 1 + len(SIZES)
 
 
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     folder = tmp_path_factory.mktemp("unbroken")
-    assert run(*SWEEP, "--out", folder).exit_code == 0
+    assert run(*STUDY, "--out", folder).exit_code == 0
     return folder
 
 
@@ -49,38 +53,39 @@ def assert_same_results(folder, unbroken):
 
 
 def test_resumes_after_kill_9(unbroken, tmp_path):
-    with subprocess.Popen([*COMMAND, *SWEEP, "--threads", "1", "--out", tmp_path]) as process:
-        wait_for(lambda: len(finished_jobs(tmp_path)) >= 8, process)
+    with subprocess.Popen([*COMMAND, *STUDY, "--threads", "1", "--out", tmp_path]) as process:
+        wait_for(lambda: len(finished_jobs(tmp_path)) >= 4, process)
         process.kill()
     before = finished_jobs(tmp_path)
-    assert len(before) < 18 and not (tmp_path / "results.csv").exists()
+    assert len(before) < JOBS and not (tmp_path / "results.csv").exists()
     damaged = next(file for file in before if file.suffix == ".json")
     damaged.write_text("{")
     del before[damaged]
-    assert run(*SWEEP[:-2], "--out", tmp_path).exit_code == 0
+    assert run(*STUDY[:-2], "--out", tmp_path).exit_code == 0
     assert before.items() <= finished_jobs(tmp_path).items()
     assert_same_results(tmp_path, unbroken)
 
 
 def test_resumes_after_a_full_disk(unbroken, tmp_path, monkeypatch):
     def fsync(_):
-        if len(finished_jobs(tmp_path)) >= 9:
+        if len(finished_jobs(tmp_path)) >= 6:
             raise OSError(28, "No space left on device")
 
-    with monkeypatch.context() as patch:
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space left"):
         patch.setattr(os, "fsync", fsync)
-        result = run(*SWEEP, "--out", tmp_path)
-    assert result.exit_code == 2 and "No space left" in result.stderr
-    assert run(*SWEEP, "--out", tmp_path).exit_code == 0
+        converge(
+            "chargers", agents=SIZES, budget=0, days=2000, engine="agents", seed=5, out=tmp_path
+        )
+    assert run(*STUDY, "--out", tmp_path).exit_code == 0
     assert_same_results(tmp_path, unbroken)
 
 
 @pytest.mark.parametrize(
     "words",
     [
-        [*SWEEP[:-1], "6"],
-        [*SWEEP, "--set", "nominal_payoff=4"],
-        [*SWEEP, "--burn-in", "9"],
+        [*STUDY[:-1], "6"],
+        [*STUDY, "--set", "nominal_payoff=4"],
+        [*STUDY, "--burn-in", "9"],
         ["validate", "chargers"],
     ],
 )
@@ -105,7 +110,7 @@ def test_a_different_study_is_refused(unbroken, words):
 )
 def test_a_foreign_folder_is_left_alone(tmp_path, name, content, message):
     (tmp_path / name).write_text(content)
-    result = run(*SWEEP, "--out", tmp_path)
+    result = run(*STUDY, "--out", tmp_path)
     assert result.exit_code == 2 and message in result.stderr
     assert [file.read_text() for file in tmp_path.iterdir()] == [content]
 
@@ -155,49 +160,76 @@ def test_a_new_setting_with_a_default_or_a_free_one_is_the_same_study(tmp_path):
         Study("any", None, New([1, 2], adapted=True), options)
 
 
-def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(unbroken, tmp_path):
+@pytest.fixture
+def cluster():
+    with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as found:
+        yield found
+
+
+@pytest.fixture
+def start():
+    """Starts processes that end with the test."""
+    started = []
+    yield lambda words, **options: started.append(subprocess.Popen(words, **options)) or started[-1]
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def worker_of(cluster):
+    options = (
+        "--host 127.0.0.1 --nthreads 1 --no-nanny --no-dashboard --dashboard-address 127.0.0.1:0"
+    )
+    module = [sys.executable, "-m", "distributed.cli.dask_worker"]
+    return [*module, cluster.scheduler_address, *options.split()]
+
+
+def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(
+    unbroken, tmp_path, cluster, start
+):
     (elsewhere := tmp_path / "elsewhere").mkdir()
     out = tmp_path / "out"
-    with distributed.LocalCluster(
-        n_workers=0, host="127.0.0.1", dashboard_address=None, processes=True
-    ) as cluster:
-        address = cluster.scheduler_address
-        worker = [
-            sys.executable,
-            "-m",
-            "distributed.cli.dask_worker",
-            address,
-            "--host",
-            "127.0.0.1",
-        ]
-        worker += [
-            "--nthreads",
-            "1",
-            "--no-nanny",
-            "--no-dashboard",
-            "--dashboard-address",
-            "127.0.0.1:0",
-        ]
-        processes = [subprocess.Popen(worker, cwd=elsewhere) for _ in range(2)]
-        try:
-            wait_for(lambda: len(cluster.scheduler.workers) == 2, processes[0])
-            processes.append(
-                subprocess.Popen([*COMMAND, *SWEEP, "--scheduler", address, "--out", out])
-            )
-            wait_for(lambda: len(finished_jobs(out)) >= 7, processes[2])
-            processes[0].kill()
-            assert len(finished_jobs(out)) < 18 and processes[2].wait(200) == 0
-        finally:
-            for process in processes:
-                process.kill()
-                process.wait()
+    worker, _ = (start(worker_of(cluster), cwd=elsewhere) for _ in range(2))
+    wait_for(lambda: len(cluster.scheduler.workers) == 2, worker)
+    study = start([*COMMAND, *STUDY, "--scheduler", cluster.scheduler_address, "--out", out])
+    wait_for(lambda: len(finished_jobs(out)) >= 4, study)
+    worker.kill()
+    assert len(finished_jobs(out)) < JOBS and study.wait(200) == 0
     assert_same_results(out, unbroken)
     assert not list(elsewhere.rglob("*.npz"))
+
+
+def test_a_late_worker_without_the_package_is_named(cluster, start, tmp_path):
+    (tmp_path / "without.py").write_text("import sys\nsys.modules['validation'] = None\n")
+
+    def join_late(*_):
+        start([*worker_of(cluster), "--preload", "without.py"], cwd=tmp_path)
+
+    with warnings.catch_warnings(action="always"), pytest.raises(InputError, match="every worker"):
+        warnings.showwarning = join_late
+        deviate(DEPOT, agents=10, days=10, scheduler=cluster.scheduler_address)
+
+
+def test_a_released_validation_is_played_again_and_says_so():
+    with pytest.warns(Notice, match="played again from its seed"):
+        result = load(DATA / "validate_changed_v1")
+    assert result.changes == {"redistribution": "active"} and result.simulation.agents == 40
+
+
+def test_a_released_folder_keeps_the_tolerance_that_it_stored(tmp_path):
+    folder = shutil.copytree(DATA / "study_v1", tmp_path / "study")
+    manifest = (folder / "study.json").read_bytes()
+    same = {"agents": [10, 100], "budget": 0, "days": 50, "replicates": 3, "out": folder}
+    result = converge("chargers", **same)
+    assert result.relative and result.tolerance == 0.005
+    assert (folder / "study.json").read_bytes() == manifest
+    with pytest.raises(InputError, match="another tolerance"):
+        converge("chargers", **same, tolerance=0.01)
 
 
 def test_a_silent_scheduler_is_bad_input(monkeypatch):
     monkeypatch.setattr("validation._machinery.workers._CONNECT_SECONDS", 0.5)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        result = run(*SWEEP, "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+        result = run(*STUDY, "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}")
     assert result.exit_code == 2 and "no Dask scheduler answers" in result.stderr

@@ -47,7 +47,7 @@ def test_a_loser_is_named_first():
     found = measure(solve(GARAGE), 88, Schedule(2000, 200, 6, 1, "agents"), Context(1, None))
     lines = gains_text(found.gains)
     assert lines[0] == "Among 88 users, against no karma (simulated): heavy loses; light gains."
-    assert lines[1].startswith("heavy (29 users): -") and "more" in lines[1]
+    assert lines[1].startswith("heavy (29 users) loses 0.0") and "more" in lines[1]
     assert restored(Gains, as_plain(found.gains)) == found.gains
 
 

@@ -21,7 +21,7 @@ from validation._statistics import fit_rate, judge, overall
     ],
 )
 def test_equivalence_verdicts(low, high, verdict):
-    assert judge(Estimate((low + high) / 2, low, high), 100, 0.005) == verdict
+    assert judge(Estimate((low + high) / 2, low, high), 100, 0.5) == verdict
     assert overall(["agrees", verdict]) == verdict and overall([verdict, "differs"]) == "differs"
 
 

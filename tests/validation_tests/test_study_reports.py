@@ -24,7 +24,7 @@ def test_report_of_three_resources(tmp_path):
     smaller = {f"resources.{name}.max_karma": 6 for name in ("road", "parking", "charging")}
     validation.validate(Economy.load("downtown", smaller), agents=200, **QUICK, out=tmp_path)
     names = {file.stem for file in tmp_path.glob("figures/*.png")}
-    assert names == {"welfare", "karma", "prices", "use", "policy", "solver"}
+    assert names == {"gains", "welfare", "karma", "prices", "use", "policy", "solver"}
 
 
 def test_results_are_saved_before_anything_is_drawn(chargers, tmp_path, monkeypatch):

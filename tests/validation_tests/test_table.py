@@ -1,5 +1,6 @@
-from validation import table
+from validation import load, table
 from validation._studies.table.compute import PublishedTable
+from validation._studies.table.words import document
 
 
 def test_table(tmp_path):
@@ -11,7 +12,10 @@ def test_table(tmp_path):
     assert "not equilibria of the model as written" in (tmp_path / "report.html").read_text(
         encoding="utf-8"
     )
+    assert "6 of the eight designs are reproduced" in document(result).answer[0]
     assert result.claims_frame()["for_all_found"][:2].all()
+
+    assert load(tmp_path).to_dict() == result.to_dict()
 
     rival = result.found["all, none"][0] | {"nash_welfare": {"endogenous": 0, "exogenous": 0}}
     found = result.found | {"all, none": [*result.found["all, none"], rival]}

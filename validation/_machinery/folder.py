@@ -7,8 +7,8 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +17,13 @@ from meanfield import InputError
 from meanfield.data.errors import notify, shown
 from meanfield.data.files import PARTIAL_SUFFIX, check_writable, write_bytes
 from meanfield.data.text import read_text
+from validation._machinery.settings import Settings
 from validation._machinery.workers import versions
 
 FORMAT = "multikarma-study"
 FORMAT_VERSION = 1
+# Which jobs a study has. A folder keeps the edition that it was begun with, and 1 if it names none.
+EDITION = 2
 _MOST_BYTES = 50_000_000
 # What a study writes beside its own manifest, and so must not find in a folder that has none.
 _OUTPUTS = (
@@ -28,6 +31,8 @@ _OUTPUTS = (
     "report.html",
     "summary.json",
     "scenario.toml",
+    "best.toml",
+    "compromise.toml",
     "equilibrium.npz",
     "jobs",
     "figures",
@@ -42,17 +47,21 @@ class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
 
-    def claim(self, wanted: dict[str, Any], defaults: dict[str, Any], free: Sequence[str]) -> int:
-        """Take a new folder, or one of the same study, and return the study's seed.
+    def claim(self, wanted: dict[str, Any], settings: Settings) -> dict[str, Any]:
+        """Take a new folder, or one of the same study, and return its manifest.
 
-        Any other folder is refused untouched. `defaults` stand in for keys that it lacks, and its
-        `free` keys are replaced. With a seed of None, any is the same study.
+        Any other folder is refused untouched. With a seed of None, any seed is the same study.
         """
         check_writable(self.path, folder=True)
         if (self.path / "study.json").exists():
+            defaults = {f.name: f.default for f in fields(settings) if f.default is not MISSING}
             stored = defaults | self.manifest()
-            self._resume(stored, wanted | {key: stored.get(key) for key in free})
-            manifest = stored | {key: wanted[key] for key in free}
+            former = [key for key, value in settings.FORMER.items() if stored.get(key) == value]
+            open_ = [key for key in ("seed", *former) if wanted[key] is None]
+            self._resume(
+                stored, wanted | {key: stored.get(key) for key in (*open_, *settings.FREE)}
+            )
+            manifest = stored | {key: wanted[key] for key in settings.FREE}
         elif taken := [file.name for pattern in _OUTPUTS for file in self.path.glob(pattern)]:
             raise InputError(
                 f"{self.path}: holds {taken[0]} but no study; name an empty or a new folder"
@@ -60,10 +69,10 @@ class Folder:
         else:
             stored, header = {}, {"format": FORMAT, "format_version": FORMAT_VERSION}
             manifest = header | wanted | {"seed": checked_seed(wanted["seed"])}
-            manifest["versions"] = versions()
+            manifest |= {"edition": EDITION, "versions": versions()}
         if json.dumps(manifest) != json.dumps(stored):
             write_bytes(self.path / "study.json", json_bytes(manifest))
-        return int(manifest["seed"])
+        return manifest
 
     def manifest(self) -> dict[str, Any]:
         manifest = self.path / "study.json"
@@ -87,8 +96,6 @@ class Folder:
         return stored
 
     def _resume(self, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
-        if wanted["seed"] is None:
-            wanted["seed"] = stored["seed"]
         # Compared as text, since the order of resources and of a sweep's keys matters.
         different = [
             key for key in wanted if json.dumps(stored.get(key)) != json.dumps(wanted[key])
@@ -138,7 +145,7 @@ class Folder:
     def note(self, name: str, by_job: dict[str, Any]) -> None:
         """Timings and failures differ from run to run, so they stay out of the jobs' files."""
         if by_job:
-            with suppress(InputError, ValueError):
+            with suppress(OSError, ValueError):
                 write_bytes(self.path / f"{name}.json", json_bytes(self._notes(name) | by_job))
 
     def failure(self, key: str) -> InputError:

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
-from dataclasses import MISSING, fields
-from pathlib import Path
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from agents.internal import checked_seed, checked_threads
 from meanfield import Economy, Equilibrium, InputError, solve
-from meanfield.data.economy import restore_economy
-from meanfield.data.files import write_bytes, write_csv
+from meanfield.data.economy import among, restore_economy
+from meanfield.data.errors import shown
+from meanfield.data.files import as_path, write_bytes, write_csv
 from meanfield.data.sources import scenario_text
 from meanfield.internal import from_bytes, to_bytes
-from validation._machinery.folder import FORMAT_VERSION, Folder, json_bytes
+from validation._machinery.folder import EDITION, FORMAT_VERSION, Folder, json_bytes
 from validation._machinery.records import as_plain, restored
 from validation._machinery.settings import Options, Settings, economy_of
 from validation._machinery.workers import Context, Job, derived_seed, run_locally, run_on_cluster
@@ -34,10 +35,18 @@ class Study(Generic[S]):
     ) -> None:
         self.kind, self.source, self.settings, self.options = kind, source, settings, options
         self.threads, self.seed = checked_threads(options.threads), checked_seed(options.seed)
-        self.folder = None if options.out is None else Folder(Path(options.out))
-        self.read_only = False
+        if not (options.progress is None or callable(options.progress)):
+            raise InputError(f"progress: {shown(options.progress)} is not a function")
+        if not isinstance(options.scheduler, str | None):
+            raise InputError(f"scheduler: {shown(options.scheduler)} is not an address")
+        self.folder = None if options.out is None else Folder(as_path("out", options.out))
+        self.read_only, self.edition = False, EDITION
+        # What scenario.toml holds: the source's economy, unless the study plays another.
+        self.played = source and self.economy
         if self.folder:
-            self.seed = self.folder.claim(self._identity(), self._defaults(), settings.FREE)
+            manifest = self.folder.claim(self._identity(), settings)
+            self.seed, self.edition = manifest["seed"], manifest.get("edition", 1)
+            self.settings = replace(settings, **{key: manifest[key] for key in settings.FORMER})
 
     def _identity(self) -> dict[str, Any]:
         identity: dict[str, Any] = {"command": self.kind}
@@ -48,9 +57,6 @@ class Study(Generic[S]):
             identity["policy"] = hashlib.sha256(table.tobytes()).hexdigest()
         seed = None if self.options.seed is None else self.seed
         return identity | dict(as_plain(self.settings), seed=seed)
-
-    def _defaults(self) -> dict[str, Any]:
-        return {f.name: f.default for f in fields(self.settings) if f.default is not MISSING}
 
     @classmethod
     def stored(cls, folder: Folder, settings: type[S]) -> Study[S]:
@@ -68,7 +74,7 @@ class Study(Generic[S]):
         saved = manifest.get("policy") and Equilibrium.load(folder.path / "equilibrium.npz")
         options = Options(manifest["seed"], None, None, None, None)
         study = cls(manifest["command"], saved or source, given, options)
-        study.folder, study.read_only = folder, True
+        study.folder, study.read_only, study.edition = folder, True, manifest.get("edition", 1)
         return study
 
     @property
@@ -108,7 +114,7 @@ class Study(Generic[S]):
                 results[key] = error or (result if isinstance(result, bytes) else as_plain(result))
                 if self.folder and error is None:
                     self.folder.store(key, results[key])
-                if progress and span[0] < span[1]:
+                if progress:
                     progress(span[1] - (span[1] - span[0]) * (len(left) - len(results)) / total)
         finally:
             outcomes.close()
@@ -129,18 +135,46 @@ class Study(Generic[S]):
             results[key] = result
         return results
 
-    def equilibrium(self) -> Equilibrium:
-        """The source, solved if it is an economy."""
-        found = self.source
+    def kept(self, key: str, make: Callable[[], bytes]) -> bytes:
+        """A job that runs in this thread, on this machine."""
+        content = self.folder.load(key) if self.folder else None
+        if isinstance(content, bytes):
+            return content
+        if self.folder and self.read_only:
+            raise self.folder.failure(key)
+        started = time.perf_counter()
+        content = make()
+        if self.folder:
+            self.folder.store(key, content)
+            self.folder.note("timings", {key: time.perf_counter() - started})
+        return content
+
+    def equilibrium(self, economy: Economy | None = None) -> Equilibrium:
+        """The source if it is an equilibrium, and else that of `economy` or of the source.
+
+        It is solved here, never on a cluster, where another processor's rounding could select
+        another equilibrium.
+        """
+        found, progress = self.source, self.options.progress
         if not isinstance(found, Equilibrium):
-            job = Job(solve_job, (self.economy.to_dict(),))
-            found = from_bytes(self.run({"solve": job}, bytes, (0, 0))["solve"])
+            context = Context(1, progress and (lambda _: progress(0)))
+            scenario = (economy or self.economy).to_dict()
+            found = from_bytes(self.kept("solve", lambda: solve_job(scenario, context)))
         if self.folder and not self.read_only:
             write_bytes(self.folder.path / "equilibrium.npz", to_bytes(found))
         return found
 
+    def adapted(self, sizes: Iterable[int], span: tuple[float, float]) -> dict[int, Equilibrium]:
+        """The equilibrium for each number of users."""
+        keys = {f"solve for {size} users": size for size in sizes}
+        jobs = {
+            key: Job(solve_job, (among(self.economy, size).to_dict(),))
+            for key, size in keys.items()
+        }
+        return {keys[key]: from_bytes(one) for key, one in self.run(jobs, bytes, span).items()}
+
     def scenario(self) -> str:
-        return scenario_text(self.economy.to_dict()) if self.source else ""
+        return scenario_text(self.played.to_dict()) if self.played else ""
 
     def save(self, summary: dict[str, Any], frames: Mapping[str, pd.DataFrame]) -> None:
         assert self.folder is not None

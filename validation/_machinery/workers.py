@@ -6,15 +6,18 @@ A job is a function of plain data, and returns plain data or the bytes of an equ
 from __future__ import annotations
 
 import hashlib
+import pickle
 import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from importlib import metadata
 from typing import Any, NamedTuple
 
-from meanfield import InputError
+from agents.internal import Schedule, runs_at_once
+from meanfield import Economy, InputError
 from meanfield.data.errors import notify
 
 _CONNECT_SECONDS = 10
@@ -30,6 +33,8 @@ class Context(NamedTuple):
 class Job(NamedTuple):
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
+    # What it simulates, if anything: no more such jobs run at once than fit in memory.
+    run: tuple[Economy, int, Schedule] | None = None
 
 
 class Outcome(NamedTuple):
@@ -66,6 +71,10 @@ def _perform(key: str, job: Job, context: Context) -> Outcome:
 def run_locally(jobs: Mapping[str, Job], threads: int) -> Generator[Outcome, None, None]:
     """Outcomes as they finish. The kernels release the GIL, and threads leave no orphans."""
     stop = threading.Event()
+    for run in {job.run for job in jobs.values() if job.run}:
+        # A job that cannot fit at all says so itself.
+        with suppress(InputError):
+            threads = min(threads, runs_at_once(*run))
 
     def check(_: float) -> None:
         if stop.is_set():
@@ -82,6 +91,24 @@ def run_locally(jobs: Mapping[str, Job], threads: int) -> Generator[Outcome, Non
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+class _Remote(NamedTuple):
+    """A job that is performed by unpickling it.
+
+    A worker then needs only the standard library to accept the task. If it lacks this package the
+    task fails with an ImportError, where Dask would otherwise wait for ever.
+    """
+
+    key: str
+    job: Job
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _perform_remotely, (self.key, self.job._replace(run=None))
+
+
+def _perform_remotely(key: str, job: Job) -> tuple[Outcome, dict[str, str]]:
+    return _perform(key, job, Context(1, None)), versions()
+
+
 def run_on_cluster(jobs: Mapping[str, Job], address: str) -> Generator[Outcome, None, None]:
     """Outcomes as they finish. The scheduler runs a lost worker's jobs again elsewhere."""
     try:
@@ -94,32 +121,31 @@ def run_on_cluster(jobs: Mapping[str, Job], address: str) -> Generator[Outcome, 
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"scheduler: no Dask scheduler answers at {address!r}: {error}") from None
     with client:
-        _check_workers(client)
+        if not client.nthreads():
+            notify("scheduler: it has no workers yet, so the study waits for one")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             futures = {
-                client.submit(_perform, key, job, Context(1, None), pure=False): key
+                client.submit(pickle.loads, pickle.dumps(_Remote(key, job)), pure=False): key
                 for key, job in jobs.items()
             }
+        seen = [versions()]
         for future in dask.as_completed(futures, loop=client.loop):
             try:
-                yield future.result()
+                outcome, theirs = future.result()
             except dask.KilledWorker:
                 cause = InputError("every worker that ran this job died; it may need more memory")
-                yield Outcome(futures[future], None, cause, 0.0)
+                outcome, theirs = Outcome(futures[future], None, cause, 0.0), seen[0]
+            except (ImportError, AttributeError) as error:
+                raise InputError(
+                    f"scheduler: a worker cannot run the job ({error}); install this release of "
+                    "multikarma on every worker, and run the same command to resume"
+                ) from None
             except Exception as error:
                 raise InputError(
                     f"scheduler: lost {address!r} ({error}); run the same command to resume"
                 ) from None
-
-
-def _check_workers(client: Any) -> None:
-    try:
-        theirs = client.run(versions)
-    except Exception as error:
-        raise InputError(f"scheduler: install multikarma on every worker ({error})") from None
-    if not theirs:
-        notify("scheduler: it has no workers yet, so the study waits for one")
-    for worker, found in theirs.items():
-        if found != versions():
-            notify(f"scheduler: {worker} has {found}, not {versions()}; results may differ")
+            if theirs not in seen:
+                seen.append(theirs)
+                notify(f"scheduler: a worker has {theirs}, not {seen[0]}; results may differ")
+            yield outcome

@@ -6,7 +6,6 @@ from validation._output.document import Table, interval, listed, number
 
 # The share of rounds in need from which staying away is worth a sentence.
 _NOTABLE = 0.005
-_NO_KARMA = "No karma is the benchmark: no priority access, or a coin where users meet in pairs."
 
 
 def headline(gains: Gains) -> str:
@@ -35,21 +34,27 @@ def gains_text(gains: Gains) -> list[str]:
 
 def _type_text(one: TypeGain) -> str:
     who = one.type + (f" ({one.users:,} user{'s' * (one.users > 1)})" if one.users else "")
-    text = f"{who}: {interval(one.gain, '+.4f')} payoff a round"
-    if one.cost_saved.mean is not None and one.outcome in ("gains", "loses"):
-        text += f", as delay costs it {_less_or_more(one.cost_saved)}"
+    if one.outcome == "same":
+        return f"{who} has the same payoff."
+    amount = interval(_negated(one.gain) if one.outcome == "loses" else one.gain)
+    verb = "changes by" if one.outcome == "unclear" else one.outcome
+    text = f"{who} {verb} {amount} payoff a round."
     if one.urgent_priority.mean is not None:
-        text += f". At its most urgent it has priority {one.urgent_priority.mean:z.0%} of the time"
-    if one.less_delay.mean is not None:
-        text += f"; over all its needs it waits {_less_or_more(one.less_delay)}"
-    return text + "."
+        text += f" When most urgent, it gets priority {one.urgent_priority.mean:z.0%} of the time."
+    if one.less_delay.mean is not None and one.cost_saved.mean is not None:
+        text += (
+            f" It suffers {_less_or_more(one.less_delay.mean)} delay, or "
+            f"{_less_or_more(one.cost_saved.mean)} when weighed by urgency."
+        )
+    return text
 
 
-def _less_or_more(saved: Estimate) -> str:
-    share = saved.mean or 0
-    if abs(share) < 0.0005:
-        return "the same"
-    return f"{abs(share):.{int(abs(share) < 0.1)}%} {'less' if share > 0 else 'more'}"
+def _negated(found: Estimate) -> Estimate:
+    return Estimate(*(None if x is None else -x for x in (found.mean, found.high, found.low)))
+
+
+def _less_or_more(saved: float) -> str:
+    return f"{abs(saved):.{int(abs(saved) < 0.1)}%} {'less' if saved >= 0 else 'more'}"
 
 
 def _away_text(one: TypeGain) -> str:
@@ -68,17 +73,17 @@ def gains_table(gains: Gains) -> Table:
             one.type,
             one.outcome,
             interval(one.gain, "+.4f"),
-            interval(one.less_delay, ".1%"),
+            interval(_negated(one.less_delay), "+.1%"),
             number(one.urgent_priority.mean, ".1%"),
             number(one.driven_away.mean, ".1%"),
         ]
         for one in gains.types
     ]
-    header = ["type", "", "gain a round", "less delay", "priority if urgent", "driven away"]
+    header = ["type", "", "gain a round", "delay", "priority if urgent", "driven away"]
     note = (
-        f"{_NO_KARMA} The gain weighs each delay by the user's urgency, so a type can wait longer "
-        "and still gain. Driven away is how often a user in need stays away."
-    ) + " Brackets hold 95% intervals." * gains.simulated
+        "The gain weighs each delay by the user's urgency, so a type can wait longer and still "
+        "gain. Driven away is how often a user in need stays away."
+    )
     return Table("Who gains against no karma", header, rows, 2, note)
 
 

@@ -1,28 +1,31 @@
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 
-from agents.internal import DEFAULT_BURN_IN, DEFAULT_DAYS, preflight
-from meanfield import Economy, Equilibrium
+from agents.internal import DEFAULT_BURN_IN, DEFAULT_DAYS
 from meanfield.data.errors import real_number
 from meanfield.data.files import PathLike
 from validation._machinery.settings import (
     Options,
     Progress,
+    Source,
+    as_source,
+    checked_flag,
     checked_replicates,
     checked_sizes,
     economy_of,
 )
 from validation._machinery.study import Study
+from validation._margins import checked_tolerance
 from validation._output.report import publish
-from validation._statistics import DEFAULT_TOLERANCE, checked_tolerance
 from validation._studies.converge.compute import Convergence, Settings, run
-from validation._studies.converge.figures import charts, plot_convergence
+from validation._studies.converge.figures import charts, plot_convergence, plot_sizes
 from validation._studies.converge.words import document
 
-__all__ = ["Convergence", "converge", "plot_convergence"]
+__all__ = ["Convergence", "converge", "plot_convergence", "plot_sizes"]
 
 
 def converge(
-    source: Economy | Equilibrium,
+    source: Source,
     *,
     agents: Iterable[int] | int | None = None,
     precision: float = 0.0005,
@@ -33,7 +36,8 @@ def converge(
     seed: int | None = None,
     threads: int | None = None,
     engine: str | None = None,
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | str | None = None,
+    adapted: bool = False,
     out: PathLike | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -43,22 +47,25 @@ def converge(
     Parameters
     ----------
     source
-        An equilibrium, or an economy to solve first.
+        As in `validate`. An economy is solved in the mean field, and that policy is played.
     agents
-        The sizes. By default 10, 30, 100, ... up to a million.
+        The sizes. By default the scenario's population, or else 10, 30, 100, ... up to a million.
     precision
         The half-width to reach in every welfare interval, in payoff per round.
     budget
-        The work at one size after which no more is added, in agent-rounds of the per-user engine.
+        The most work at one size, in agent-rounds of the per-user engine.
     days
-        The days of the first run at each size. Later runs are longer.
+        The days of the pilot run at each size. The run that is reported has at least as many.
     engine
         By default the quicker one at each size.
     tolerance
         As in `validate`.
+    adapted
+        Also solve for each size, and play that equilibrium. A scenario's population implies it.
     out, scheduler
         A folder to keep the study and its report in, and the address of a Dask scheduler.
     """
+    source = as_source(source)
     economy = economy_of(source)
     settings = Settings(
         days, burn_in, checked_replicates(replicates), engine,
@@ -66,9 +73,14 @@ def converge(
         precision=real_number("precision", precision, 1e-12, 1e9),
         budget=real_number("budget", budget, 0, 1e18),
         tolerance=checked_tolerance(tolerance),
+        adapted=checked_flag("adapted", adapted) or bool(source is economy and economy.population),
     )  # fmt: skip
-    largest = settings.agents[-1]
-    preflight(economy, largest, settings.schedule(0, economy, largest), threads)
-    study = Study("converge", source, settings, Options(seed, threads, out, scheduler, progress))
+    options, largest = Options(seed, threads, out, scheduler, progress), settings.agents[-1]
+    options.check_memory(economy, largest, settings.schedule(0, economy, largest))
+    study = Study("converge", source, settings, options)
     result = run(study)
-    return publish(study, result, document, charts, sizes=result.sizes_frame)
+    frames: dict[str, Callable[[], object]] = {"sizes": result.sizes_frame}
+    if result.adapted:
+        frames["adapted_results"] = partial(result.to_frame, adapted=True)
+        frames["adapted_sizes"] = partial(result.sizes_frame, adapted=True)
+    return publish(study, result, document, charts, **frames)

@@ -12,9 +12,7 @@ def command(
     context: typer.Context,
     source: o.Source = "commute",
     set_: o.Set = None,
-    agents: Annotated[
-        o.Text, o.option("--agents", "N,N,...", "The sizes.", "10,30,100,...,1e6")
-    ] = None,
+    agents: Annotated[o.Text, o.users("10,30,100,...,1e6", "N,N,...", "The sizes.")] = None,
     precision: Annotated[
         o.Text,
         o.option("--precision", "X", "The half-width to reach, in payoff a round.", "0.0005"),
@@ -23,7 +21,7 @@ def command(
         o.Text, o.option("--budget", "X", "The most work at one size, in agent-rounds.", "2e9")
     ] = None,
     days: Annotated[
-        o.Text, o.option("--days", "N", "The days of the first run at each size.", "500")
+        o.Text, o.option("--days", "N", "The days of the pilot run at each size.", "500")
     ] = None,
     burn_in: o.BurnIn = None,
     replicates: Annotated[
@@ -33,6 +31,9 @@ def command(
     threads: o.Threads = None,
     engine: o.AnyEngine = None,
     tolerance: o.Agreement = None,
+    adapted: Annotated[
+        bool, typer.Option("--adapted", help="Also solve for each size, and play that equilibrium.")
+    ] = False,
     out: o.Folder = None,
     scheduler: o.Scheduler = None,
     as_json: o.Json = False,
@@ -42,4 +43,4 @@ def command(
     from validation._studies.converge import api, words
 
     result = perform(context, api.converge, arguments.load_source(source, set_))
-    finish(context, result, words.document, result.equilibrium.converged)
+    finish(context, result, words.document, result.converged)

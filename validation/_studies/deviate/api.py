@@ -1,11 +1,13 @@
 from collections.abc import Iterable
 
-from agents.internal import DEFAULT_BURN_IN, preflight
-from meanfield import Economy, Equilibrium
+from agents.internal import DEFAULT_BURN_IN
 from meanfield.data.files import PathLike
 from validation._machinery.settings import (
     Options,
     Progress,
+    Source,
+    as_source,
+    checked_flag,
     checked_replicates,
     checked_sizes,
     economy_of,
@@ -20,7 +22,7 @@ __all__ = ["Deviation", "deviate", "plot_deviation"]
 
 
 def deviate(
-    source: Economy | Equilibrium,
+    source: Source,
     *,
     agents: Iterable[int] | int | None = None,
     days: int = 20_000,
@@ -28,6 +30,7 @@ def deviate(
     replicates: int = 8,
     seed: int | None = None,
     threads: int | None = None,
+    adapted: bool = False,
     out: PathLike | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -37,17 +40,21 @@ def deviate(
     Parameters
     ----------
     source
-        An equilibrium, an economy to solve first, or `meanfield.evaluate` of any policy.
+        As in `validate`, or `meanfield.evaluate` of any policy.
     agents
-        The sizes. By default 10, 30, 100, ... up to 3,000.
+        The sizes. By default the scenario's population, or else 10, 30, 100, ... up to 3,000.
     days
         The days that measure the market, and the days that the deviator plays in each replicate.
+    adapted
+        Solve for each size, and deviate from that equilibrium.
     out, scheduler
         As in `converge`.
     """
+    source = as_source(source)
     economy = economy_of(source)
-    sizes = checked_sizes(economy, agents, 3000)
-    settings = Settings(days, burn_in, checked_replicates(replicates), None, sizes)
-    preflight(economy, 2 * sizes[-1], settings.per_user(0), threads)
-    study = Study("deviate", source, settings, Options(seed, threads, out, scheduler, progress))
+    sizes, adapted = checked_sizes(economy, agents, 3000), checked_flag("adapted", adapted)
+    settings = Settings(days, burn_in, checked_replicates(replicates), None, sizes, adapted)
+    options = Options(seed, threads, out, scheduler, progress)
+    options.check_memory(economy, 2 * sizes[-1], settings.per_user(0))
+    study = Study("deviate", economy if adapted else source, settings, options)
     return publish(study, run(study), document, charts)

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from agents import Estimate
-from agents.internal import Schedule, deviation_gain, estimate, measured_market
+from agents.internal import Schedule, deviation_gain, estimate, measure_market
 from meanfield import Equilibrium
 from meanfield.internal import deviation_against, from_bytes, to_bytes
 from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.settings import RunSettings
 from validation._machinery.study import Study
 from validation._machinery.workers import Context, Job
+from validation._margins import default_margins
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Settings(RunSettings):
     agents: list[int]
+    adapted: bool = False
 
 
 @dataclass(frozen=True)
@@ -30,16 +32,29 @@ class Gain:
     gain: Estimate
 
 
+@dataclass(frozen=True)
+class Row(Gain):
+    margin: float  # the default one of `validate`, for a whole day
+    verdict: str  # "pays" above the margin, "holds" below it, or "inconclusive"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Deviation:
     """What one user gains by deviating, in payoff per day like the exploitability.
 
     It is a lower bound: the deviation that was played is good, but need not be the best.
+    With `adapted`, `equilibrium` is that of the largest size.
     """
 
     equilibrium: Equilibrium
     seed: int
-    rows: list[Gain]
+    rows: list[Row]
+    adapted: dict[int, Equilibrium]  # by size, what was played instead, if anything
+
+    @property
+    def converged(self) -> bool:
+        """Whether all that was played is certified."""
+        return all(one.converged for one in self.adapted.values() or [self.equilibrium])
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each size and type."""
@@ -50,12 +65,13 @@ class Deviation:
         return {
             "name": self.equilibrium.economy.name,
             "seed": self.seed,
-            "converged": self.equilibrium.converged,
+            "adapted": bool(self.adapted),
+            "converged": self.converged,
             "exploitability": self.equilibrium.exploitability,
             "rows": as_plain(self.rows),
         }
 
-    def largest(self, agents: int) -> Gain:
+    def largest(self, agents: int) -> Row:
         return max((r for r in self.rows if r.agents == agents), key=lambda r: r.gain.mean or 0)
 
     def __repr__(self) -> str:
@@ -65,19 +81,33 @@ class Deviation:
 
 
 def run(study: Study[Settings]) -> Deviation:
-    equilibrium = study.equilibrium()
-    stored, jobs = to_bytes(equilibrium), {}
-    for size in study.settings.agents:
-        for t in range(len(study.economy.types)):
+    settings, economy = study.settings, study.economy
+    solving = 0.2 * settings.adapted
+    adapted = study.adapted(settings.agents, (0, solving)) if settings.adapted else {}
+    equilibrium = adapted[settings.agents[-1]] if adapted else study.equilibrium()
+    jobs = {}
+    for size in settings.agents:
+        stored = to_bytes(adapted.get(size, equilibrium))
+        for t in range(len(economy.types)):
             key = f"{size} users, type {t}"
-            jobs[key] = Job(_gain, (stored, size, t, study.settings.per_user(study.seed_for(key))))
-    return Deviation(equilibrium, study.seed, list(study.run(jobs, Gain).values()))
+            schedule = settings.per_user(study.seed_for(key))
+            jobs[key] = Job(_gain, (stored, size, t, schedule), (economy, 2 * size, schedule))
+    daily = len(economy.resources) * default_margins(economy)[0]
+    margins = dict(zip(economy.type_names, daily.tolist(), strict=True))
+    rows = [_judged(one, margins[one.type]) for one in study.run(jobs, Gain, (solving, 1)).values()]
+    return Deviation(equilibrium, study.seed, rows, adapted)
+
+
+def _judged(one: Gain, margin: float) -> Row:
+    low, high = one.gain.low or 0, one.gain.high or 0
+    verdict = "pays" if low > margin else "holds" if high <= margin else "inconclusive"
+    return Row(one.agents, one.type, one.gain, margin, verdict)
 
 
 def _gain(stored: bytes, agents: int, t: int, schedule: Schedule, context: Context) -> Gain:
     policy, (days, burn_in, replicates, seed, _) = from_bytes(stored).policy, schedule
-    win, delay, level = measured_market(policy, agents, days, burn_in, seed, context.check)
-    deviation = deviation_against(policy.economy, win, win, delay, level)
+    market = measure_market(policy, agents, days, burn_in, seed, context.check, t)
+    deviation = deviation_against(policy.economy, *market)
     gains = [
         deviation_gain(policy, deviation, t, agents, days, burn_in, fresh, context.check)
         # The measuring run had the spawn key (0,).

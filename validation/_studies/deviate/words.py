@@ -1,39 +1,58 @@
 from itertools import groupby
 
-from validation._output.document import Document, Table, interval
+from validation._output.document import Document, Table, interval, listed, number
 from validation._output.run_documents import certificate_warnings
-from validation._studies.deviate.compute import Deviation
+from validation._studies.deviate.compute import Deviation, Row
 
 
 def document(result: Deviation) -> Document:
-    economy = result.equilibrium.economy
-    rows = [
-        [f"{agents:,}", *(interval(row.gain) for row in same)]
-        for agents, same in groupby(result.rows, key=lambda row: row.agents)
+    sizes: dict[str, list[int]] = {"pays": [], "inconclusive": [], "holds": []}
+    for agents, rows in groupby(result.rows, key=lambda row: row.agents):
+        found = {row.verdict for row in rows}
+        sizes[next(verdict for verdict in sizes if verdict in found)].append(agents)
+    texts = {
+        "pays": "No, not among {} users: one user gains more than the margin by bidding otherwise.",
+        "inconclusive": "It cannot be told among {} users: more `--days` would decide.",
+        "holds": "Yes among {} users: no deviation that was tried gains more than the margin.",
+    }
+    answer = [
+        f"{texts[verdict].format(listed(among))} {_largest_text(result, verdict, among)}"
+        for verdict, among in sizes.items()
+        if among
     ]
-    answer = []
-    for agents in dict.fromkeys(result.rows[end].agents for end in (0, -1)):
-        best = result.largest(agents)
-        answer.append(
-            f"Among {agents:,} users, one of the type {best.type} gains "
-            f"{interval(best.gain, '.3f')} a day by deviating."
-            if (best.gain.low or 0) > 0
-            else f"Among {agents:,} users, no gain stands clear of the noise: the largest is "
-            f"{interval(best.gain, '.3f')} a day."
-        )
-    answer.append(
-        "These are lower bounds, as a better deviation may exist. Among infinitely many users the "
-        f"gain averages {result.equilibrium.exploitability:.1e}. Seed {result.seed}."
+    solved_for = result.equilibrium.economy.population
+    if not result.adapted and set(sizes["pays"]) - {solved_for}:
+        answer.append("Such users would change their bids: `--adapted` solves for each size.")
+    caveat = (
+        "The margin is 1% of what delay costs the type in a day with no karma. The gains are lower "
+        "bounds, as a better deviation may exist."
     )
+    played = "the equilibrium for each size" if result.adapted else "one policy at every size"
+    table = Table(
+        f"One deviator's gain from {played}, in payoff a day",
+        ["users", "type", "verdict", "gain [95%]", "margin"],
+        [_cells(row) for row in result.rows],
+        3,
+    )
+    solved = result.adapted.values() or [result.equilibrium]
     return Document(
-        f"Is it still an equilibrium of {economy.name} among N users?",
-        answer,
-        [
-            Table(
-                "One deviator's gain, in payoff a day [95% interval]",
-                ["users", *economy.type_names],
-                rows,
-            )
-        ],
-        certificate_warnings(result.equilibrium),
+        f"Is it still an equilibrium of {result.equilibrium.economy.name} among N users?",
+        [*answer, caveat],
+        [table],
+        [text for one in solved for text in certificate_warnings(one)],
+        [f"Seed {result.seed}."],
     )
+
+
+def _largest_text(result: Deviation, verdict: str, sizes: list[int]) -> str:
+    rows = [row for row in result.rows if row.agents in sizes and row.verdict == verdict]
+    best = max(rows, key=lambda row: row.gain.mean or 0)
+    return (
+        f"The largest gain is {interval(best.gain, '+.4f')} a day, for {best.type} among "
+        f"{best.agents:,}, against a margin of {number(best.margin)}."
+    )
+
+
+def _cells(row: Row) -> list[str]:
+    verdict = {"pays": "deviating pays", "holds": "holds"}.get(row.verdict, row.verdict)
+    return [f"{row.agents:,}", row.type, verdict, interval(row.gain, "+.4f"), number(row.margin)]

@@ -1,9 +1,10 @@
-from agents.internal import DEFAULT_BURN_IN, preflight
-from meanfield import Economy, Equilibrium
+from agents.internal import DEFAULT_BURN_IN
 from meanfield.data.files import PathLike
 from validation._machinery.settings import (
     Options,
     Progress,
+    Source,
+    as_source,
     checked_replicates,
     checked_users,
     economy_of,
@@ -18,9 +19,9 @@ __all__ = ["Fairness", "fairness", "plot_fairness"]
 
 
 def fairness(
-    source: Economy | Equilibrium,
+    source: Source,
     *,
-    agents: int = 10_000,
+    agents: int | None = None,
     days: int = 60,
     burn_in: int = DEFAULT_BURN_IN,
     replicates: int = 8,
@@ -32,11 +33,13 @@ def fairness(
 ) -> Fairness:
     """The spread of payoff and of priority access over a horizon of `days`, within each type.
 
-    The other parameters are as in `simulate` and `converge`.
+    `agents` is by default the scenario's population, or else 10,000. The other parameters are as
+    in `simulate` and `converge`.
     """
-    economy = economy_of(source)
-    users = checked_users(economy, agents)
+    source = as_source(source)
+    users = checked_users(economy_of(source), agents, 10_000)
     settings = Settings(days, burn_in, checked_replicates(replicates), None, users)
-    preflight(economy, users, settings.per_user(0), threads)
-    study = Study("fairness", source, settings, Options(seed, threads, out, scheduler, progress))
+    options = Options(seed, threads, out, scheduler, progress)
+    options.check_memory(economy_of(source), 2 * users, settings.per_user(0))
+    study = Study("fairness", source, settings, options)
     return publish(study, run(study), document, charts)

@@ -12,7 +12,7 @@ def command(
     context: typer.Context,
     source: o.Source = "commute",
     set_: o.Set = None,
-    agents: Annotated[o.Text, o.option("--agents", "N", "The number of users.", "10000")] = None,
+    agents: Annotated[o.Text, o.users("10000")] = None,
     days: Annotated[o.Text, o.option("--days", "N", "The horizon.", "60")] = None,
     burn_in: o.BurnIn = None,
     replicates: o.Replicates = None,
@@ -22,7 +22,7 @@ def command(
     scheduler: o.Scheduler = None,
     as_json: o.Json = False,
 ) -> None:
-    """How unevenly users of one type fare, beside the random allocation."""
+    """How unevenly users of one type fare, beside a lottery and taking turns."""
     from validation._cli import arguments
     from validation._studies.fairness import api, words
 

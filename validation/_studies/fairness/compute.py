@@ -1,26 +1,34 @@
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from agents import Estimate, simulate
-from agents.internal import Schedule, estimate
+from agents.internal import DEFAULT_DAYS, Schedule, estimate, take_turns
 from meanfield import Equilibrium
 from meanfield.data.economy import Array
+from meanfield.data.layout import layout_of
 from meanfield.internal import from_bytes, to_bytes, without_karma
+from validation._burn_in import mixing_warnings
+from validation._gains import Gains, predicted_gains
 from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.settings import RunSettings
 from validation._machinery.study import Study
 from validation._machinery.workers import Context, Job
+from validation._reference import measure, prediction_among
 
 if TYPE_CHECKING:
     import pandas as pd
 
-ALLOCATIONS = ("karma", "random")
+ALLOCATIONS = ("karma", "random", "turns")
 QUANTITIES = ("payoff", "priority_access")
 PERCENTILES = np.arange(1, 100)
+# Who gains is measured over about this many days of all users together, as a horizon may be short.
+_USER_DAYS = 500_000
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,9 @@ class Spread:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fairness:
-    """The spread across the users of each type, under karma and under the random allocation.
+    """The spread across the users of each type, under karma and without it.
+
+    The same priority places are also given at ``random``, and by taking ``turns``.
 
     ``payoff`` is a user's mean payoff a round, and ``priority_access`` the fraction of the
     horizon's rounds in which the user had priority.
@@ -53,6 +63,8 @@ class Fairness:
     seed: int
     # By allocation: [replicate, type, quantity, the mean, the standard deviation and percentiles].
     summaries: dict[str, Array]
+    gains: Gains  # against no karma, in the long run
+    warnings: tuple[str, ...]
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each type, quantity and allocation."""
@@ -66,18 +78,33 @@ class Fairness:
             "days": self.days,
             "seed": self.seed,
             "converged": self.equilibrium.converged,
+            "warnings": list(self.warnings),
+            "gains": as_plain(self.gains),
             "rows": as_plain(self.rows),
+            "differences": as_plain(self.differences),
         }
 
     @property
     def rows(self) -> list[Spread]:
-        columns = (0, 1, *(2 + np.searchsorted(PERCENTILES, (10, 90))))
+        return [self._spread(t, q, way, self.summaries[way]) for t, q, way in self._cases()]
+
+    @property
+    def differences(self) -> list[Spread]:
+        """Each statistic under karma, less that under each other allocation."""
         return [
-            Spread(name, quantity, way, *map(estimate, self.summaries[way][:, t, q, columns].T))
-            for t, name in enumerate(self.equilibrium.economy.type_names)
-            for q, quantity in enumerate(QUANTITIES)
-            for way in ALLOCATIONS
+            self._spread(t, q, way, self.summaries["karma"] - self.summaries[way])
+            for t, q, way in self._cases()
+            if way != "karma"
         ]
+
+    def _cases(self) -> Iterator[tuple[int, int, str]]:
+        types = len(self.equilibrium.economy.types)
+        return product(range(types), range(len(QUANTITIES)), self.summaries)
+
+    def _spread(self, t: int, q: int, allocation: str, values: Array) -> Spread:
+        columns = (0, 1, *(2 + np.searchsorted(PERCENTILES, (10, 90))))
+        name = self.equilibrium.economy.type_names[t]
+        return Spread(name, QUANTITIES[q], allocation, *map(estimate, values[:, t, q, columns].T))
 
     def __repr__(self) -> str:
         name = self.equilibrium.economy.name
@@ -86,24 +113,45 @@ class Fairness:
 
 def run(study: Study[Settings]) -> Fairness:
     equilibrium, settings = study.equilibrium(), study.settings
-    stored, jobs = to_bytes(equilibrium), {}
-    for allocation in ALLOCATIONS:
-        for replicate in range(settings.replicates):
-            key = f"{allocation}, replicate {replicate}"
-            one = settings.per_user(study.seed_for(key))._replace(replicates=1)
-            jobs[key] = Job(_spread, (stored, allocation, settings.agents, one))
-    results = np.split(np.array(list(study.run(jobs, list).values())), len(ALLOCATIONS))
-    summaries = dict(zip(ALLOCATIONS, results, strict=True))
-    return Fairness(equilibrium, settings.agents, settings.days, study.seed, summaries)
+    stored, economy, users = to_bytes(equilibrium), study.economy, settings.agents
+    allocations = ALLOCATIONS if study.edition > 1 else ALLOCATIONS[:2]
+    jobs = {}
+    for allocation, replicate in product(allocations, range(settings.replicates)):
+        key = f"{allocation}, replicate {replicate}"
+        one = settings.per_user(study.seed_for(key))._replace(replicates=1)
+        # Sorting the users' totals takes about as much memory again.
+        jobs[key] = Job(_spread, (stored, allocation, users, one), (economy, 2 * users, one))
+    results = np.array(list(study.run(jobs, list, (0, 0.7)).values()))
+    summaries = dict(zip(allocations, np.split(results, len(allocations)), strict=True))
+    if study.edition > 1:
+        schedule = settings.per_user(study.seed_for("gains"))
+        schedule = schedule._replace(
+            days=min(max(_USER_DAYS // users, settings.days), 20 * DEFAULT_DAYS)
+        )
+        job = Job(_gains, (stored, users, schedule), (economy, users, schedule))
+        gains = study.run({"gains": job}, Gains, (0.7, 1))["gains"]
+    else:
+        gains = predicted_gains(prediction_among(equilibrium.policy, users))
+    warnings = tuple(mixing_warnings(economy, settings.burn_in + settings.days))
+    return Fairness(equilibrium, users, settings.days, study.seed, summaries, gains, warnings)
+
+
+def _gains(stored: bytes, agents: int, schedule: Schedule, context: Context) -> Gains:
+    return measure(from_bytes(stored), agents, schedule, context).gains
 
 
 def _spread(
     stored: bytes, allocation: str, agents: int, schedule: Schedule, context: Context
 ) -> Any:
     policy = from_bytes(stored).policy
-    if allocation == "random":
-        policy, schedule = without_karma(policy.economy, "random"), schedule._replace(burn_in=0)
-    run = simulate(policy, agents=agents, **schedule._asdict(), progress=context.check)
+    if allocation != "karma":
+        policy = without_karma(policy.economy, "random")
+    if allocation == "random" and layout_of(policy.economy).exogenous:
+        schedule = schedule._replace(burn_in=0)
+    if allocation == "turns":
+        run = take_turns(policy, agents, schedule, context.check)
+    else:
+        run = simulate(policy, agents=agents, **schedule._asdict(), progress=context.check)
     assert run.raw.users is not None
     rounds, ends = schedule.days * len(run.economy.resources), run.raw.sizes[0].cumsum()[:-1]
     by_type = (

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from agents.internal import half_widths
 from meanfield.data.errors import one_of
-from validation._output.axes import Chart, colour, given_or_new, legend, literal
-from validation._studies.fairness.compute import ALLOCATIONS, PERCENTILES, QUANTITIES, Fairness
+from validation._output.axes import Chart, colour, given_or_new, legend, literal, plot_of
+from validation._studies.fairness.compute import PERCENTILES, QUANTITIES, Fairness
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,11 +21,12 @@ def charts(result: Fairness) -> list[Chart]:
     ]
 
 
+@plot_of(Fairness)
 def plot_fairness(result: Fairness, *, quantity: str = "payoff", ax: Axes | None = None) -> Axes:
     """Users from worst to best off, by ``"payoff"`` or ``"priority_access"``, with 95% bands."""
     ax, q = given_or_new(ax), QUANTITIES.index(one_of("quantity", quantity, QUANTITIES))
     for t, name in enumerate(result.equilibrium.economy.type_names):
-        for allocation, style in zip(ALLOCATIONS, ("-", "--"), strict=True):
+        for allocation, style in zip(result.summaries, ("-", "--", ":"), strict=False):
             values = result.summaries[allocation][:, t, q, 2:]
             mean, half = values.mean(axis=0), half_widths(values)
             ax.plot(
@@ -40,5 +41,5 @@ def plot_fairness(result: Fairness, *, quantity: str = "payoff", ax: Axes | None
             )
     label = ("payoff a round", "share of rounds with priority")[q]
     ax.set(xlabel="percentile of the type's users", ylabel=f"{label}, over {result.days:,} days")
-    legend(ax)
+    legend(ax, fontsize="x-small")
     return ax

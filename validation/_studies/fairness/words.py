@@ -1,45 +1,95 @@
-from validation._output.document import Document, Table, interval, number
+from validation._output.document import Document, Table, interval, listed, number
+from validation._output.gains import gains_table, gains_text
 from validation._output.run_documents import certificate_warnings
-from validation._studies.fairness.compute import ALLOCATIONS, Fairness
+from validation._studies.fairness.compute import Fairness, Spread
+
+_NAMES = {"karma": "karma", "random": "a lottery", "turns": "taking turns"}
+_TITLES = {"payoff": "Payoff a round", "priority_access": "Share of rounds with priority"}
 
 
 def document(result: Fairness) -> Document:
-    rows = {(row.type, row.quantity, row.allocation): row for row in result.rows}
-    economy, tables = result.equilibrium.economy, []
-    for quantity, title in (
-        ("payoff", "Payoff a round"),
-        ("priority_access", "Share of rounds with priority"),
-    ):
-        cells = [
-            [
-                name,
-                allocation,
-                number(row.mean.mean),
-                interval(row.sd),
-                number(row.p10.mean),
-                number(row.p90.mean),
-            ]
-            for (name, which, allocation), row in rows.items()
-            if which == quantity
-        ]
-        header = ["type", "allocation", "mean", "std. deviation [95%]", "10th pct.", "90th pct."]
-        tables.append(Table(f"{title}, across users", header, cells, 2))
-    answer = []
-    for name in economy.type_names:
-        worst = [rows[name, "payoff", way].p10.mean for way in ALLOCATIONS]
-        spread = [rows[name, "priority_access", way].sd.mean for way in ALLOCATIONS]
-        answer.append(
-            f"Of the type {name}, the worst-off tenth get at most {worst[0]:.2f} a round under "
-            f"karma, and {worst[1]:.2f} under the random allocation. Across the type, the share of "
-            f"rounds with priority has a standard deviation of {spread[0]:.3f}, against "
-            f"{spread[1]:.3f}."
-        )
+    economy = result.equilibrium.economy
+    others = [way for way in result.summaries if way != "karma"]
+    answer = [
+        " ".join(_evenness_text(result, way) for way in others),
+        *gains_text(result.gains),
+        *(_worst_off_text(result, name) for name in economy.type_names),
+    ]
     return Document(
-        f"Fairness in {economy.name}: {result.agents:,} users over {result.days:,} days",
+        f"Does {economy.name} treat {result.agents:,} users evenly over {result.days:,} days?",
+        answer,
         [
-            *answer,
-            f"The spread of payoff includes the luck of the urgencies drawn. Seed {result.seed}.",
+            gains_table(result.gains),
+            *(_table(result, key) for key in _TITLES),
+            _differences(result),
         ],
-        tables,
-        certificate_warnings(result.equilibrium),
+        [*certificate_warnings(result.equilibrium), *result.warnings],
+        [f"Seed {result.seed}."],
+    )
+
+
+def _evenness_text(result: Fairness, allocation: str) -> str:
+    """Within which types priority is spread more evenly, by its standard deviation over users."""
+    groups: dict[str, list[str]] = {}
+    for row in result.differences:
+        if (row.quantity, row.allocation) == ("priority_access", allocation):
+            more, less = (row.sd.high or 0) < 0, (row.sd.low or 0) > 0
+            how = (
+                "more evenly"
+                if more
+                else "less evenly"
+                if less
+                else "not clearly more or less evenly"
+            )
+            groups.setdefault(how, []).append(row.type)
+    parts = [f"{how} within {listed(names)}" for how, names in groups.items()]
+    return f"Against {_NAMES[allocation]}, karma spreads priority {', and '.join(parts)}."
+
+
+def _worst_off_text(result: Fairness, name: str) -> str:
+    own, *_ = (row for row in result.rows if (row.type, row.quantity) == (name, "payoff"))
+    against = [
+        f"{interval(row.p10, '+.3f')} from {_NAMES[row.allocation]}"
+        for row in result.differences
+        if (row.type, row.quantity) == (name, "payoff")
+    ]
+    return (
+        f"The worst-off tenth of {name} get at most {interval(own.p10, '.3f')} a round under "
+        f"karma, a difference of {listed(against)}."
+    )
+
+
+def _table(result: Fairness, quantity: str) -> Table:
+    rows = [
+        [row.type, _NAMES[row.allocation], number(row.mean.mean), interval(row.sd), *_tails(row)]
+        for row in result.rows
+        if row.quantity == quantity
+    ]
+    note = {
+        "payoff": "The spread of payoff includes the luck of the urgencies drawn.",
+        "priority_access": "A lottery gives the same priority places at random among those in "
+        "need. Taking turns gives them to those who have had the fewest so far.",
+    }[quantity]
+    header = ["type", "allocation", "mean", "std. deviation [95%]", "10th pct.", "90th pct."]
+    return Table(f"{_TITLES[quantity]}, across users", header, rows, 2, note)
+
+
+def _tails(row: Spread) -> list[str]:
+    return [number(row.p10.mean), number(row.p90.mean)]
+
+
+def _differences(result: Fairness) -> Table:
+    rows = [
+        [row.type, _NAMES[row.allocation], row.quantity.removesuffix("_access")]
+        + [interval(found, "+.4f") for found in (row.sd, row.p10)]
+        for row in result.differences
+    ]
+    return Table(
+        "Karma less the other allocation",
+        ["type", "against", "quantity", "std. deviation [95%]", "10th pct. [95%]"],
+        rows,
+        3,
+        "Karma is more even where the standard deviation is below 0, and better for the worst-off "
+        "tenth where the percentile is above 0.",
+        report_only=True,
     )

@@ -22,7 +22,8 @@ from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.settings import RunSettings
 from validation._machinery.study import Study, reason_of, solve_job
 from validation._machinery.workers import Context, Job
-from validation._statistics import DEFAULT_TOLERANCE, judge, overall, told_apart
+from validation._margins import margins_of
+from validation._statistics import judge, overall, told_apart
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -180,7 +181,7 @@ def _simulate(stored: bytes, agents: int, schedule: Schedule, context: Context) 
                 f"{measure}[{name}]": simulated.to_dict(),
                 f"predicted_{measure}[{name}]": predicted,
             }
-            verdicts.append(judge(simulated, predicted, DEFAULT_TOLERANCE))
+            verdicts.append(judge(simulated, predicted, margins_of(equilibrium)[m, t]))
     warnings = transient_warnings(equilibrium, equilibrium.policy, schedule.burn_in)
     return nash | welfare | {
         "verdict": overall(verdicts),

@@ -41,13 +41,13 @@ _CLAIMS: dict[str, tuple[list[tuple[str, str]], tuple[str, ...]]] = {
     "Redistribution to all favours the city type": (
         [(f"all, {exchange}", f"active, {exchange}") for exchange in _EXCHANGES], _BY_TYPE[1::2],
     ),
-    "Under redistribution to all, unit exchange beats none": (
+    "Under redistribution to all, unit exchange beats separate accounts": (
         [("all, unit", "all, none")], COLUMNS,
     ),
-    "Under redistribution to active, no exchange beats unit": (
+    "Under redistribution to active, separate accounts beat unit exchange": (
         [("active, none", "active, unit")], _NASH,
     ),
-    "Exchange P<H is worse than none": (
+    "Exchange P<H is worse than separate accounts": (
         [(f"{rule}, none", f"{rule}, P<H") for rule in ("active", "all")], _NASH,
     ),
 }  # fmt: skip

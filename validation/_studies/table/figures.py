@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from meanfield.data.economy import MEASURES
-from validation._output.axes import Chart, colour, given_or_new, legend, position
+from validation._output.axes import Chart, colour, given_or_new, legend, plot_of, position
 from validation._output.plots import draw_use
 from validation._studies.table.compute import PublishedTable
 
@@ -47,6 +47,7 @@ def charts(result: PublishedTable) -> list[Chart]:
     ]
 
 
+@plot_of(PublishedTable)
 def plot_table(
     result: PublishedTable, *, measure: str = "endogenous", ax: Axes | None = None
 ) -> Axes:

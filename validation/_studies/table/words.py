@@ -31,12 +31,15 @@ def document(result: PublishedTable) -> Document:
         for design, found in result.found.items()
     ]
     claims = result.claims
+    designs = [design for design in by_design if design != "benchmark"]
+    near = [design for design in designs if distances.get(design, 1) <= _REPRODUCED]
     missed = [
-        f"'{design}' ({far:.3f} away)" for design, far in distances.items() if far > _REPRODUCED
+        f"'{d}' ({distances[d]:.3f} away)" for d in designs if d in distances and d not in near
     ]
     answer = [
-        f"{len(distances) - len(missed)} of the {len(by_design)} published rows are within "
-        f"{_REPRODUCED} of a certified result in all six columns."
+        f"{len(near)} of the eight designs are reproduced: a certified equilibrium is within "
+        f"{_REPRODUCED} of the published row in all six columns. The benchmark row, which has no "
+        f"karma, is within {distances['benchmark']:.5f}."
     ]
     if missed:
         answer.append(
@@ -60,7 +63,12 @@ def document(result: PublishedTable) -> Document:
         "",
         *(column.replace("_", " ").replace("genous", ".") for column in COLUMNS),
     ]
-    note = "Nearest is the certified equilibrium at the least distance; min and max are over all."
+    note = (
+        "Nearest is the certified equilibrium at the least distance; min and max are over all. A "
+        "design is who gets the payments back (all users, or the active) and the exchange between "
+        "the accounts: none, unit, or a parking karma worth more (P>H) or less (P<H) than a "
+        "highway karma."
+    )
     return Document(
         "The published table, recomputed",
         answer,
@@ -73,6 +81,8 @@ def document(result: PublishedTable) -> Document:
                 "The paper's conclusions",
                 ["conclusion", "at those selected", "at all found"],
                 holding,
+                note="Selected is the equilibrium that `solve` gives. At all found, the worst "
+                "equilibrium of the better design must beat the best of the other.",
             ),
         ],
         [

@@ -1,21 +1,20 @@
 from collections.abc import Mapping
 from typing import Any
 
-from agents.internal import (
-    DEFAULT_AGENTS,
-    DEFAULT_BURN_IN,
-    DEFAULT_DAYS,
-    DEFAULT_REPLICATES,
-    STARTS,
-    preflight,
-)
-from meanfield import Economy, Equilibrium
+from agents.internal import DEFAULT_BURN_IN, DEFAULT_DAYS, DEFAULT_REPLICATES, STARTS, preflight
 from meanfield.data.errors import one_of
 from meanfield.data.files import PathLike
-from validation._machinery.settings import Options, Progress, checked_users, economy_of
+from validation._machinery.settings import (
+    Options,
+    Progress,
+    Source,
+    as_source,
+    checked_users,
+    economy_of,
+)
 from validation._machinery.study import Study
+from validation._margins import checked_tolerance
 from validation._output.report import publish
-from validation._statistics import DEFAULT_TOLERANCE, checked_tolerance
 from validation._studies.validate.compute import Settings, Validation, run
 from validation._studies.validate.figures import charts, plot_karma, plot_prices, plot_welfare
 from validation._studies.validate.words import document
@@ -24,9 +23,9 @@ __all__ = ["Validation", "plot_karma", "plot_prices", "plot_welfare", "validate"
 
 
 def validate(
-    source: Economy | Equilibrium,
+    source: Source,
     *,
-    agents: int = DEFAULT_AGENTS,
+    agents: int | None = None,
     days: int = DEFAULT_DAYS,
     burn_in: int = DEFAULT_BURN_IN,
     replicates: int = DEFAULT_REPLICATES,
@@ -34,7 +33,7 @@ def validate(
     threads: int | None = None,
     engine: str = "agents",
     start: str = "mean",
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | str | None = None,
     changes: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
     progress: Progress | None = None,
@@ -44,19 +43,23 @@ def validate(
     Parameters
     ----------
     source
-        An equilibrium, or an economy to solve first.
+        An equilibrium, or an economy to solve first; or a preset's name or the path of either.
+    agents
+        By default the scenario's population, or else 100,000.
     tolerance
-        The largest welfare gap that counts as agreement, as a fraction of the prediction.
+        The largest welfare gap that counts as agreement, as a fraction of the prediction. By
+        default it is instead 1% of what delay costs each type in the benchmark.
     changes
         Dotted keys to change in the simulated economy only, while the policy and the prediction
         stay: what if the real rules differ from those that users adapted to?
     out
         A folder for the tables, the figures and `report.html`.
     """
+    source = as_source(source)
     economy = economy_of(source)
-    played = economy.replace(changes) if changes else economy
+    played = economy if changes is None else economy.replace(changes)
     settings = Settings(
-        days, burn_in, replicates, engine,
+        days, burn_in, replicates, engine or "agents",
         agents=checked_users(played, agents),
         start=one_of("start", start, STARTS),
         tolerance=checked_tolerance(tolerance),

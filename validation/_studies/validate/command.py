@@ -34,7 +34,9 @@ def command(
     played, changes = arguments.split_changes(source, set_, policy)
     check_run(economy_of(played).replace(changes), arguments.keywords(context, api.validate))
     result = perform(context, api.validate, played, changes=changes)
-    show(words.document(result), result.to_dict() if as_json else None)
+    typed = [source, *(word for change in set_ or () for word in ("--set", change))]
+    data = result.to_dict() | {"advice": result.advice_for(typed)}
+    show(words.document(result, typed), data if as_json else None)
     if not as_json:
         say(f"Verdict: {result.verdict}")
     if not (policy or result.equilibrium.converged):

@@ -1,60 +1,65 @@
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from agents import Estimate, Simulation, simulate
-from agents.internal import DEFAULT_REPLICATES, MAX_DAYS, estimate, plain, settings_of
+from agents.internal import estimate, settings_of, simulation_from_bytes, simulation_to_bytes
 from meanfield import Equilibrium
-from meanfield.data.economy import MEASURES, OUTCOMES, Array
-from meanfield.internal import played_in
-from validation._burn_in import drift_warnings, transient_warnings
+from meanfield.data.economy import MEASURES
+from meanfield.data.errors import notify
+from meanfield.internal import Usage, played_in
+from validation._burn_in import drift_warnings, mixing_warnings, transient_warnings
+from validation._gains import Gains, welfare_values
+from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.settings import RunSettings
 from validation._machinery.study import Study
-from validation._reference import karma_distance
-from validation._statistics import half_width, judge, overall, shifted
+from validation._machinery.workers import Context
+from validation._margins import (
+    FORMER_TOLERANCE,
+    as_fraction,
+    margins_of,
+    predicted_gain,
+    tolerance_warnings,
+)
+from validation._reference import (
+    compare,
+    karma_distance,
+    play_benchmark,
+    prediction_among,
+    usage_of,
+)
+from validation._statistics import judge, overall, shifted
+from validation._studies.validate.advice import advice_on
+from validation._studies.validate.rows import Comparison, WelfareGap, market_rows, use_rows
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# Among more users the benchmark is predicted to well within the run's own noise.
+_BENCHMARK_PLAYED_UP_TO = 10_000
+
 
 @dataclass(frozen=True)
 class Settings(RunSettings):
+    FORMER: ClassVar = {"tolerance": FORMER_TOLERANCE}
     agents: int
     start: str
-    tolerance: float
+    tolerance: float | None
     set: dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """One quantity, predicted and simulated. `labels` say which."""
-
-    labels: dict[str, str | float]
-    predicted: float | None
-    simulated: Estimate
-
-    @property
-    def gap(self) -> Estimate:
-        return shifted(self.simulated, self.predicted)
-
-    def to_dict(self) -> dict[str, Any]:
-        return self.labels | {
-            "predicted": self.predicted,
-            "simulated": self.simulated.mean,
-            "gap": self.gap.mean,
-            "gap_low": self.gap.low,
-            "gap_high": self.gap.high,
-        }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation:
     """An equilibrium's predictions beside a simulation.
+
+    Simulated welfare is here net of the luck of the urgencies drawn, so its intervals are narrower
+    than those of `simulation.welfare`.
 
     Attributes
     ----------
@@ -63,30 +68,47 @@ class Validation:
     tolerance
         The largest welfare gap that counts as agreement, as a fraction of the prediction.
     warnings
-        In words: a burn-in that was too short, or a population that settles elsewhere.
+        In words: a run that was too short, or a population that settles elsewhere.
+    relative
+        Whether `tolerance` sets the margins. If not, each is 1% of what delay costs the type in
+        the benchmark, and `tolerance` is only the widest of them.
+    changes
+        How the rules that were played differ from the equilibrium's.
+    benchmark
+        The same run with no karma. Without it, gains are over the benchmark predicted for as many.
     """
 
     equilibrium: Equilibrium
     simulation: Simulation
     tolerance: float
     warnings: tuple[str, ...]
+    relative: bool = True
+    changes: dict[str, Any] = field(default_factory=dict)
+    benchmark: Simulation | None = None
 
     @property
     def verdict(self) -> str:
-        """``"agrees"`` if every welfare gap's 95% interval lies within the tolerance,
+        """``"agrees"`` if every welfare gap's 95% interval lies within its margin,
         ``"differs"`` if one lies wholly outside it, and else ``"inconclusive"``."""
-        return overall(map(self._verdict_on, self.welfare_rows))
+        return overall(row.verdict for row in self.rows)
 
     @property
     def gap(self) -> dict[str, dict[str, Estimate]]:
         """Simulated minus predicted welfare, by measure and type."""
-        rows = self.welfare_rows
-        return {
-            measure: {
-                str(row.labels["type"]): row.gap for row in rows if row.labels["measure"] == measure
-            }
-            for measure in MEASURES
-        }
+        return self._by_measure("gap")
+
+    @cached_property
+    def n_user_prediction(self) -> Equilibrium:
+        """What the same policy should bring among this many users, under the rules played."""
+        played = played_in(self.equilibrium, self.simulation.economy)
+        if played is self.equilibrium and played.economy.population == self.simulation.agents:
+            return played
+        return prediction_among(played.policy, self.simulation.agents)
+
+    @cached_property
+    def gains(self) -> Gains:
+        """Who gains and who loses against no karma, as simulated."""
+        return compare(self.simulation, self.benchmark, self._expected).gains
 
     @property
     def karma_distance(self) -> dict[str, float]:
@@ -96,131 +118,142 @@ class Validation:
 
     @property
     def advice(self) -> str:
-        """What to run next; empty if the prediction holds."""
-        run = self.simulation
-        if self.verdict == "agrees":
-            return ""
-        if self.verdict == "differs":
-            return "`multikarma converge` shows from how many users on the prediction holds."
-        if run.replicates < 4:
-            return f"Too few replicates for an interval. Use `--replicates {DEFAULT_REPLICATES}`."
-        factor = max(map(self._work_needed, self.welfare_rows))
-        days = min(math.ceil(run.days * min(max(2 * factor, 2), 100)), MAX_DAYS)
-        edge = " The gap is near the edge of the tolerance, so more may be needed." * (factor > 50)
-        return f"The intervals are too wide to decide. Run it with `--days {days}`.{edge}"
+        """Why the prediction fails, and what to run next; empty if it holds."""
+        return self.advice_for(["SOURCE", *self._set_options()])
+
+    def advice_for(self, source: list[str]) -> str:
+        """The same, with the words that name the economy played to a command."""
+        predicted_for = self.equilibrium.economy.population
+        return advice_on(self.rows, self.simulation, predicted_for, bool(self.changes), source)
+
+    def _set_options(self) -> list[str]:
+        typed = (
+            f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in self.changes.items()
+        )
+        return [word for change in typed for word in ("--set", change)]
 
     def to_frame(self) -> pd.DataFrame:
         """Welfare by measure and type: predicted, simulated, the gap's interval and its verdict."""
-        verdicts = [self._verdict_on(row) for row in self.welfare_rows]
-        return _frame(self.welfare_rows).assign(verdict=verdicts)
+        return flat_frame(self.rows).drop(columns=["simulated_low", "simulated_high"])
 
     def market_frame(self) -> pd.DataFrame:
         """The same for the prices, delays and mean karma of each resource."""
-        return _frame(self.market_rows)
+        return flat_frame(row.to_dict() for row in self.market_rows)
 
     def use_frame(self) -> pd.DataFrame:
         """The same for the use of each resource, by type and urgency."""
-        return _frame(self.use_rows)
+        return flat_frame(row.to_dict() for row in self.use_rows)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``multikarma validate --json`` prints."""
-        return settings_of(self.simulation) | {
+        by_measure = ("predicted", "simulated", "gap", "margin", "n_user_prediction", "n_user_gap")
+        document = settings_of(self.simulation) | {
             "verdict": self.verdict,
+            "n_user_verdict": overall(row.n_user_verdict for row in self.rows),
             "tolerance": self.tolerance,
+            "changes": self.changes,
             "advice": self.advice,
-            "warnings": list(self.warnings),
+            "warnings": self.warnings,
             "converged": self.equilibrium.converged,
             "exploitability": self.equilibrium.exploitability,
             "karma_conserved": self.simulation.karma_conserved,
-            "predicted": self.equilibrium.welfare,
-            "simulated": plain(self.simulation.welfare),
-            "gap": plain(self.gap),
+            **{key: self._by_measure(key) for key in by_measure},
+            "gains": self.gains,
             "karma_distance": self.karma_distance,
             "market": [row.to_dict() for row in self.market_rows],
             "use": [row.to_dict() for row in self.use_rows],
         }
+        return dict(as_plain(document))
 
-    def _verdict_on(self, row: Comparison) -> str:
-        return judge(row.simulated, row.predicted, self.tolerance)
+    def _by_measure(self, key: str) -> dict[str, dict[str, Any]]:
+        return {
+            measure: {row.type: getattr(row, key) for row in self.rows if row.measure == measure}
+            for measure in MEASURES
+        }
 
-    def _work_needed(self, row: Comparison) -> float:
-        """The factor of work that would bring this interval to one side of the tolerance."""
-        if self._verdict_on(row) != "inconclusive" or row.predicted is None or row.gap.mean is None:
-            return 1.0
-        clearance = abs(abs(row.gap.mean) - self.tolerance * abs(row.predicted))
-        return (half_width(row.gap) / max(clearance, 1e-12)) ** 2
-
-    @cached_property
-    def welfare_rows(self) -> list[Comparison]:
-        predicted = self.equilibrium.welfare
-        return [
-            Comparison({"measure": measure, "type": name}, predicted[measure][name], found)
-            for measure, by_type in self.simulation.welfare.items()
-            for name, found in by_type.items()
-        ]
+    @property
+    def _expected(self) -> Usage:
+        """What the control variate takes each urgency to be worth."""
+        changed = self.simulation.economy != self.equilibrium.economy
+        return (self.n_user_prediction if changed else self.equilibrium).state.usage
 
     @cached_property
+    def rows(self) -> list[WelfareGap]:
+        welfare = welfare_values(usage_of(self.simulation, self._expected))
+        margins = margins_of(self.equilibrium, self.tolerance if self.relative else None)
+        gains, rows = np.abs(predicted_gain(self.equilibrium)), []
+        for (m, t), margin in np.ndenumerate(margins):
+            key, name = MEASURES[m], self.equilibrium.economy.type_names[t]
+            found, predicted = estimate(welfare[:, m, t]), self.equilibrium.welfare[key][name]
+            n_user = self.n_user_prediction.welfare[key][name]
+            rows.append(
+                WelfareGap(
+                    key, name, predicted, found, shifted(found, predicted),
+                    verdict=judge(found, predicted, margin),
+                    margin=float(margin),
+                    margin_over_gain=margin / gains[m, t] if gains[m, t] > 1e-6 * margin else None,
+                    n_user_prediction=n_user,
+                    n_user_gap=shifted(found, n_user),
+                    n_user_verdict=judge(found, n_user, margin),
+                )
+            )  # fmt: skip
+        return rows
+
+    @property
     def market_rows(self) -> list[Comparison]:
-        economy, simulated = self.equilibrium.economy, self.simulation.market
-        balances = np.einsum("truk,kr->r", self.equilibrium.distribution, economy.accounts)
-        predicted = self.equilibrium.market
-        for market, balance in zip(predicted.values(), balances, strict=True):
-            market["mean_karma"] = float(balance)
-        return [
-            Comparison({"resource": name, "quantity": key}, market[key], simulated[name][key])
-            for name, market in predicted.items()
-            for key in ("price", "delay", "mean_karma")
-        ]
+        return market_rows(self.equilibrium, self.simulation)
 
-    @cached_property
+    @property
     def use_rows(self) -> list[Comparison]:
-        economy, predicted = self.simulation.economy, self.equilibrium.state.use
-        values: Array = self.simulation.raw.use_values()
-        return [
-            Comparison(
-                {
-                    "type": economy.type_names[t],
-                    "resource": economy.resource_names[r],
-                    "urgency": economy.urgencies[u],
-                    "outcome": OUTCOMES[outcome],
-                },
-                float(predicted[t, r, u, outcome]),
-                estimate(values[:, t, r, u, outcome]),
-            )
-            for t, r, u, outcome in np.ndindex(predicted.shape)
-        ]
+        return use_rows(self.equilibrium, self.simulation)
 
     def __repr__(self) -> str:
-        largest = max((abs(row.gap.mean or 0) for row in self.welfare_rows), default=0)
+        largest = max((abs(row.gap.mean or 0) for row in self.rows), default=0)
         return (
             f"<Validation of {self.simulation.economy.name!r} among {self.simulation.agents:,} "
             f"users: {self.verdict}, largest welfare gap {largest:.4f}>"
         )
 
 
-def _frame(rows: list[Comparison]) -> pd.DataFrame:
-    import pandas as pd
-
-    numbers = ("predicted", "simulated", "gap", "gap_low", "gap_high")
-    return pd.DataFrame([row.to_dict() for row in rows]).astype(dict.fromkeys(numbers, float))
+def _kept(study: Study[Settings], key: str, play: Callable[[], Simulation]) -> Simulation:
+    if study.folder is None or study.edition == 1:
+        return play()
+    content = study.kept(key, lambda: simulation_to_bytes(play()))
+    return simulation_from_bytes(content, f"{study.folder.path}: the job {key!r}")
 
 
 def run(study: Study[Settings]) -> Validation:
     equilibrium, settings = study.equilibrium(), study.settings
-    played = played_in(
-        equilibrium, study.economy.replace(settings.set) if settings.set else study.economy
-    )
-    simulation = simulate(
+    study.played = study.economy.replace(settings.set) if settings.set else study.economy
+    played = played_in(equilibrium, study.played)
+    simulation = _kept(study, "simulate", lambda: simulate(
         played,
         agents=settings.agents,
         **settings.schedule(study.seed, played.economy, settings.agents)._asdict(),
         threads=study.threads,
         start=settings.start,
         progress=study.options.progress,
-    )
+    ))  # fmt: skip
+    benchmark, context = None, Context(study.threads, None)
+    if settings.agents <= _BENCHMARK_PLAYED_UP_TO:
+        benchmark = _kept(study, "benchmark", lambda: play_benchmark(simulation, context))
+    if study.read_only and study.edition == 1:
+        notify(
+            "validate: this folder holds no simulation, so it was played again from its seed, "
+            "which gives other numbers in another release; its results.csv has the first ones"
+        )
     warnings = []
     if settings.start == "mean":
-        warnings = transient_warnings(equilibrium, played.policy, settings.burn_in)
+        # Under other rules, settling away from the prediction is no surprise.
+        expected = equilibrium if played is equilibrium else None
+        warnings = transient_warnings(expected, played.policy, settings.burn_in)
     if not any("burn-in" in warning for warning in warnings):
         warnings += drift_warnings(simulation)
-    return Validation(equilibrium, simulation, settings.tolerance, tuple(warnings))
+    warnings += mixing_warnings(played.economy, settings.burn_in + settings.days)
+    warnings += tolerance_warnings(equilibrium, settings.tolerance)
+    return Validation(
+        equilibrium, simulation, as_fraction(equilibrium, settings.tolerance), tuple(warnings),
+        relative=settings.tolerance is not None,
+        changes={} if played is equilibrium else as_plain(settings.set),
+        benchmark=benchmark,
+    )  # fmt: skip

@@ -16,10 +16,11 @@ from validation._output.axes import (
     given_or_new,
     legend,
     literal,
+    plot_of,
     position,
 )
-from validation._output.document import percent
-from validation._output.plots import equilibrium_charts
+from validation._output.document import number
+from validation._output.plots import equilibrium_charts, gains_chart
 from validation._reference import karma_marginals
 from validation._studies.validate.compute import Validation
 
@@ -34,42 +35,53 @@ def charts(result: Validation) -> list[Chart]:
     economy = result.equilibrium.economy
     karma = [partial(plot_karma, result, resource=name) for name in economy.resource_names]
     return [
+        gains_chart(result.gains),
         Chart(
             "welfare",
             "Simulated against predicted welfare, with 95% intervals.",
             [partial(plot_welfare, result)],
             panel_inches=(7.0, 1.6 + 1.1 * len(economy.types)),
         ),
-        by_resource("karma", "Predicted over simulated karma distributions.", karma),
-        Chart("prices", "Prices by day, with 95% bands.", [partial(plot_prices, result)]),
+        by_resource("karma", "Predicted over simulated karma distributions.", karma)._replace(
+            folded=True
+        ),
+        Chart(
+            "prices", "Prices by day, with 95% bands.", [partial(plot_prices, result)], folded=True
+        ),
         *equilibrium_charts(result.equilibrium),
     ]
 
 
+@plot_of(Validation)
 def plot_welfare(result: Validation, *, ax: Axes | None = None) -> Axes:
-    """Simulated against predicted welfare: each gap with its 95% interval, and the tolerance."""
+    """Simulated against predicted welfare: each gap with its 95% interval, and its margin."""
     ax, frame = given_or_new(ax), result.to_frame().dropna(subset="gap")
     ax.use_sticky_edges = False
-    rows, margin = np.arange(len(frame)), result.tolerance * frame["predicted"].abs()
-    band = f"within {percent(result.tolerance)}"
-    ax.barh(rows, 2 * margin, left=-margin, height=0.6, color=colour(0), alpha=0.2, label=band)
+    rows, margin = np.arange(len(frame)), frame["margin"]
+    ax.barh(rows, 2 * margin, left=-margin, height=0.6, color=colour(0), alpha=0.2, label="margin")
     ax.axvline(0, color=colour(0), label="predicted")
     bars = error_bars(frame, "gap")
     ax.errorbar(
         frame["gap"], rows, xerr=bars, fmt="o", color=colour(3), capsize=3, label="simulated"
     )
+    if result.n_user_prediction is not result.equilibrium:
+        label = f"predicted for {result.simulation.agents:,}"
+        ax.plot(
+            frame["n_user_prediction"] - frame["predicted"], rows, "k|", markersize=18, label=label
+        )
     labels = [
         f"{literal(row['type'], 24)}, {row['measure']}\n"
-        f"{row['simulated']:.4f} against {row['predicted']:.4f}"
+        f"{number(row['simulated'])} against {number(row['predicted'])}"
         for row in frame.to_dict("records")
     ]
     ax.set_yticks(rows, labels)
-    ax.set(xlabel="simulated − predicted welfare (payoff a round)", ylim=(len(frame) - 0.5, -1.1))
+    ax.set(xlabel="simulated − predicted welfare (payoff a round)", ylim=(len(frame) - 0.5, -1.4))
     ax.locator_params("x", nbins=6)
-    legend(ax, loc="upper center", ncols=3)
+    legend(ax, loc="upper center", ncols=2)
     return ax
 
 
+@plot_of(Validation)
 def plot_karma(result: Validation, *, resource: str | None = None, ax: Axes | None = None) -> Axes:
     """The predicted distribution of one account (lines) over the simulated one (bars)."""
     ax, economy = given_or_new(ax), result.equilibrium.economy
@@ -105,6 +117,7 @@ def plot_karma(result: Validation, *, resource: str | None = None, ax: Axes | No
     return ax
 
 
+@plot_of(Simulation, Validation)
 def plot_prices(result: Simulation | Validation, *, ax: Axes | None = None) -> Axes:
     """The winners' mean payment by day, with its 95% band. A validation adds the prediction."""
     ax, run = given_or_new(ax), result.simulation if isinstance(result, Validation) else result

@@ -1,52 +1,97 @@
+from collections.abc import Sequence
+
 from validation._output.document import Document, Table, interval, number, percent
-from validation._output.run_documents import MEASURES_NOTE, certificate_warnings, run_text
+from validation._output.gains import gains_table, gains_text, traffic_table
+from validation._output.run_documents import certificate_warnings, changes_text, run_text
 from validation._studies.validate.compute import Validation
+from validation._studies.validate.rows import Comparison
+
+_NUMBERS = ("predicted", "simulated", "gap [95%]")
 
 
-def document(result: Validation) -> Document:
-    run, tolerance = result.simulation, percent(result.tolerance)
-    meaning = {
-        "agrees": f"every welfare gap is within {tolerance} of the prediction",
-        "differs": f"at least one welfare gap is beyond {tolerance} of the prediction",
-        "inconclusive": f"the welfare gaps may or may not be within {tolerance} of the prediction",
-    }[result.verdict]
-    numbers = ["predicted", "simulated", "gap [95% interval]"]
-    welfare, market, use = (
-        [
-            [f"{label:g}" if isinstance(label, float) else label for label in row.labels.values()]
-            + [number(row.predicted), number(row.simulated.mean), interval(row.gap, "+.4f")]
-            for row in rows
-            if row.predicted or row.simulated.mean or "outcome" not in row.labels
-        ]
-        for rows in (result.welfare_rows, result.market_rows, result.use_rows)
-    )
-    distance = ", ".join(f"{value:.4f} for {name}" for name, value in result.karma_distance.items())
-    use_gap = max(abs(row.gap.mean or 0) for row in result.use_rows)
-    answer = [
-        f"Among {run.agents:,} users {meaning}. {result.advice}".strip(),
-        f"The karma distributions differ by a total variation of {distance}. The largest gap in "
-        f"use is {use_gap:.4f} of the population.",
-        run_text(run),
-    ]
+def document(result: Validation, source: Sequence[str] = ("scenario.toml",)) -> Document:
+    """`source` names the economy played to a command: by default, from the report's folder."""
+    run = result.simulation
+    rules = " under changed rules" * bool(result.changes)
+    answer = gains_text(result.gains)
+    if result.changes:
+        answer.insert(1, f"{changes_text(result.changes)} The prediction is still for those.")
+    distance = ", ".join(f"{value:.3f} for {name}" for name, value in result.karma_distance.items())
+    market_note = f"Predicted and simulated balances differ by a total variation of {distance}."
     return Document(
-        f"{run.economy.name} among {run.agents:,} users: {result.verdict}",
-        answer,
+        f"{run.economy.name} among {run.agents:,} users{rules}: {result.verdict}",
+        [*answer, f"{_verdict_text(result)} {result.advice_for(list(source))}".strip()],
         [
+            gains_table(result.gains),
+            traffic_table(result.gains),
+            *_welfare_tables(result),
             Table(
-                "Welfare: mean payoff a round",
-                ["measure", "type", *numbers],
-                welfare,
+                "Market",
+                ["resource", "quantity", *_NUMBERS],
+                _cells(result.market_rows),
                 2,
-                MEASURES_NOTE,
+                market_note,
+                folded=True,
             ),
-            Table("Market", ["resource", "quantity", *numbers], market, 2),
             Table(
                 "Use, in fractions of the population",
-                ["type", "resource", "urgency", "outcome", *numbers],
-                use,
+                ["type", "resource", "urgency", "outcome", *_NUMBERS],
+                _cells([row for row in result.use_rows if row.predicted or row.simulated.mean]),
                 4,
                 report_only=True,
             ),
         ],
         [*certificate_warnings(result.equilibrium), *result.warnings],
+        [run_text(run)],
     )
+
+
+def _verdict_text(result: Validation) -> str:
+    margin = (
+        f"{percent(result.tolerance)} of the prediction"
+        if result.relative
+        else "1% of what delay costs the type with no karma"
+    )
+    meaning = {
+        "agrees": "The prediction agrees: each type's simulated welfare is within its margin",
+        "differs": "The prediction differs: a type's simulated welfare is beyond its margin",
+        "inconclusive": "The test is inconclusive: welfare may or may not be within the margin",
+    }[result.verdict]
+    return f"{meaning}, which is {margin}."
+
+
+def _welfare_tables(result: Validation) -> list[Table]:
+    gaps = [
+        [
+            row.measure, row.type, row.verdict, number(row.predicted), number(row.simulated.mean),
+            interval(row.gap, "+.4f"), number(row.margin), number(row.margin_over_gain, ".1%"),
+        ]
+        for row in result.rows
+    ]  # fmt: skip
+    header = ["measure", "type", "verdict", *_NUMBERS, "margin", "margin over gain"]
+    note = (
+        "The margin is the gap that counts as agreement: in payoff, and as a share of the type's "
+        "predicted gain or loss against no karma."
+    )
+    tables = [Table("Welfare: mean payoff a round", header, gaps, 3, note)]
+    if result.n_user_prediction is result.equilibrium:
+        return tables
+    n_user = [
+        [
+            row.measure, row.type, row.n_user_verdict, number(row.n_user_prediction),
+            number(row.simulated.mean), interval(row.n_user_gap, "+.4f"),
+        ]
+        for row in result.rows
+    ]  # fmt: skip
+    title = f"The same policy, predicted for {result.simulation.agents:,} users"
+    title += " under the rules played" * bool(result.changes)
+    note = "This prediction lets the price move from day to day. It does not enter the verdict."
+    return [*tables, Table(title, header[:6], n_user, 3, note)]
+
+
+def _cells(rows: list[Comparison]) -> list[list[str]]:
+    return [
+        [f"{label:g}" if isinstance(label, float) else label for label in row.labels.values()]
+        + [number(row.predicted), number(row.simulated.mean), interval(row.gap, "+.4f")]
+        for row in rows
+    ]

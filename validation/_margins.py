@@ -1,0 +1,83 @@
+"""The welfare gap that counts as agreement."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from agents.internal import estimate
+from meanfield import Economy, Equilibrium
+from meanfield.data.economy import Array
+from meanfield.data.errors import real_number
+from meanfield.data.layout import layout_of
+from meanfield.internal import Usage, yardstick_usage
+from validation._gains import as_replicate, delay_costs, welfare_values
+from validation._statistics import judge, overall
+
+_SHARE_OF_DELAY_COST = 0.01
+# The first release's default: a fraction of the prediction, which moves with the nominal payoff.
+FORMER_TOLERANCE = 0.005
+# Where the benchmark has next to no delay, the margin is taken from the cost of this much.
+_LEAST_DELAY = 0.1
+
+
+def checked_tolerance(tolerance: float | str | None) -> float | None:
+    name = "tolerance (a fraction of the prediction, so 0.005 is 0.5%)"
+    return None if tolerance is None else real_number(name, tolerance, 1e-12, 1)
+
+
+def _welfare(usage: Usage) -> Array:
+    """Predicted welfare [measure, type], with NaN where it is undefined."""
+    return np.asarray(welfare_values(as_replicate(usage))[0])
+
+
+def default_margins(economy: Economy) -> Array:
+    """[measure, type]: a share of what delay costs each type in the benchmark, in payoff."""
+    benchmark = as_replicate(yardstick_usage(economy, "benchmark"))
+    unit = [resource.delay if economy.matching == "pairs" else 1 for resource in economy.resources]
+    least = _LEAST_DELAY * benchmark.use.sum(axis=4) * np.outer(unit, economy.urgencies)
+    floor = np.nan_to_num(welfare_values(Usage(benchmark.use, least))[0])
+    # A type that is never in need has no scale of its own.
+    floor = np.where(floor > 0, floor, floor[0] @ layout_of(economy).shares)
+    return np.asarray(_SHARE_OF_DELAY_COST * np.fmax(delay_costs(economy, benchmark)[0], floor))
+
+
+def margins_of(equilibrium: Equilibrium, tolerance: float | None = None) -> Array:
+    """[measure, type], in payoff. A `tolerance` is a fraction of the prediction."""
+    if tolerance is None:
+        return default_margins(equilibrium.economy)
+    return np.asarray(tolerance * np.abs(np.nan_to_num(_welfare(equilibrium.state.usage))))
+
+
+def as_fraction(equilibrium: Equilibrium, tolerance: float | None) -> float:
+    """The tolerance, or the widest default margin as a fraction of its prediction."""
+    predicted = margins_of(equilibrium, 1)
+    margins = margins_of(equilibrium)[predicted > 0]
+    return tolerance or float((margins / predicted[predicted > 0]).max(initial=0))
+
+
+def predicted_gain(equilibrium: Equilibrium) -> Array:
+    """[measure, type]: welfare less the benchmark's."""
+    benchmark = yardstick_usage(equilibrium.economy, "benchmark")
+    return np.asarray(_welfare(equilibrium.state.usage) - _welfare(benchmark))
+
+
+def verdict_on(prediction: Equilibrium, welfare: Array, margins: Array | None = None) -> str:
+    """The verdict over all measures and types, on `welfare` [replicate, measure, type]."""
+    margins = margins_of(prediction) if margins is None else margins
+    return overall(
+        judge(estimate(welfare[:, m, t]), predicted, margins[m, t])
+        for m, by_type in enumerate(prediction.welfare.values())
+        for t, predicted in enumerate(by_type.values())
+    )
+
+
+def tolerance_warnings(equilibrium: Equilibrium, tolerance: float | None) -> list[str]:
+    """Whether the tolerance is so wide that the benchmark itself would agree."""
+    margins, gain = margins_of(equilibrium, tolerance), np.abs(predicted_gain(equilibrium))
+    if tolerance is None or (margins < gain).any() or (margins <= margins_of(equilibrium)).all():
+        return []
+    return [
+        f"A tolerance of {100 * tolerance:g}% of the prediction is wider than every type's whole "
+        "gain from karma, so even no karma at all would agree. Leave `--tolerance` out, or make it "
+        "smaller."
+    ]
