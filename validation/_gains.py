@@ -61,7 +61,14 @@ class Gains:
 
 
 def as_replicate(usage: Usage) -> Usage:
-    return Usage(usage.use[None], usage.payoff[None])
+    return Usage(*(array[None] for array in usage))
+
+
+def usage_from(economy: Economy, use: Array, payoff: Array) -> Usage:
+    """With the delay that the payoff implies. A delay that costs nothing is not seen."""
+    served = use[..., :2].sum(axis=-1) * economy.urgencies * economy.nominal_payoff
+    cost = layout_of(economy).impatience
+    return Usage(use, payoff, (served - payoff) / np.where(cost > 0, cost, np.inf))
 
 
 def welfare_values(usage: Usage) -> Array:
@@ -76,7 +83,7 @@ def delay_costs(economy: Economy, usage: Usage) -> Array:
     Unlike welfare, it does not grow with the nominal payoff while everyone in need takes part.
     """
     ideal = usage.use.sum(axis=4) * economy.urgencies * economy.nominal_payoff
-    return welfare_values(Usage(usage.use, ideal - usage.payoff))
+    return welfare_values(usage._replace(payoff=ideal - usage.payoff))
 
 
 def predicted_gains(equilibrium: Equilibrium) -> Gains:
@@ -96,7 +103,7 @@ def _gains(economy: Economy, own: Usage, base: Usage, agents: int | None, simula
     columns = (
         gain,
         _share(gain, delay_costs(economy, base)[:, 0], rounding),
-        1 - _share(_delay(economy, own), _delay(economy, base), _ROUNDING),
+        1 - _share(_delay(own), _delay(base), _ROUNDING),
         _urgent_priority(own),
         _driven_away(own),
         _driven_away(base),
@@ -130,11 +137,10 @@ def outcome_of(gain: Estimate, rounding: float, simulated: bool) -> str:
     return "same" if high - low <= 2 * rounding else "unclear"
 
 
-def _delay(economy: Economy, usage: Usage) -> Array:
+def _delay(usage: Usage) -> Array:
     """[replicate, type]: the mean delay of a round taken part in with need."""
-    urgency, taking_part = np.array(economy.urgencies[1:]), usage.use[..., 1:, :2].sum(axis=4)
-    waited = taking_part * economy.nominal_payoff - usage.payoff[..., 1:] / urgency
-    return _share(waited.sum(axis=(2, 3)), taking_part.sum(axis=(2, 3)), 0)
+    taking_part = usage.use[..., 1:, :2].sum(axis=(2, 3, 4))
+    return _share(usage.waited[..., 1:].sum(axis=(2, 3)), taking_part, 0)
 
 
 def _urgent_priority(usage: Usage) -> Array:

@@ -35,7 +35,7 @@ def default_margins(economy: Economy) -> Array:
     benchmark = as_replicate(yardstick_usage(economy, "benchmark"))
     unit = [resource.delay if economy.matching == "pairs" else 1 for resource in economy.resources]
     least = _LEAST_DELAY * benchmark.use.sum(axis=4) * np.outer(unit, economy.urgencies)
-    floor = np.nan_to_num(welfare_values(Usage(benchmark.use, least))[0])
+    floor = np.nan_to_num(welfare_values(benchmark._replace(payoff=least))[0])
     # A type that is never in need has no scale of its own.
     floor = np.where(floor > 0, floor, floor[0] @ layout_of(economy).shares)
     return np.asarray(_SHARE_OF_DELAY_COST * np.fmax(delay_costs(economy, benchmark)[0], floor))

@@ -13,7 +13,7 @@ from meanfield import Equilibrium, Policy, evaluate
 from meanfield.data.economy import Array, among
 from meanfield.data.layout import layout_of
 from meanfield.internal import Usage, without_karma, yardstick_usage
-from validation._gains import Gains, simulated_gains, welfare_values
+from validation._gains import Gains, simulated_gains, usage_from, welfare_values
 from validation._machinery.workers import Context, derived_seed
 
 # The work, in agent-rounds, from which a quicker engine repays the wait for it to compile.
@@ -68,13 +68,12 @@ def usage_of(simulation: Simulation, predicted: Usage | None) -> Usage:
     layout, totals = layout_of(simulation.economy), simulation.raw.totals
     heads = simulation.agents * simulation.days
     use, payoff = totals.use.sum(axis=1) / heads, totals.payoff.sum(axis=1) / heads
-    if predicted is None or not layout.exogenous:
-        return Usage(use, payoff)
-    rounds = use.sum(axis=4)
-    surplus = rounds - rounds.sum(axis=3, keepdims=True) * layout.urgency_shares
-    mass = predicted.use.sum(axis=3)
-    factor = surplus / np.where(mass > 0, mass, np.inf)
-    return Usage(use - factor[..., None] * predicted.use, payoff - factor * predicted.payoff)
+    if predicted is not None and layout.exogenous:
+        rounds, mass = use.sum(axis=4), predicted.use.sum(axis=3)
+        surplus = rounds - rounds.sum(axis=3, keepdims=True) * layout.urgency_shares
+        factor = surplus / np.where(mass > 0, mass, np.inf)
+        use, payoff = use - factor[..., None] * predicted.use, payoff - factor * predicted.payoff
+    return usage_from(simulation.economy, use, payoff)
 
 
 def play_benchmark(simulation: Simulation, context: Context) -> Simulation:
@@ -106,8 +105,8 @@ def compare(
     if benchmark:
         base = usage_of(benchmark, yardstick_usage(economy, "benchmark"))
     else:
-        use, payoff = yardstick_usage(among(economy, simulation.agents), "benchmark")
-        base = Usage(np.broadcast_to(use, own.use.shape), np.broadcast_to(payoff, own.payoff.shape))
+        exact = yardstick_usage(among(economy, simulation.agents), "benchmark")
+        base = Usage(*(np.broadcast_to(a, b.shape) for a, b in zip(exact, own, strict=True)))
     gains = simulated_gains(economy, own, base, simulation.agents)
     return Measurement(simulation, welfare_values(own), welfare_values(base), gains)
 

@@ -6,7 +6,7 @@ from support.economies import random_policy, small
 from agents.internal import deviation_gain
 from meanfield import Policy, evaluate
 from meanfield._model.certificate import regrets
-from meanfield._model.dynamics import best_response
+from meanfield._model.values import best_response
 from validation import deviate
 from validation._studies.deviate.words import document
 
@@ -29,8 +29,10 @@ def test_a_planted_bad_policy_shows_a_large_gain(commute):
 
 def test_deviation_gain_is_the_discounted_regret():
     found = evaluate(random_policy(small("all", "unit", discount=0.6), 1))
-    response = best_response(found.economy, found.state.market)
-    regret = (found.distribution * regrets(found.policy, found.state.market, 0))[0, 0].sum() / 0.5
+    response = best_response(found.economy, found.state.odds, found.state.level)
+    regret = (found.distribution * regrets(found.policy, found.state.odds, found.state.level, 0))[
+        0, 0
+    ].sum() / 0.5
     seeds = np.random.SeedSequence(1).spawn(30)
     assert_mean(
         [deviation_gain(found.policy, response, 0, 2000, 300, 30, seed, None) for seed in seeds],

@@ -7,7 +7,7 @@ from agents import simulate
 from agents.internal import Schedule
 from meanfield import Economy, Policy, evaluate, solve
 from meanfield.internal import Usage
-from validation._gains import Gains, predicted_gains, simulated_gains, welfare_values
+from validation._gains import Gains, predicted_gains, simulated_gains, usage_from, welfare_values
 from validation._machinery.records import as_plain, restored
 from validation._machinery.workers import Context
 from validation._output.gains import gains_text, traffic_table
@@ -24,7 +24,7 @@ def test_the_planners_terms_on_a_worked_example():
     def usage(use, delay):
         use = np.array(use)
         payoff = [0, 1, 4] * (3 * use[:, :2].sum(axis=1) - delay * use[:, 1])
-        return Usage(np.tile(use, (2, 1, 1, 1, 1)), np.tile(payoff, (2, 1, 1, 1)))
+        return usage_from(TWO_LEVELS, np.tile(use, (2, 1, 1, 1, 1)), np.tile(payoff, (2, 1, 1, 1)))
 
     own = usage([[0, 0, 0.2], [0.02, 0.4, 0.08], [0.18, 0.12, 0]], 0.5)
     base = usage([[0, 0, 0.2], [0, 0.5, 0], [0, 0.3, 0]], 0.6)
