@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
@@ -50,7 +51,8 @@ def read_amounts(cells: Sequence[str], decimal: str | None, separator: str) -> A
 
 def _parts(cell: str) -> tuple[str, str]:
     """The numeral, and any unit or currency."""
-    found = _WITH_UNIT.fullmatch(_SPACING.sub("", cell.strip().removeprefix("'")))
+    text = unicodedata.normalize("NFKC", cell).strip().removeprefix("'")
+    found = _WITH_UNIT.fullmatch(_SPACING.sub("", text))
     return (found[2], found[1] + found[3].casefold()) if found else ("", "")
 
 

@@ -34,7 +34,8 @@ def read_cells(path: Path, wanted: Mapping[str, str]) -> Cells:
     positions = column_positions(str(path), header, wanted)
     pick, needed, width = itemgetter(*positions), max(positions) + 1, len(header)
     reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
-    titles, rows, lines, faults = end, [], [], {}
+    titles, lines, faults = end, [], {}
+    picked: list[str] = []
     try:
         for row in reader:
             line, end = end + 1, titles + reader.line_num
@@ -45,13 +46,13 @@ def read_cells(path: Path, wanted: Mapping[str, str]) -> Cells:
                 if fault := _misshapen(row, needed, width, separator):
                     faults[line] = fault
                     continue
-            rows.append(pick(row))
+            picked.extend(pick(row))
             lines.append(line)
             if len(lines) > MAX_ROWS:
                 raise InputError(f"{path}: over the limit of {MAX_ROWS:,} rows; export fewer days")
     except csv.Error as error:
         raise InputError(f"{path}: line {end + 1}: {error}; close the quote there") from None
-    columns = {option: [row[at] for row in rows] for at, option in enumerate(wanted)}
+    columns = {option: picked[at :: len(wanted)] for at, option in enumerate(wanted)}
     return Cells(dict(columns), lines, faults, separator)
 
 
@@ -100,12 +101,12 @@ def _header(path: Path, text: io.StringIO, wanted: Mapping[str, str]) -> tuple[i
 
 
 def _is_filler(row: list[str], header: list[str], time: int) -> bool:
-    """An empty row, a comment, the header again or a row of totals."""
-    content = "".join(row).strip()
+    """An empty row, a comment or fence, the header again or a row of totals."""
+    content = " ".join(row).strip()
     if not content or row == header:
         return True
     undated = len(row) <= time or not any(map(str.isdigit, row[time]))
-    return undated and bool(content.startswith("#") or _FOOTER.match(content))
+    return undated and bool(content.startswith(("#", "```")) or _FOOTER.match(content))
 
 
 def _misshapen(row: list[str], needed: int, width: int, separator: str) -> str | None:

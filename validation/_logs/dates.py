@@ -39,8 +39,8 @@ _MONTHS = [
 ]  # fmt: skip
 
 
-def read_days(cells: Sequence[str], order: str | None) -> tuple[Array, str]:
-    """Each cell's day since 1970 or NO_DAY, and the order that they were read in.
+def read_days(cells: Sequence[str], order: str | None) -> Array:
+    """Each cell's day since 1970, or NO_DAY.
 
     Raises ValueError with a question if the dates read as well in two orders.
     """
@@ -48,11 +48,13 @@ def read_days(cells: Sequence[str], order: str | None) -> tuple[Array, str]:
     index = np.array([known.setdefault(_date_part(cell), len(known)) for cell in cells], np.int64)
     readings = np.array([_readings(text) for text in known], np.int64).reshape(-1, len(ORDERS))
     order = order or _only_order(readings, np.bincount(index), list(known))
-    return readings[index, ORDERS.index(order)], order
+    return np.asarray(readings[index, ORDERS.index(order)])
 
 
 def _date_part(cell: str) -> str:
-    return _CLOCK.sub(" ", cell.strip())
+    # Nearly always a date and then a clock, which is far quicker to check than to search for.
+    day, _, rest = cell.partition(" " if " " in cell else "T")
+    return day if _CLOCK.fullmatch(rest) else _CLOCK.sub(" ", cell.strip())
 
 
 def _only_order(readings: Array, rows: Array, texts: list[str]) -> str:

@@ -15,6 +15,7 @@ from meanfield.data.text import tidy_name
 from validation._logs.amounts import MARKS, read_amounts
 from validation._logs.cells import MAX_ROWS, Cells, column_positions, read_cells
 from validation._logs.dates import NO_DAY, ORDERS, as_date, read_days
+from validation._machinery.settings import checked_flag
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 _STRAY_DAYS = 366
 _STRAY_SHARE = 0.01
 _NO_USER = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "-"])
-_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,10 @@ class Reading:
     date_order: str | None = None
     decimal: str | None = None
     skip_bad: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("weekdays", "skip_bad"):
+            vars(self)[name] = checked_flag(name, getattr(self, name))
 
     @property
     def day_range(self) -> tuple[int, int]:
@@ -77,7 +81,7 @@ def read_sessions(log: PathLike | pd.DataFrame, reading: Reading) -> Sessions:
             faults.setdefault(cells.lines[at], fault)
 
     try:
-        day, order = read_days(text["time"], order)
+        day = read_days(text["time"], order)
         if "amount" in text:
             amount = read_amounts(text["amount"], decimal, cells.separator)
     except ValueError as question:
@@ -85,15 +89,14 @@ def read_sessions(log: PathLike | pd.DataFrame, reading: Reading) -> Sessions:
     spelled = {cell: tidy_name(cell) for cell in set(text["user"])}
     nobody = {cell for cell, name in spelled.items() if name.casefold() in _NO_USER}
     reject(np.array([cell in nobody for cell in text["user"]]), "user", "names no user")
-    reject(
-        day == NO_DAY, "time", f"is no date and time (2024-01-31 18:30, or {_ORDER_NAMES[order]})"
-    )
+    model = shown(text["time"][int(day.argmax())]) if (day != NO_DAY).any() else "2024-01-31 18:30"
+    reject(day == NO_DAY, "time", f"is no date and time such as {model}")
     reject(_strays(day, *reading.day_range), "time", "is over a year from the rest of the log")
     if amount is not None:
         reject(np.isnan(amount), "amount", "is no amount of 0 or more, written like the others")
     kept = ~np.isin(cells.lines, list(faults))
     listed = [f"{place} {line}: {faults[line]}" for line in sorted(faults)]
-    _report(origin, listed, reading.skip_bad, kept.any())
+    _report(origin, listed, reading.skip_bad, bool(kept.any()))
     users = [spelled[cell] for cell, keep in zip(text["user"], kept.tolist(), strict=True) if keep]
     index = {name: at for at, name in enumerate(sorted(set(users)))}
     if len({name.casefold() for name in index}) < len(index):

@@ -1,0 +1,60 @@
+"""How many came each day, beside what independent users of the scenario's types would do."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from meanfield import Economy
+from meanfield.data.economy import Array
+from meanfield.data.layout import layout_of
+from validation._logs.attendance import Attendance
+
+
+@dataclass(frozen=True)
+class Demand:
+    """The model's figures are for the users who were present, so growth is no part of a spread.
+
+    Arrays run over the log's days. Only the `established` ones are compared.
+    """
+
+    dates: list[str]
+    established: list[bool]
+    present: Array
+    came: Array
+    expected: Array
+    variance: Array
+
+    def summary(self) -> dict[str, Any]:
+        days = np.array(self.established)
+        surplus = (self.came - self.expected)[days]
+        return {
+            "days": int(days.sum()),
+            "present": float(self.present[days].mean()),
+            "log": {"mean": float(self.came[days].mean()), "sd": float(surplus.std())},
+            "model": {
+                "mean": float(self.expected[days].mean()),
+                "sd": float(np.sqrt(self.variance[days].mean())),
+            },
+        }
+
+
+def needs(economy: Economy) -> Array:
+    """[type]: the share of days with need, at the first resource."""
+    return np.asarray(layout_of(economy).urgency_shares[:, 0, 1:].sum(axis=1).clip(0, 1))
+
+
+def demand_of(attendance: Attendance, types: Array, economy: Economy) -> Demand:
+    """`types` [user] are positions among the economy's."""
+    need = needs(economy)
+    present = np.array([attendance.present(types == t) for t in range(len(need))], float)
+    return Demand(
+        attendance.dates.astype(str).tolist(),
+        attendance.established.tolist(),
+        present.sum(axis=0),
+        attendance.demand.astype(float),
+        need @ present,
+        (need * (1 - need)) @ present,
+    )

@@ -1,0 +1,1 @@
+"""`fit`: a usage log becomes a scenario."""

@@ -1,0 +1,103 @@
+"""A fitted scenario as a file, in which each value says where it comes from."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from meanfield import Economy
+from meanfield.data.errors import shown
+from meanfield.data.layout import type_counts
+from validation._logs.sessions import Reading
+from validation._studies.fit.estimation import LEVEL_SHARES
+
+
+class Basis(NamedTuple):
+    """What a fit rests on."""
+
+    origin: str
+    reading: Reading
+    days: tuple[str, str]
+    fullest_day: str
+    given: list[str]  # the keys that the planner gave
+    amount_limits: list[float]  # empty if amounts tell nothing, and the levels are drawn
+    observed: list[list[int]]  # [type, measured level]: the moves that were counted from there
+
+
+def level_rule(basis: Basis) -> str:
+    """How a day of use got its urgency."""
+    if not basis.amount_limits:
+        *lower, top = (f"{share:.0%}" for share in LEVEL_SHARES)
+        return f"days of use fall on the three levels at random, {', '.join(lower)} and {top}"
+    classes = ", ".join(f"up to {limit:g}" for limit in basis.amount_limits)
+    column = shown(basis.reading.amount)
+    return f"the more {column} in a day, the more urgent: {classes}, and above"
+
+
+def scenario_file(economy: Economy, basis: Basis) -> str:
+    scenario = economy.to_dict()
+    ((resource, table),) = scenario["resources"].items()
+    weekdays = ", weekdays only" * basis.reading.weekdays
+
+    def given(key: str, otherwise: str) -> str:
+        return "assumed: as you gave it" if key in basis.given else otherwise
+
+    def values(source: Mapping[str, object], **notes: str) -> list[str]:
+        return [f"{key} = {_value(source[key])}".ljust(26) + f" # {n}" for key, n in notes.items()]
+
+    lines = [
+        f"# Fitted to {shown(Path(basis.origin).name)}, {' to '.join(basis.days)}{weekdays}.",
+        "# A log records use, not urgency. Check what is assumed, and vary what you are unsure of.",
+        f"name = {_value(economy.name)}",
+        *values(
+            scenario,
+            population=given(
+                "population", f"measured: the most users present at once, on {basis.fullest_day}"
+            ),
+            urgencies="assumed: no need, then what delay costs on each kind of day",
+            nominal_payoff="assumed: above the worst delay, so that users in need still come",
+            discount="assumed: users look about a month ahead",
+            redistribution="assumed: payments go back to everyone",
+            exchange="assumed: there is one kind of karma",
+        ),
+        "",
+        f"[resources.{_key(resource)}]",
+        *values(
+            table,
+            places=given("places", "assumed: a little below the demand; PUT YOUR OWN NUMBER"),
+            priority_places=given("priority_places", "assumed: a start, for `design` to improve"),
+            mean_karma="assumed: a start, for `design` to improve",
+            max_karma="assumed: four times the mean",
+        ),
+        "",
+        "# Users are grouped by how often they come while present. Rows are today's urgency, and",
+        "# columns that of the next day. On which days a user came is measured. Their urgency",
+        f"# is assumed: {level_rule(basis)}.",
+    ]
+    counts = type_counts(economy, scenario["population"])
+    for user_type, count, observed in zip(economy.types, counts, basis.observed, strict=True):
+        share = {"share": f"{count}/{economy.population}"}
+        lines += [
+            f"[types.{user_type.name}]",
+            *values(share, share="measured"),
+            f"transitions.{_key(resource)} = [".ljust(26) + " # measured use, at assumed urgencies",
+        ]
+        for level, row in enumerate(user_type.transitions[0]):
+            chances = ", ".join(f"{chance:.4f}" for chance in row)
+            days = observed[min(level, len(observed) - 1)]
+            lines.append(f"    [{chances}],  # measured on {days:,} days")
+        lines += ["]", ""]
+    return "\n".join(lines)
+
+
+def _value(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    return f"{value:.12g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)

@@ -1,0 +1,1 @@
+"""`replay`: does it hold on the real days?"""

@@ -1,0 +1,79 @@
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from validation._output.axes import (
+    GREY,
+    Chart,
+    colour,
+    error_bars,
+    given_or_new,
+    legend,
+    literal,
+    plot_of,
+)
+from validation._studies.replay.compute import Replay
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def charts(result: Replay) -> list[Chart]:
+    height = 1.6 + 0.5 * len(result.gain)
+    return [
+        Chart(
+            "gain",
+            "Each type's gain over no karma, with 95% intervals. Left of the line it loses.",
+            [partial(plot_replay, result)],
+            panel_inches=(6.4, height),
+        ),
+        Chart(
+            "demand",
+            "The users who came on each day, and the range that independent users would keep to.",
+            [partial(plot_demand, result)],
+        ),
+    ]
+
+
+@plot_of(Replay)
+def plot_replay(result: Replay, *, ax: Axes | None = None) -> Axes:
+    """Each type's gain on the logged days, with its 95% interval, beside the predicted gain."""
+    ax, frame = given_or_new(ax), result.to_frame()
+    rows, bars = np.arange(len(frame)), error_bars(frame, "gain")
+    ax.errorbar(
+        frame["gain"], rows - 0.1, None, bars, "o", color=colour(0), capsize=3, label="real days"
+    )
+    ax.plot(frame["predicted_gain"], rows + 0.1, "s", color=colour(1), label="predicted")
+    ax.axvline(0, color="black", linestyle=":")
+    ax.set_yticks(rows, [literal(name, 20) for name in frame["type"]])
+    ax.set(xlabel="gain over no karma (payoff a round)", ylim=(len(frame) - 0.5, -0.5))
+    legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+@plot_of(Replay)
+def plot_demand(result: Replay, *, ax: Axes | None = None) -> Axes:
+    """The users who came on each day of the log, the model's range for them, and the places."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    ax, demand = given_or_new(ax), result.logged.demand
+    dates, band = np.array(demand.dates, "datetime64[D]"), 1.96 * np.sqrt(demand.variance)
+    low, high = (demand.expected - band).clip(0), demand.expected + band
+    ax.fill_between(dates, low, high, color=colour(1), alpha=0.3, lw=0, label="model, 95% of days")
+    ax.plot(dates, demand.came, color=colour(0), linewidth=1, label="log")
+    counted = np.array(demand.established)
+    if np.isfinite(result.places).any():
+        ax.plot(dates, result.places, color="black", linestyle="--", linewidth=1, label="places")
+    if not counted.all():
+        across, label = ax.get_xaxis_transform(), "under half of the users: left out"
+        ax.fill_between(
+            dates, 0, 1, where=~counted, transform=across, color=GREY, alpha=0.12, lw=0, label=label
+        )
+    ax.xaxis.set_major_locator(locator := AutoDateLocator())  # type: ignore[no-untyped-call]
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    ax.set(ylabel="users who came", ylim=(0, 1.3 * max(high.max(), demand.came.max())))
+    legend(ax, loc="upper left", ncols=2)
+    return ax
