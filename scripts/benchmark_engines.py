@@ -59,7 +59,8 @@ def contenders(policy: Policy, agents: int) -> dict[str, Run]:
     for name, play in PEERS.items():
         found[name] = Run(partial(play, policy, agents, replicates=replicates, seed=1), work)
     if (mesa := mesa_play()) and agents <= MESA_AT_MOST:
-        found["Mesa"] = Run(partial(mesa, policy, agents, seed=1), agents * rounds, 2)
+        days = max(MESA_AT_MOST // agents, 2)
+        found["Mesa"] = Run(partial(mesa, policy, agents, seed=1), agents * rounds, days)
     found["floor"] = Run(lambda days: floor.play(agents, days * rounds * replicates, 1), work)
     return found
 

@@ -1,5 +1,6 @@
 """What the benchmarks share: timing in turns, and tables in Markdown."""
 
+import gc
 import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -26,6 +27,7 @@ def seconds_of(action: Callable[..., object], *arguments: object) -> float:
 def _days_for(run: Run, seconds: float) -> tuple[int, float, float]:
     """Enough days to play for about that long, and the seconds of that run and of one day."""
     run.play(1)  # Compiles, or loads the compiled kernels.
+    gc.freeze()  # Or a collection over all the modules may pass for a run's work.
     days, set_up = run.fewest_days, seconds_of(run.play, 1)
     seconds = max(seconds, 2 * set_up)
     while (taken := seconds_of(run.play, 1 + days)) - set_up < seconds / 2:
