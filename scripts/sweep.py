@@ -1,6 +1,5 @@
 """How much of the highway should be an express lane? Writes results/sweep/report.html."""
 
-from meanfield import Economy
 from validation import sweep
 
 if __name__ == "__main__":
@@ -8,6 +7,6 @@ if __name__ == "__main__":
         "resources.highway.priority": [0.1, 0.15, 0.2],
         "redistribution": ["all", "active"],
     }
-    frame = sweep(Economy.load("commute"), vary, seed=1, out="results/sweep").to_frame()
-    columns = ["rank", *(f"vary_{key}" for key in vary), "nash_endogenous", "tied_with"]
-    print(frame.sort_values("rank")[columns].to_string(index=False))
+    frame = sweep("commute", vary, seed=1, out="results/sweep").to_frame()
+    columns = ["rank", *(f"vary_{key}" for key in vary), "gain[suburb]", "gain[city]"]
+    print(frame.sort_values("rank")[[*columns, "nash_endogenous"]].to_string(index=False))

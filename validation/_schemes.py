@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from agents import Estimate
-from agents.internal import half_widths
 from meanfield import Economy
 from meanfield.data.economy import Array, restore_economy
 from meanfield.data.sources import overridden
@@ -25,11 +24,6 @@ def changed(economy: Economy, changes: Changes) -> Economy:
 def as_text(value: object) -> object:
     """A value that fits one cell."""
     return json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
-
-
-def clearly_positive(gains: Array, rounding: float) -> Array:
-    """Whether the interval of each mean over the replicates (axis 0) lies above 0."""
-    return np.asarray(gains.mean(axis=0) - half_widths(gains) > rounding)
 
 
 def nash_values(gains: Array, shares: Array) -> Array:

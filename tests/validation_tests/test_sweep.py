@@ -1,43 +1,224 @@
-import numpy as np
-import pytest
-from support.checks import assert_mean
-from support.reports import NAMES, QUICK, assert_sound_report
+import json
+import shutil
+from pathlib import Path
 
-from agents.internal import estimate
-from meanfield import Economy, InputError
-from validation import sweep
-from validation._statistics import told_apart
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from scipy.stats import ttest_ind
+from support.checks import assert_mean, run, strict_json
+from support.reports import NAMES, QUICK, assert_sound_report
+from support.studies import DEPOT, GARAGE
+
+from meanfield import InputError, solve
+from validation import load, plot_sweep, sweep
+from validation._studies.sweep import jobs, ranking
+from validation._studies.sweep.words import document
+
+CAPACITY, PRIORITY = "resources.charger.capacity", "resources.charger.priority"
+RUN = {"seed": 1, "threads": 1}
+
+
+def answer(result):
+    return "\n".join(document(result).answer)
 
 
 def test_sweep_ranks_ties_and_keeps_failures(chargers):
-    vary = {
-        "resources.charger.priority": [0.02, 0.1, 0.9, 0],
-        "name": ["a", "b"],
-        "agents": [1, 3000],
-    }
-    frame = sweep(chargers.economy, vary, days=200, seed=1, starts=2).to_frame().set_index("point")
-    assert (
-        len(frame) == 16
-        and (frame["status"][:8] == "failed").all()
-        and "without a user" in frame["reason"][1]
-    )
-    assert set(frame["rank"][[11, 12]]) == {1, 2} and frame["tied_with"][[11, 12]].tolist() == [
-        "12",
-        "11",
-    ]
+    vary = {PRIORITY: [0.02, 0.1, 0.9, 0], "name": ["a", "b"], "agents": [1, 3000]}
+    result = sweep(chargers.economy, vary, days=200, seed=1, starts=2)
+    frame = result.to_frame().set_index("point")
+    assert len(frame) == 16 and (frame["status"][:8] == "failed").all()
+    assert "without a user" in frame["reason"][1]
+    assert set(frame["rank"][[11, 12]]) == {1, 2}
+    assert frame["tied_with"][[11, 12]].tolist() == ["12", "11"]
     assert "below the capacity" in frame["reason"][13] and "undefined" in frame["reason"][15]
     assert frame["predicted_nash_endogenous_min"][11] <= frame["predicted_nash_endogenous"][11]
+    table = document(result).tables[0]
+    assert "point" not in table.header and [row[-1] for row in table.rows[:3]] == ["", "tied", ""]
 
 
-def test_sweep_refuses_a_misspelt_key():
-    with pytest.raises(InputError, match="did you mean 'discount'"):
-        sweep(Economy.load("chargers"), {"discont": [0.5, 0.9]})
+def test_more_capacity_ranks_higher_against_the_one_benchmark():
+    result = sweep(DEPOT, {CAPACITY: ["40%", "50%", "60%", "70%"]}, agents=80, **RUN)
+    frame = result.to_frame()
+    assert frame["rank"].tolist() == [4, 3, 2, 1]
+    assert frame["ranked_by"].tolist() == ["worst_gain", *["nash_welfare"] * 3]
+    for name in DEPOT.type_names:
+        assert np.ptp(frame[f"endogenous[{name}]"] - frame[f"gain[{name}]"]) < 1e-12
+    own, base = solve(DEPOT.replace({CAPACITY: 0.7})).welfare, solve(DEPOT).benchmark
+    gains = [own["endogenous"][name] - base["endogenous"][name] for name in DEPOT.type_names]
+    assert frame["predicted_nash_endogenous"][3] == pytest.approx(np.log(gains) @ [0.6, 0.4])
+    assert f"best design is {CAPACITY}=70%" in answer(result)
+    assert "depot as it was given" in answer(result) and "change of capacity" in answer(result)
+
+
+def test_a_noisy_design_that_is_better_for_every_type_keeps_its_nash_welfare():
+    noise = np.array([[-1.0], [1.0]] * 4)
+    cases = ([1, 1], 0.01), ([2, 2], 9), ([0.1, 2], 1), ([-1, 50], 0)
+    gains = [np.add(means, scale * noise) for means, scale in cases]
+    assert ranking.with_nash(gains, np.array([0.5, 0.5]), 1e-9) == [True, True, False, False]
+
+
+def test_no_best_is_named_among_different_users():
+    result = sweep(DEPOT, {"nominal_payoff": [4.5, 100], "discount": [0.5, 0.9]}, agents=80, **RUN)
+    frame = result.to_frame()
+    assert frame["rank"].isna().all() and "best" not in answer(result)
+    low, high = frame["gain[staff]_low"], frame["gain[staff]_high"]
+    assert (low[:2].to_numpy() < high[2:]).all() and (low[2:].to_numpy() < high[:2]).all()
+
+    vary = {"discount": [0.85, 0.9], PRIORITY: [0.02, 0.15]}
+    assert sweep(DEPOT, vary, agents=80, **RUN).to_frame()["rank"].tolist() == [2, 1, 2, 1]
+
+
+def test_the_verdict_does_not_move_with_the_nominal_payoff():
+    frame = sweep(DEPOT, {"nominal_payoff": [4.5, 100]}, agents=30, days=5000, **RUN).to_frame()
+    assert frame["verdict"].tolist() == ["differs"] * 2
+
+
+def test_without_nash_welfare_the_loser_is_named_and_the_worst_off_decides():
+    economy = GARAGE.replace({"population": 88})
+    result = sweep(economy, {PRIORITY: ["12/88", "8/88"]}, days=3000, **RUN)
+    frame = result.to_frame()
+    assert frame["agents"].tolist() == [88, 88] and frame["losers"].tolist() == ["heavy"] * 2
+    assert frame["nash_endogenous"].isna().all() and frame["rank"].tolist() == [2, 1]
+    assert frame["worst_gain"].tolist() == frame["gain[heavy]"].tolist()
+    assert "heavy loses" in document(result).answer[0] and "worst-off" in answer(result)
+    assert len(plot_sweep(result, ax=Figure().add_subplot()).containers) == 2
+
+
+def test_each_size_is_solved_for_if_adapted_and_a_population_sets_its_own():
+    adapted = sweep(DEPOT, {}, agents=[10, 40], adapted=True, days=20, **RUN).to_frame()
+    varied = sweep(DEPOT, {"population": [10, 40]}, days=20, **RUN).to_frame()
+    wanted = [solve(DEPOT.replace({"population": n})).welfare["endogenous"] for n in (10, 40)]
+    for frame in (adapted, varied):
+        assert frame["agents"].tolist() == [10, 40]
+        assert frame["predicted_endogenous[staff]"].tolist() == pytest.approx(
+            [welfare["staff"] for welfare in wanted]
+        )
+
+
+def test_a_finished_sweep_takes_more_points_and_loses_none(tmp_path):
+    def swept(values, out, **more):
+        return sweep(DEPOT, {PRIORITY: values}, agents=50, out=out, **QUICK, **more)
+
+    swept([0.1, 0.2], tmp_path)
+    before = {file: file.stat().st_mtime_ns for file in tmp_path.glob("jobs/*")}
+    more = swept([0.1, 0.15, 0.2], tmp_path).to_dict()
+    assert more == swept([0.1, 0.15, 0.2], None).to_dict() == load(tmp_path).to_dict()
+    after = {file: file.stat().st_mtime_ns for file in tmp_path.glob("jobs/*")}
+    assert before.items() <= after.items() and len(after) == len(before) + 2
+    with pytest.raises(InputError, match=r"different study.*to add points"):
+        swept([0.3], tmp_path)
+    assert len(load(tmp_path).points) == 3
+
+
+def test_a_released_folder_gets_the_corrected_ranking(tmp_path):
+    stored = shutil.copytree(
+        Path(__file__).parents[1] / "data" / "sweep_capacity_v1", tmp_path / "s"
+    )
+    then = pd.read_csv(stored / "results.csv")
+    assert then["rank"].tolist() == [1, 2]
+    loaded = load(stored)
+    resumed = sweep(DEPOT, {CAPACITY: ["50%", "70%"]}, agents=80, starts=2, out=stored)
+    for frame in (loaded.to_frame(), resumed.to_frame()):
+        assert frame["rank"].tolist() == [2, 1]
+        for column in ("endogenous[staff]", "exogenous[visitor]_high"):
+            np.testing.assert_allclose(frame[column], then[column], rtol=1e-12)
+        ranges = frame["predicted_nash_endogenous_max"]
+        assert ranges[0] == then["predicted_nash_endogenous_max"][0] and np.isnan(ranges[1])
+
+
+@pytest.mark.parametrize(
+    ("failure", "status"), [(InputError, 2), (jobs.Uncertified, 3), (EOFError, 4)]
+)
+def test_a_sweep_with_no_good_point_does_not_exit_0(failure, status, monkeypatch, tmp_path):
+    def fail(*_):
+        raise failure("the cause")
+
+    monkeypatch.setattr(jobs, "play", fail)
+    DEPOT.save(file := tmp_path / "depot.toml")
+    result = run("sweep", file, "--agents", "20", "--out", tmp_path / "out", "--json")
+    assert result.exit_code == status and "the cause" in result.stderr
+    assert strict_json(result)["rows"][0]["status"] == "failed"
+
+
+def test_ordinary_forms_of_input_are_taken(tmp_path):
+    DEPOT.save(file := tmp_path / "depot.toml")
+    forms = [
+        (file, {"resources.charger.mean_karma": range(1, 3)}, np.geomspace(20, 80, 3)),
+        (
+            str(file),
+            pd.DataFrame({"resources.charger.mean_karma": [1, 2]}),
+            pd.Series([20, 40, 80]),
+        ),
+    ]
+    first, second = (sweep(e, vary, agents=sizes, **QUICK).to_dict() for e, vary, sizes in forms)
+    assert json.dumps(first) == json.dumps(second) and len(first["rows"]) == 6
+
+
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [
+        ({"discont": [0.5, 0.9]}, "did you mean 'discount'"),
+        (["discount"], "not a dict"),
+        ({"discount": []}, "no values"),
+        ({"discount": range(101), "name": range(100)}, "over 10,000 points"),
+    ],
+)
+def test_a_bad_grid_is_refused(vary, message):
+    with pytest.raises(InputError, match=message):
+        sweep("chargers", vary)
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"payment": "second"},
+        {"types.staff.after_priority.charger": [[1, 0, 0], [1, 0, 0], [0.5, 0.5, 0]]},
+        {
+            "matching": "pairs",
+            "redistribution": "peer",
+            "payment": "difference",
+            "resources.charger": {"mean_karma": 2, "max_karma": 5},
+        },
+    ],
+)
+def test_other_games_are_swept(rules):
+    economy = DEPOT.replace({PRIORITY: 0.15}).replace(rules)
+    frame = sweep(economy, {"resources.charger.mean_karma": [1, 2]}, agents=2000, **RUN).to_frame()
+    assert sorted(frame["rank"]) == [1, 2]
+    found = solve(economy)
+    gain = found.welfare["endogenous"]["staff"] - found.benchmark["endogenous"]["staff"]
+    assert frame["gain[staff]"][1] == pytest.approx(gain, abs=0.03)
+
+
+def test_ties_are_those_of_welchs_test():
+    random = np.random.default_rng(0)
+    values = random.normal(size=(4, 60)) * random.lognormal(size=60) + random.normal(size=60)
+    tied = ttest_ind(values[:, None], values[..., None], equal_var=False).pvalue >= 0.05
+    np.fill_diagonal(tied, False)
+    for found, wanted in zip(ranking.ties(values), tied, strict=True):
+        assert found.tolist() == np.flatnonzero(wanted).tolist()
+    assert [one.tolist() for one in ranking.ties(np.array([[1.0, 2, 1]] * 2))] == [[2], [], [0]]
 
 
 def test_equal_designs_are_told_apart_5_times_in_100():
-    draws = np.random.default_rng(0).normal(size=(2000, 2, 8)) * [[1], [3]]
-    alarms = [told_apart(estimate(one), estimate(other), 8) for one, other in draws]
-    assert_mean(alarms, 0.05)
+    draws = np.random.default_rng(0).normal(size=(8, 2000, 2)) * [1, 3]
+    apart = ranking.ties((draws + 100 * np.arange(2000)[:, None]).reshape(8, -1))
+    assert_mean([len(tied) == 0 for tied in apart[::2]], 0.05)
+
+
+def test_ties_test_about_as_many_pairs_as_they_find(monkeypatch):
+    def counted(gaps, *rest):
+        tested.append(len(gaps))
+        return within_noise(gaps, *rest)
+
+    tested, within_noise = [], ranking._within_noise
+    monkeypatch.setattr(ranking, "_within_noise", counted)
+    values = np.random.default_rng(0).normal(size=(8, 10_000)) + 0.3 * np.arange(10_000)
+    values[:, 5000] += [1e5, -1e5] * 4
+    pairs = sum(map(len, ranking.ties(values))) / 2
+    assert 10_000 < pairs <= sum(tested) < 2 * pairs
 
 
 def test_names_stay_text_and_the_report_can_be_loaded_and_repeated(tmp_path):

@@ -1,63 +1,227 @@
-from itertools import groupby
+import json
+from collections import Counter, defaultdict
+from itertools import pairwise
 
+from meanfield.data.sources import key_parts
+from validation._gains import simulated_gains
 from validation._output.document import Document, Table, interval, listed, number
-from validation._studies.sweep.compute import Point, Sweep
+from validation._output.gains import gains_text
+from validation._output.schemes import PLUS_MINUS, plus_minus
+from validation._schemes import as_text
+from validation._studies.sweep.result import NASH, Point, Scores, Sweep, benchmark_of, label
+
+Row = tuple[Point, Scores]
+# How much is said. The files have it all.
+_MOST_ANSWERS, _MOST_ROWS, _MOST_NAMED, _MOST_TYPES, _MOST_WARNINGS = 8, 40, 3, 4, 20
+_VERBS = {"loses": "loses", "gains": "gains", "same": "is as before", "unclear": "may gain or lose"}
+
+
+def groups_of(result: Sweep) -> list[list[Row]]:
+    """The points that did not fail, by kind and number of users, the best of each first."""
+    groups: dict[str, list[Row]] = defaultdict(list)
+    for point in result.points:
+        if point.scores:
+            groups[json.dumps([point.agents, point.users])].append((point, point.scores))
+    return [sorted(rows, key=lambda row: row[0].rank or 1e9) for rows in groups.values()]
 
 
 def document(result: Sweep) -> Document:
-    nash, answer, tables = f"nash_{result.measure}", [], []
-    ranged = any("equilibria" in row.scores for row in result.points)
-    for agents, same_size in groupby(result.points, key=lambda row: row.agents):
-        rows = sorted(
-            (row for row in same_size if row.status == "ok"), key=lambda row: row.rank or 1e9
-        )
-        if not rows:
-            continue
-        if rows[0].rank:
-            tied = [result.label(row) for row in rows if row.point in rows[0].tied_with]
-            caveat = f", but it cannot be told apart from {'; '.join(tied)}" if tied else ""
-            answer.append(
-                f"Among {agents:,} users the best design is {result.label(rows[0])}{caveat}."
-            )
-        cells = [
-            [
-                str(row.rank or "-"),
-                str(row.point),
-                result.label(row),
-                interval(row.nash(result.measure)),
-            ]
-            + [number(row.scores[f"predicted_{nash}"]), " ".join(map(str, row.tied_with))]
-            + [
-                " to ".join(
-                    number(row.scores.get(f"predicted_{nash}_{end}")) for end in ("min", "max")
-                )
-            ]
-            * ranged
-            for row in rows
-        ]
-        header = ["rank", "point", "design", "simulated [95%]", "predicted", "tied with"]
-        header += ["over equilibria"] * ranged
-        tables.append(
-            Table(f"Nash welfare ({result.measure}) among {agents:,} users", header, cells, 3)
-        )
-    answer.append(
-        "Where the ranges over equilibria overlap, the ranking depends on which one users reach."
-        if ranged
-        else "Each design is played at one equilibrium. `--starts 24` adds the range over others."
-    )
-    title = f"Which design of {result.economy.name} is best?"
-    return Document(title, [*answer, f"Seed {result.seed}."], tables, _sweep_warnings(result))
-
-
-def _sweep_warnings(result: Sweep) -> list[str]:
-    """Each remark once, with the points that it concerns."""
-    concerned: dict[tuple[str, str], list[Point]] = {}
-    for row in result.points:
-        for remark in filter(None, (row.reason, row.scores.get("warning"))):
-            concerned.setdefault((row.status, remark), []).append(row)
-    return [
-        f"Point {first.point} ({result.label(first)}, {first.agents:,} users)"
-        + f"{' failed' * (status == 'failed')}: {remark.rstrip('.')}."
-        + (f" The same holds for {listed([row.point for row in more])}." if more else "")
-        for (status, remark), (first, *more) in concerned.items()
+    groups, name = groups_of(result), result.economy.name
+    if not groups:
+        answer = ["Every point of the sweep failed, so there is nothing to compare."]
+        return Document(f"Which design of {name} is best?", answer, [], _warnings(result))
+    rows = [row for group in groups for row in group]
+    ranked = any(point.rank for point, _ in rows)
+    answer = _best(result, groups) if ranked else _no_best(result, rows)
+    answer += [_benchmark(result, rows), *_undefined(result, groups)]
+    by_size: dict[int, list[Row]] = defaultdict(list)
+    for row in rows:
+        by_size[row[0].agents if ranked else 0].append(row)
+    tables = [
+        table(result, same, f" among {agents:,} users" * bool(agents))
+        for table in (_ranking, _predictions)
+        for agents, same in list(by_size.items())[:_MOST_ANSWERS]
     ]
+    title = f"Which design of {name} is best?" if ranked else f"How {name} fares with other users"
+    return Document(title, answer, tables, _warnings(result), _notes(result, rows))
+
+
+def _losers_first(scores: Scores) -> list[str]:
+    return sorted(scores.outcome, key=lambda name: scores.outcome[name] != "loses")
+
+
+def _fates(scores: Scores) -> str:
+    return "; ".join(
+        f"{name} {_VERBS[scores.outcome[name]]}, {interval(scores.gain[name], '+.4f')}"
+        for name in _losers_first(scores)
+    )
+
+
+def _scheme(result: Sweep, point: Point) -> str:
+    return label(result, {k: v for k, v in point.changes.items() if k not in point.users})
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return "; ".join(names[:_MOST_NAMED]) + f"; and {more:,} more" * (more > 0)
+
+
+def _best(result: Sweep, groups: list[list[Row]]) -> list[str]:
+    lines, groups = [], [group for group in groups if group[0][0].rank]
+    for (top, scores), *rest in groups[:_MOST_ANSWERS]:
+        who = f"Among {top.agents:,} users" + f" with {label(result, top.users)}" * bool(top.users)
+        best = "the best design" if top.ranked_by == NASH else "the best for the worst-off type"
+        numbers = set(top.tied_with.tolist())
+        tied = [_scheme(result, point) for point, _ in rest if point.point in numbers]
+        caveat = f", but it cannot be told apart from {_some(tied)}" * bool(tied)
+        line = f"{who} {best} is {_scheme(result, top)}{caveat}."
+        if len(groups) == 1 and scores.usages and top.economy and result.measure == "endogenous":
+            gains = simulated_gains(top.economy, *scores.usages, top.agents)
+            fates = [f"{name} {_VERBS[scores.outcome[name]]}" for name in _losers_first(scores)]
+            return [f"{line} Under it {listed(fates)}.", *gains_text(gains)[1:]]
+        lines.append(f"{line} Under it, in payoff a round, {_fates(scores)}.")
+    if len(groups) > 1 and groups[0][0][0].users:
+        lines.append(f"{_not_chosen(groups[0][0][0])} ranked only for the same users.")
+    return lines
+
+
+def _not_chosen(point: Point) -> str:
+    verb = "describe" if len(point.users) > 1 else "describes"
+    return f"Since {listed(list(point.users))} {verb} the users and not the scheme, points are"
+
+
+def _no_best(result: Sweep, rows: list[Row]) -> list[str]:
+    """The points with a loser come first."""
+    first = sorted(rows, key=lambda row: not row[1].losers)[:_MOST_ANSWERS]
+    why = f"{_not_chosen(rows[0][0])} not ranked" if rows[0][0].users else "No point has a rank"
+    return [
+        f"{why}. {_losses(rows) or 'No type is seen to lose at any point'}.",
+        *(
+            f"With {label(result, point.changes)}, among {point.agents:,} users, in payoff a "
+            f"round, {_fates(scores)}."
+            for point, scores in first
+        ),
+    ]
+
+
+def _losses(rows: list[Row]) -> str:
+    counts = Counter(name for _, scores in rows for name in scores.losers)
+    parts = [
+        f"{name} loses at {'every point' if n == len(rows) else f'{n:,} of {len(rows):,} points'}"
+        for name, n in counts.items()
+    ]
+    return f"In this sweep, {listed(parts)}" if parts else ""
+
+
+def _benchmark(result: Sweep, rows: list[Row]) -> str:
+    text = f"All gains are over one benchmark: {benchmark_of(result)}."
+    if all(scores.own_benchmark for _, scores in rows):
+        return text
+    return f"{text} They include what a change of capacity or delay would bring by itself."
+
+
+def _undefined(result: Sweep, groups: list[list[Row]]) -> list[str]:
+    rows = [row for group in groups for row in group if row[0].rank]
+    without = sum(point.ranked_by != NASH for point, _ in rows)
+    if not without:
+        return []
+    text = f"{_losses(rows) or 'Not every type clearly gains'}. "
+    if without == len(rows):
+        text += "No design has a Nash welfare, so all are ranked by the worst-off type's gain."
+    else:
+        text += (
+            "Designs with a Nash welfare are ranked by it, and the others after them, by the "
+            "worst-off type's gain."
+        )
+    most = max(rows, key=lambda row: row[1].mean_gain.mean or 0)[0]
+    if len(groups) == 1 and most.rank != 1:
+        text += f" By mean welfare, {_scheme(result, most)} would come first."
+    return [text]
+
+
+def _labelled(rows: list[Row], ranks: bool) -> tuple[list[str], list[list[str]]]:
+    """The header and the cells of the columns that say which point a row is."""
+    keys, sizes = list(rows[0][0].changes), len({point.agents for point, _ in rows}) > 1
+    header = ["rank"] * ranks + [" ".join(key_parts(key)[-2:]) for key in keys] + ["users"] * sizes
+    return header, [
+        [str(point.rank or "-")] * ranks
+        + [str(as_text(value)) for value in point.changes.values()]
+        + [f"{point.agents:,}"] * sizes
+        for point, _ in rows
+    ]
+
+
+def _ranking(result: Sweep, every: list[Row], among: str) -> Table:
+    rows, ranks = every[:_MOST_ROWS], any(point.rank for point, _ in every)
+    header, cells = _labelled(rows, ranks)
+    labels, scores = len(header), [scores for _, scores in rows]
+    names = list(dict.fromkeys(name for one in scores for name in one.gain))
+    columns = {}
+    if len(names) <= _MOST_TYPES:
+        for name in names:
+            gains = (one.gain.get(name) for one in scores)
+            columns[f"gain of {name}"] = [plus_minus(gain) if gain else "-" for gain in gains]
+    else:
+        columns["losers"] = [", ".join(one.losers) or "none" for one in scores]
+        columns["worst-off gain"] = [plus_minus(one.worst_gain) for one in scores]
+    nash = [one.nash[result.measure] for one in scores]
+    if len(names) > 1 and any(one.mean is None for one in nash):
+        columns["mean gain"] = [plus_minus(one.mean_gain) for one in scores]
+    if any(one.mean is not None for one in nash):
+        columns["Nash welfare"] = list(map(plus_minus, nash))
+    note = f"Simulated, in {result.measure} welfare; {PLUS_MINUS}"
+    tied = [False, *(one.ties_with(above) for (above, _), (one, _) in pairwise(rows))]
+    if any(tied):
+        columns["against row above"] = ["tied" if tie else "" for tie in tied]
+        note += " Tied designs cannot be told apart in a run of this length."
+    if len(every) > len(rows):
+        note += f" These are {len(rows)} of {len(every):,} rows; `--out` and `--json` give all."
+    body = [[*own, *more] for own, *more in zip(cells, *columns.values(), strict=True)]
+    return Table(f"Gains{among}", [*header, *columns], body, labels, note)
+
+
+def _predictions(result: Sweep, every: list[Row], among: str) -> Table:
+    rows, measure = every[:_MOST_ROWS], result.measure
+    header, cells = _labelled(rows, any(point.rank for point, _ in every))
+    ranged = any(scores.spread for _, scores in rows)
+    for row, (_, scores) in zip(cells, rows, strict=True):
+        row += [scores.verdict, number(scores.predicted_nash[measure])]
+        if found := scores.spread:
+            ends = dict.fromkeys(number(end[measure]) for end in (found.lowest, found.highest))
+            row += [str(found.equilibria), " to ".join(ends)]
+        elif ranged:
+            row += ["-", "-"]
+    more = ["simulation", "predicted Nash welfare", *["equilibria", "range over them"] * ranged]
+    note = "The simulation agrees with the prediction, or not, as in `validate`."
+    return Table(f"Predictions{among}", header + more, cells, len(header) + 1, note, not ranged)
+
+
+def _notes(result: Sweep, rows: list[Row]) -> list[str]:
+    if any(scores.spread for _, scores in rows):
+        note = "Where the ranges over equilibria overlap, the order depends on which users reach."
+    else:
+        note = "Each design is played at one equilibrium. `--starts 24` adds the range over others."
+    if result.adapted:
+        note += " Each design was solved for the number of users that played it."
+    elif any(
+        s.verdict == "differs" and p.economy and p.economy.population != p.agents for p, s in rows
+    ):
+        note += " So few users would bid otherwise: `--adapted` solves for their number."
+    return [f"{note} Seed {result.seed}."]
+
+
+def _warnings(result: Sweep) -> list[str]:
+    """Each remark once, with the points that it concerns. The answer has said who loses."""
+    concerned: dict[str, list[str]] = defaultdict(list)
+    for point in result.points:
+        remarks = [f"Failed: {point.reason}"]
+        if point.scores:
+            remarks = [point.scores.warning, point.search_failure]
+        for remark in filter(None, remarks):
+            concerned[remark].append(f"{label(result, point.changes)} among {point.agents:,} users")
+    warnings = [f"{text.rstrip('.')}. This is at {_some(at)}." for text, at in concerned.items()]
+    if (more := len(warnings) - _MOST_WARNINGS) > 0:
+        warnings[_MOST_WARNINGS:] = [
+            f"There are {more:,} more remarks; `--out` and `--json` give all."
+        ]
+    return warnings
