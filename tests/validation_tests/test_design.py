@@ -9,7 +9,7 @@ from support.reports import QUICK, assert_sound_report
 from support.studies import DEPOT, GARAGE
 
 import validation
-from meanfield import Economy, InputError, solve
+from meanfield import Economy, InputError, Policy, evaluate, solve
 from validation import design
 from validation._studies.design import jobs
 from validation._studies.design.search import Axis, Score, Search
@@ -156,7 +156,10 @@ def test_a_winner_that_the_simulation_refutes_gives_way(monkeypatch):
 
 
 def test_schemes_beyond_the_limit_on_work_are_passed_over(monkeypatch, tmp_path):
-    monkeypatch.setattr(jobs, "_MOST_STEPS", 0)
+    def nearest_miss(economy, work, progress):
+        return evaluate(Policy.simple(economy, "random"))
+
+    monkeypatch.setattr(jobs, "quick_solve", nearest_miss)
     DEPOT.save(tmp_path / "depot.toml")
     result = run("design", tmp_path / "depot.toml", "--solves", "4")
     assert result.exit_code == 3 and "None of the 4 schemes" in result.stdout

@@ -3,13 +3,12 @@ from pathlib import Path
 from typing import Any
 
 from agents.internal import DEFAULT_BURN_IN, DEFAULT_DAYS, DEFAULT_REPLICATES
-from meanfield import Economy
-from meanfield.data.economy import among, as_economy
+from meanfield.data.economy import among
 from meanfield.data.errors import whole_number
 from meanfield.data.files import PathLike
 from meanfield.data.headcount import MAX_USERS
 from meanfield.internal import MAX_STARTS
-from validation._machinery.settings import Options, Progress, checked_replicates
+from validation._machinery.settings import Options, Progress, Source, checked_replicates, economy_of
 from validation._machinery.study import Study
 from validation._output.report import publish
 from validation._studies.design.compute import BEST, COMPROMISE, MANY_USERS, Design, Settings, run
@@ -24,7 +23,7 @@ _USER_DAYS, _MOST_DAYS = 2_000_000, 20_000
 
 
 def design(
-    economy: Economy | PathLike,
+    economy: Source,
     vary: Mapping[str, Any] | None = None,
     *,
     agents: int | None = None,
@@ -59,7 +58,7 @@ def design(
     out, scheduler
         As in `converge`. The folder also gets the winner as ``best.toml``.
     """
-    economy = as_economy(economy)
+    economy = economy_of(economy)
     if agents is not None:
         economy = among(economy, whole_number("agents", agents, 2, MAX_USERS))
     usual = min(max(_USER_DAYS // (economy.population or MANY_USERS), DEFAULT_DAYS), _MOST_DAYS)

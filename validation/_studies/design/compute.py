@@ -239,8 +239,8 @@ def _simulated(study: Study[Settings], schemes: list[Scheme]) -> list[Finalist]:
     work = {}
     for name, scheme, _ in solved:
         economy = changed(study.economy, scheme.changes)
-        schedule = study.settings.schedule(study.seed_for(name), economy, agents)
-        work[name] = Job(jobs.try_out, (economy.to_dict(), agents, schedule))
+        run = agents, study.settings.schedule(study.seed_for(name), economy, agents)
+        work[name] = Job(jobs.try_out, (economy.to_dict(), *run), (economy, *run))
     done = study.run(work, Trial, (_SEARCHED, _SIMULATED))
     return [Finalist(scheme.changes, found, done[name]) for name, scheme, found in solved]
 

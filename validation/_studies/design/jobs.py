@@ -12,14 +12,15 @@ from agents.internal import Schedule, estimate
 from meanfield import Equilibrium, equilibria, solve
 from meanfield.data.economy import restore_economy
 from meanfield.data.layout import layout_of
+from meanfield.internal import cautions, quick_solve
 from validation import _reference
-from validation._burn_in import drift_warnings, transient_warnings
+from validation._burn_in import drift_warnings, mixing_warnings, transient_warnings
 from validation._gains import Gains, predicted_gains
 from validation._machinery.workers import Context
 from validation._schemes import UNDEFINED, nash_values
 
-# A solve that has reported progress this often is abandoned. It is a count, not a clock.
-_MOST_STEPS = 400
+# A solve is abandoned after this many evaluations of the market: about three times the usual.
+_WORK, _WORK_OVER_ALL_BIDS = 300, 1200
 
 
 @dataclass(frozen=True)
@@ -49,25 +50,11 @@ class Trial:
     warnings: list[str]
 
 
-class _TooHard(Exception):
-    pass
-
-
 def predict(scenario: dict[str, Any], context: Context) -> list[Prediction]:
     """Of the equilibrium that `solve` selects. Empty if none was certified within the limit."""
-    steps = 0
-
-    def count(done: float) -> None:
-        nonlocal steps
-        if context.check:
-            context.check(done)
-        if (steps := steps + 1) > _MOST_STEPS:
-            raise _TooHard
-
-    try:
-        found = solve(restore_economy(scenario), progress=count)
-    except _TooHard:
-        return []
+    economy = restore_economy(scenario)
+    simple = economy.population is None and economy.matching != "pairs"
+    found = quick_solve(economy, _WORK if simple else _WORK_OVER_ALL_BIDS, context.check)
     return [_prediction(found)] if found.converged else []
 
 
@@ -101,9 +88,10 @@ def try_out(scenario: dict[str, Any], agents: int, schedule: Schedule, context: 
     gains = (found.welfare - found.benchmark)[:, 0]
     defined = all(one.outcome == "gains" for one in found.gains.types)
     warnings = transient_warnings(equilibrium, equilibrium.policy, schedule.burn_in)
+    slow = mixing_warnings(economy, schedule.burn_in + schedule.days)
     return Trial(
         gains=found.gains,
         mean_gain=estimate(gains @ shares),
         nash=estimate(nash_values(gains, shares)) if defined else UNDEFINED,
-        warnings=warnings or drift_warnings(found.simulation),
+        warnings=cautions(equilibrium) + (slow or warnings or drift_warnings(found.simulation)),
     )

@@ -1,11 +1,9 @@
-import math
 from dataclasses import replace
 
-from agents import Estimate
 from validation._output.document import Document, Table, listed, number, percent
 from validation._output.gains import gains_text, traffic_table
+from validation._output.schemes import PLUS_MINUS, plus_minus
 from validation._schemes import Changes, as_text
-from validation._statistics import half_width
 from validation._studies.design.compute import BEST, COMPROMISE, Design, Finalist
 from validation._studies.design.jobs import Prediction
 from validation._studies.design.space import Setting
@@ -35,7 +33,6 @@ _IRREGULAR = {
 }
 # The share of the solver's failures from which the search may have missed something.
 _MANY_FAILURES = 0.25
-_NOISE = 1e-13
 
 
 def document(result: Design) -> Document:
@@ -95,25 +92,26 @@ def _hurts(result: Design) -> bool:
 
 def _alternative(result: Design, first: Finalist) -> str:
     """What the planner gives up, or would have had."""
+    mean = plus_minus(first.simulated.mean_gain)
     if not result.best and len(result.finalists) > 1:
         most = max(result.finalists, key=lambda one: one.predicted.mean_gain)
         return (
-            f"The trade-off: the average gain can rise from {_gain(first.simulated.mean_gain)} to "
-            f"{_gain(most.simulated.mean_gain)} a round, with "
+            f"The trade-off: the average gain can rise from {mean} to "
+            f"{plus_minus(most.simulated.mean_gain)} a round, with "
             f"{_described(result, most.changes, first.changes)}. Then {_losses(most)}."
         )
     given = result.given
     if given is None or given.changes == first.changes:
         return ""
     return (
-        f"The average gain is {_gain(first.simulated.mean_gain)} a round. As the scenario was "
-        f"given it is {_gain(given.simulated.mean_gain)}, and {_losses(given)}."
+        f"The average gain is {mean} a round. As the scenario was "
+        f"given it is {plus_minus(given.simulated.mean_gain)}, and {_losses(given)}."
     )
 
 
 def _losses(one: Finalist) -> str:
     losses = [
-        f"{each.type} loses {_gain(each.gain).removeprefix('-')}"
+        f"{each.type} loses {plus_minus(each.gain).removeprefix('-')}"
         for each in one.simulated.gains.types
         if each.outcome == "loses"
     ]
@@ -157,15 +155,6 @@ def _method(result: Design) -> str:
     )
 
 
-def _gain(found: Estimate) -> str:
-    """With the digits that its interval leaves meaningful, and at least three decimals."""
-    if found.mean is None:
-        return "undefined"
-    half = half_width(found)
-    decimals = max(3, -math.floor(math.log10(half))) if half > _NOISE else 3
-    return f"{found.mean:+z.{decimals}f} ±{half:.{decimals}f}"
-
-
 def _comparison(result: Design) -> Table:
     if result.best:
         names = ["best", "second", "third"]
@@ -182,20 +171,19 @@ def _comparison(result: Design) -> Table:
         for one in result.settings
     ]
     for t, name in enumerate(result.economy.type_names):
-        rows.append([f"gain of {name}", *(_gain(s.simulated.gains.types[t].gain) for s in schemes)])
+        rows.append(
+            [f"gain of {name}", *(plus_minus(s.simulated.gains.types[t].gain) for s in schemes)]
+        )
     rows += [
-        ["average gain", *(_gain(s.simulated.mean_gain) for s in schemes)],
+        ["average gain", *(plus_minus(s.simulated.mean_gain) for s in schemes)],
         ["as predicted", *(number(s.predicted.mean_gain, "+.4f") for s in schemes)],
     ]
     if result.best:
         rows += [
-            ["Nash welfare", *(_gain(s.simulated.nash) for s in schemes)],
+            ["Nash welfare", *(plus_minus(s.simulated.nash) for s in schemes)],
             ["as predicted", *(number(s.predicted.nash, "+.4f") for s in schemes)],
         ]
-    note = (
-        "Gains are in payoff a round against no karma, simulated after the search; ± is a 95% "
-        "interval."
-    )
+    note = f"Gains are in payoff a round against no karma, simulated afresh; {PLUS_MINUS}"
     return Table("The finalists" if result.best else "The trade-off", ["", *columns], rows, 1, note)
 
 
