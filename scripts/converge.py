@@ -1,9 +1,14 @@
-"""How many commuters are enough? Writes results/converge/report.html."""
+"""How many commuters are enough, and what do fewer keep once they have adapted?
 
-from meanfield import Economy
+Writes results/converge/report.html.
+"""
+
 from validation import converge
 
 if __name__ == "__main__":
-    study = converge(Economy.load("commute"), seed=1, out="results/converge")
-    print(study.sizes_frame()[["agents", "verdict", "gap", "gain_kept"]].to_string(index=False))
+    study = converge("commute", adapted=True, seed=1, out="results/converge")
+    for adapted, title in ((False, "The mean-field policy"), (True, "The N-user equilibrium")):
+        columns = ["agents", "verdict", "gap", "n_user_gap", "gain_kept"]
+        print(title, study.sizes_frame(adapted=adapted)[columns].to_string(index=False), sep="\n")
     print(study)
+    print("The N-user prediction's error has the rate", study.n_user_rate)

@@ -12,7 +12,9 @@ from meanfield.internal import days_to_settle, stationary_crowd
 
 # Total variation distances: near enough to have settled, and far enough to be somewhere else.
 _SETTLED = 0.01
-ELSEWHERE = 0.05
+_ELSEWHERE = 0.05
+# Among fewer users, their number alone can move the balances that far.
+_MANY = 10**5
 _MOST_DAYS = 5000
 _MIXINGS = 5
 _FALSE_ALARMS = 0.001
@@ -25,7 +27,7 @@ def transient_warnings(predicted: Equilibrium | None, played: Policy, burn_in: i
     settled, warnings = stationary_crowd(played), []
     target = predicted.distribution if predicted else settled.mass
     distance = np.abs(settled.mass - target).sum(axis=(0, 2, 3)).max() / 2
-    if distance > ELSEWHERE:
+    if distance > _ELSEWHERE:
         warnings.append(
             "From a start at the mean karma, even the model's own users settle away from the "
             f"predicted distribution (total variation {distance:.2f}). `--start stationary` tests "
@@ -45,6 +47,17 @@ def transient_warnings(predicted: Equilibrium | None, played: Policy, burn_in: i
             f"needs about {needed:,} days to settle. Use `--burn-in {2 * needed}`."
         )
     return warnings
+
+
+def elsewhere_warnings(agents: int, distance: float) -> list[str]:
+    """From the total variation between the predicted balances and those of a large run."""
+    if agents < _MANY or distance <= _ELSEWHERE:
+        return []
+    return [
+        f"From a start at the mean karma, even {agents:,} users settled away from the predicted "
+        f"balances (total variation {distance:.2f}), so more users need not close the gap. "
+        "`multikarma validate --start stationary` tests the prediction where it stands."
+    ]
 
 
 def mixing_warnings(economy: Economy, days: int) -> list[str]:

@@ -18,6 +18,8 @@ from validation._machinery.workers import Context, derived_seed
 
 # The work, in agent-rounds, from which a quicker engine repays the wait for it to compile.
 _WORTH_COMPILING = 2e8
+# Among more users, the benchmark is predicted to well within a run's own noise.
+BENCHMARK_PLAYED_UP_TO = 10_000
 
 
 class Measurement(NamedTuple):
@@ -92,6 +94,12 @@ def play_benchmark(simulation: Simulation, context: Context) -> Simulation:
         engine=simulation.engine if short else quicker_engine(policy.economy, simulation.agents),
         progress=context.check,
     )
+
+
+def benchmark_for(simulation: Simulation, context: Context) -> Simulation | None:
+    """What `compare` needs: None where the predicted benchmark serves."""
+    few = simulation.agents <= BENCHMARK_PLAYED_UP_TO
+    return play_benchmark(simulation, context) if few else None
 
 
 def compare(

@@ -1,14 +1,20 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from support.checks import SIGMAS
 from support.studies import DEPOT
 
 from agents.internal import Schedule, estimate
 from meanfield import solve
-from validation import converge
+from meanfield.internal import limit_of
+from validation import converge, load, plot_sizes
 from validation._machinery.workers import Context
+from validation._margins import margins_of
 from validation._reference import measure
 from validation._studies.converge import measuring
+from validation._studies.converge.series import Series
 from validation._studies.converge.words import document
 
 
@@ -74,3 +80,37 @@ def test_an_average_never_hides_a_loser(chargers):
     text = document(result).answer[1]
     assert "against no karma, distant loses among 88" in text and "gains among 3,000" in text
     assert "among 88 (distant keeps -" in text
+
+
+def test_adapted_users_are_added_to_a_finished_study_and_are_predicted(tmp_path, undrawn):
+    run = {"agents": [5, 10, 20], "days": 8000, "budget": 0, "replicates": 16, "seed": 1}
+    first = converge(DEPOT, **run, out=tmp_path)
+    result = converge(DEPOT, **run, adapted=True, out=tmp_path)
+    assert first.to_dict()["rows"] == result.to_dict()["rows"] and result.converged
+    assert load(tmp_path).to_dict() == result.to_dict()
+    assert [one.economy.population for one in result.adapted.predictions] == [5, 10, 20]
+    for adapted in (False, True):
+        frame = result.sizes_frame(adapted=adapted)
+        assert (frame["n_user_gap"].abs() < frame["gap"].abs() / 10).all()
+    assert len(plot_sizes(result, ax=Figure().add_subplot()).get_legend().get_texts()) == 6
+
+
+def test_both_rates_are_those_of_planted_errors(chargers):
+    sizes, noise = [10, 100, 1000], np.reshape([-1e-9, 1e-9], (2, 1, 1))
+    limit = limit_of(chargers)
+    welfare = np.array([list(by_type.values()) for by_type in limit.welfare.values()])
+    points = [
+        measuring.Point(
+            n, "agents", 1, True, 0, None, welfare - n**-0.5 + noise, 0 * noise + welfare
+        )
+        for n in sizes
+    ]
+
+    def prediction(n):
+        moved = {
+            m: {t: w - n**-0.5 + n**-1.5 for t, w in by.items()} for m, by in limit.welfare.items()
+        }
+        return SimpleNamespace(economy=chargers.economy, welfare=moved)
+
+    series = Series(chargers, margins_of(chargers), points, list(map(prediction, sizes)))
+    assert (series.rate.mean, series.n_user_rate.mean) == pytest.approx((-0.5, -1.5), abs=1e-6)

@@ -21,6 +21,14 @@ def test_deviating_pays_less_among_more(commute):
     assert document(result).answer[0].startswith("No, not among 10 users")
 
 
+def test_adapted_users_leave_less_to_gain(chargers):
+    run = {"agents": 10, "days": 5000, "seed": 1}
+    kept, adapted = (deviate(chargers, **run, adapted=flag) for flag in (False, True))
+    assert adapted.converged and adapted.equilibrium.economy.population == 10
+    assert kept.largest(10).verdict == "pays"
+    assert adapted.largest(10).gain.high < kept.largest(10).gain.low / 2
+
+
 def test_a_planted_bad_policy_shows_a_large_gain(commute):
     planted = evaluate(Policy.simple(commute.economy, "random"))
     frame = deviate(planted, agents=[500], days=1500, replicates=4, seed=1).to_frame()

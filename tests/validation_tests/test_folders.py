@@ -52,7 +52,7 @@ def assert_same_results(folder, unbroken):
     assert (folder / "results.csv").read_bytes() == (unbroken / "results.csv").read_bytes()
 
 
-def test_resumes_after_kill_9(unbroken, tmp_path):
+def test_resumes_after_kill_9(unbroken, tmp_path, undrawn):
     with subprocess.Popen([*COMMAND, *STUDY, "--threads", "1", "--out", tmp_path]) as process:
         wait_for(lambda: len(finished_jobs(tmp_path)) >= 4, process)
         process.kill()
@@ -66,7 +66,7 @@ def test_resumes_after_kill_9(unbroken, tmp_path):
     assert_same_results(tmp_path, unbroken)
 
 
-def test_resumes_after_a_full_disk(unbroken, tmp_path, monkeypatch):
+def test_resumes_after_a_full_disk(unbroken, tmp_path, monkeypatch, undrawn):
     def fsync(_):
         if len(finished_jobs(tmp_path)) >= 6:
             raise OSError(28, "No space left on device")
@@ -216,7 +216,7 @@ def test_a_released_validation_is_played_again_and_says_so():
     assert result.changes == {"redistribution": "active"} and result.simulation.agents == 40
 
 
-def test_a_released_folder_keeps_the_tolerance_that_it_stored(tmp_path):
+def test_a_released_folder_keeps_the_tolerance_that_it_stored(tmp_path, undrawn):
     folder = shutil.copytree(DATA / "study_v1", tmp_path / "study")
     manifest = (folder / "study.json").read_bytes()
     same = {"agents": [10, 100], "budget": 0, "days": 50, "replicates": 3, "out": folder}

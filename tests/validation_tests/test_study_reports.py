@@ -9,7 +9,9 @@ STUDIES = {
     "validate": lambda e, out: validation.validate(
         e, agents=50, **QUICK, changes={"discount": 0.5}, out=out
     ),
-    "converge": lambda e, out: validation.converge(e, agents=[10, 50], budget=0, **QUICK, out=out),
+    "converge": lambda e, out: validation.converge(
+        e, agents=[10, 50], budget=0, adapted=True, **QUICK, out=out
+    ),
     "deviate": lambda e, out: validation.deviate(e, agents=[10], **QUICK, out=out),
     "fairness": lambda e, out: validation.fairness(e, agents=50, **QUICK, out=out),
 }

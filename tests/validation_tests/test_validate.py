@@ -32,7 +32,16 @@ def test_presets_solve_and_agree(preset):
 
 
 def test_fifty_users_differ(commute):
-    assert validate(commute, agents=50, seed=1).verdict == "differs"
+    result = validate(commute, agents=50, seed=1)
+    frame = result.to_frame()
+    assert result.verdict == "differs" and "The cause is the number of users" in result.advice
+    assert "--set population=50" in result.advice
+    assert (frame["n_user_gap"].abs() < frame["gap"].abs() / 5).all()
+
+
+def test_a_population_agrees_with_its_own_prediction():
+    result = validate(DEPOT.replace({"population": 30}), days=5000, replicates=16, seed=1)
+    assert result.verdict == "agrees" and result.n_user_prediction is result.equilibrium
 
 
 def test_the_wrong_redistribution_rule_differs(commute):
@@ -123,7 +132,7 @@ def test_a_tolerance_keeps_its_meaning_and_one_too_wide_is_flagged():
     assert "even no karma at all would agree" in wide.warnings[-1] and not narrow.warnings
 
 
-def test_changed_rules_are_said_and_stored(tmp_path, monkeypatch):
+def test_changed_rules_are_said_and_stored(tmp_path, monkeypatch, undrawn):
     changes = {"resources.charger.priority": 0.05}
     result = validate(solve(DEPOT), agents=2000, days=100, seed=1, changes=changes, out=tmp_path)
     assert result.verdict == "differs" and result.to_dict()["changes"] == changes

@@ -42,10 +42,9 @@ def _type_text(one: TypeGain) -> str:
     if one.urgent_priority.mean is not None:
         text += f" When most urgent, it gets priority {one.urgent_priority.mean:z.0%} of the time."
     if one.less_delay.mean is not None and one.cost_saved.mean is not None:
-        text += (
-            f" It suffers {_less_or_more(one.less_delay.mean)} delay, or "
-            f"{_less_or_more(one.cost_saved.mean)} when weighed by urgency."
-        )
+        plain, weighed = _less_or_more(one.less_delay.mean), _less_or_more(one.cost_saved.mean)
+        text += f" It suffers {plain} delay"
+        text += "." if weighed == plain else f", or {weighed} when weighed by urgency."
     return text
 
 
@@ -90,17 +89,22 @@ def gains_table(gains: Gains) -> Table:
 def traffic_table(gains: Gains) -> Table:
     """People and places a day, or their shares of the population in the mean field."""
 
-    def amount(share: float | None) -> str:
-        if share is None:
-            return "-"
-        return (
-            f"{share * gains.agents:z,.1f}".removesuffix(".0") if gains.agents else f"{share:z.1%}"
-        )
+    def amount(share: float) -> str:
+        if gains.agents:
+            return f"{share * gains.agents:z,.1f}".removesuffix(".0")
+        return f"{share:z.1%}"
 
-    keys = ("places", "priority_places", "in_need", "priority", "general", "driven_away")
-    header = ["resource", "places", "priority places", "in need", "with priority", "general access"]
+    columns = {"in_need": "in need", "priority": "go first", "general": "wait"}
+    if gains.resources[0].places is not None:
+        columns = {"places": "places", "priority_places": "priority places"} | columns
+        columns |= {"priority": "with priority", "general": "general access"}
+    columns["driven_away"] = "driven away"
     return Table(
-        "People and places on a mean day" + ", in shares of all users" * (not gains.agents),
-        [*header, "driven away"],
-        [[one.resource, *(amount(getattr(one, key)) for key in keys)] for one in gains.resources],
+        f"People{' and places' * ('places' in columns)} on a mean day"
+        + ", in shares of all users" * (not gains.agents),
+        ["resource", *columns.values()],
+        [
+            [one.resource, *(amount(getattr(one, key)) for key in columns)]
+            for one in gains.resources
+        ],
     )

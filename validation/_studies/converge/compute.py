@@ -7,7 +7,7 @@ from agents import Estimate
 from meanfield import Equilibrium, InputError
 from meanfield.data.economy import among
 from meanfield.internal import to_bytes
-from validation._burn_in import ELSEWHERE, mixing_warnings, transient_warnings
+from validation._burn_in import elsewhere_warnings, mixing_warnings, transient_warnings
 from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.settings import RunSettings
 from validation._machinery.study import Study
@@ -160,11 +160,7 @@ def run(study: Study[Settings]) -> Convergence:
 def _warnings(played: Series, settings: Settings) -> list[str]:
     found, last = played.mean_field, played.points[-1]
     warnings = transient_warnings(found, found.policy, settings.burn_in)
-    if last.agents >= 10**5 and last.karma_distance > ELSEWHERE:
-        warnings.append(
-            f"Even {last.agents:,} users settled away from the predicted karma distribution (total "
-            f"variation {last.karma_distance:.2f}), so the gap need not close."
-        )
+    warnings += elsewhere_warnings(last.agents, last.karma_distance)
     shortest = settings.burn_in + min(point.days for point in played.points)
     warnings += mixing_warnings(found.economy, shortest)
     return warnings + tolerance_warnings(found, settings.tolerance)

@@ -41,15 +41,16 @@ def advice_on(
             "be independent, which fails among very few, and it may not be where users settle: "
             "`--start stationary` tests it where it stands."
         )
-    cause = (
-        "The number of users is the cause"
-        if explained
-        else "The number of users is not the whole cause"
-    )
     made_for = f"{predicted_for:,}" if predicted_for else "infinitely many"
+    if not explained:
+        return (
+            f"The prediction is for {made_for} users, but that is not the main cause. {model}, "
+            f"{effect}. `--start stationary` shows whether users settle elsewhere, and `{solve}` "
+            "solves for this number."
+        )
     return (
-        f"{cause}: the prediction is for {made_for}. {model}, {effect}. Such users would also "
-        f"change their bids, and `{solve}` solves for them."
+        f"The cause is the number of users, as the prediction is for {made_for}. {model}, "
+        f"{effect}. Such users would also change their bids, and `{solve}` solves for them."
     )
 
 

@@ -14,7 +14,12 @@ from meanfield import Equilibrium
 from meanfield.data.economy import MEASURES
 from meanfield.data.errors import notify
 from meanfield.internal import Usage, played_in
-from validation._burn_in import drift_warnings, mixing_warnings, transient_warnings
+from validation._burn_in import (
+    drift_warnings,
+    elsewhere_warnings,
+    mixing_warnings,
+    transient_warnings,
+)
 from validation._gains import Gains, welfare_values
 from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.settings import RunSettings
@@ -28,6 +33,7 @@ from validation._margins import (
     tolerance_warnings,
 )
 from validation._reference import (
+    BENCHMARK_PLAYED_UP_TO,
     compare,
     karma_distance,
     play_benchmark,
@@ -40,9 +46,6 @@ from validation._studies.validate.rows import Comparison, WelfareGap, market_row
 
 if TYPE_CHECKING:
     import pandas as pd
-
-# Among more users the benchmark is predicted to well within the run's own noise.
-_BENCHMARK_PLAYED_UP_TO = 10_000
 
 
 @dataclass(frozen=True)
@@ -235,7 +238,7 @@ def run(study: Study[Settings]) -> Validation:
         progress=study.options.progress,
     ))  # fmt: skip
     benchmark, context = None, Context(study.threads, None)
-    if settings.agents <= _BENCHMARK_PLAYED_UP_TO:
+    if settings.agents <= BENCHMARK_PLAYED_UP_TO:
         benchmark = _kept(study, "benchmark", lambda: play_benchmark(simulation, context))
     if study.read_only and study.edition == 1:
         notify(
@@ -247,6 +250,9 @@ def run(study: Study[Settings]) -> Validation:
         # Under other rules, settling away from the prediction is no surprise.
         expected = equilibrium if played is equilibrium else None
         warnings = transient_warnings(expected, played.policy, settings.burn_in)
+        if expected and not warnings:
+            distance = karma_distance(expected, simulation).max()
+            warnings = elsewhere_warnings(settings.agents, distance)
     if not any("burn-in" in warning for warning in warnings):
         warnings += drift_warnings(simulation)
     warnings += mixing_warnings(played.economy, settings.burn_in + settings.days)
