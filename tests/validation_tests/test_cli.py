@@ -81,8 +81,8 @@ def test_validate_exit_status_follows_the_verdict():
 
 @pytest.mark.parametrize("command", [["solve"], ["simulate", *QUICK], ["validate", *QUICK]])
 def test_an_uncertified_result_says_so_and_exits_3(command, monkeypatch):
-    def miss(economy, *_):
-        yield meanfield.evaluate(meanfield.Policy.simple(economy, "random"))
+    def miss(task):
+        yield meanfield.evaluate(meanfield.Policy.simple(task.economy, "random"))
 
     monkeypatch.setattr("meanfield._solver.solve.attempts", miss)
     result = run(*command, "chargers", "--json")
@@ -229,7 +229,7 @@ def test_help_shows_the_defaults_of_the_python_functions():
         parameters = inspect.signature(function).parameters if function else {}
         for option in command.params:
             default = getattr(parameters.get(option.name), "default", None)
-            if default not in (None, inspect.Parameter.empty):
+            if default not in (None, inspect.Parameter.empty) and not option.is_flag:
                 shown = re.search(r"\[default: (?:.*or else )?(.*)]", option.help)[1]
                 assert default == (
                     shown if isinstance(default, str) else float(parse_number(shown))

@@ -9,7 +9,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from validation._cli import options as o
-from validation._cli import runs
+from validation._cli import runs, solving
 from validation._cli.endings import failure, guarded
 from validation._cli.terminal import say
 from validation._registry import STUDIES, part_of
@@ -76,13 +76,13 @@ def _overview(
     """
 
 
-app.command(cls=_Plain, rich_help_panel=o.DESCRIBE)(guarded(runs.init))
-for _command in (runs.solve, runs.simulate):
+app.command(cls=_Plain, rich_help_panel=o.DESCRIBE)(guarded(solving.init))
+for _command in (solving.solve, runs.simulate):
     app.command(cls=_Plain, rich_help_panel=o.PREDICT)(guarded(_command))
 for _study in STUDIES:
     _module = part_of(_study, "command")
     app.command(_study, cls=_Plain, rich_help_panel=_module.PANEL)(guarded(_module.command))
-app.command(cls=_Plain, rich_help_panel=o.CHECK)(guarded(runs.equilibria))
+app.command(cls=_Plain, rich_help_panel=o.CHECK)(guarded(solving.equilibria))
 
 
 def main() -> None:

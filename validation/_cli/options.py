@@ -42,9 +42,18 @@ Set = Annotated[
     option("--set", "KEY=VALUE", "Override a key, as in resources.parking.priority=0.1. Repeats."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document instead of tables.")]
-Exploitability = Annotated[Text, option("--tolerance", "X", "The exploitability to reach.", "1e-6")]
+Exploitability = Annotated[
+    Text,
+    option("--tolerance", "X", "The exploitability to reach.", "1e-6, or less for small payoffs"),
+]
 Agreement = Annotated[
-    Text, option("--tolerance", "X", "The gap that counts as agreement, as 0.01 or 1%.", "0.5%")
+    Text,
+    option(
+        "--tolerance",
+        "X",
+        "The gap that counts as agreement, as a share of the prediction: 0.01 or 1%.",
+        "1% of what delay costs each type",
+    ),
 ]
 Agents = Annotated[Text, users("100000")]
 Days = Annotated[Text, option("--days", "N", "The days that are measured.", "500")]

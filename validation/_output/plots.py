@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_TYPES_SHOWN = 6
+_SHOWN_MASS, _FEWEST_SHOWN = 0.9999, 25
 
 
 @plot_of(Equilibrium)
@@ -41,7 +42,8 @@ def plot_policy(
 ) -> Axes:
     """A heat map of bids against the most that a user could bid, by default at the top urgency.
 
-    Karma states with the same highest bid are averaged with their stationary mass.
+    Karma states with the same highest bid are averaged with their stationary mass. The axes end
+    where next to nobody holds or bids more.
     """
     import pandas as pd
     import seaborn as sns
@@ -59,7 +61,11 @@ def plot_policy(
         .groupby(economy.max_bids[r])
         .sum()
     )
+    # Under a high cap, the few who are rich would leave no room for all the others.
+    reached = table.sum(axis=1).cumsum() / table.to_numpy().sum()
+    table = table.iloc[: max(int((reached < _SHOWN_MASS).sum()) + 1, _FEWEST_SHOWN)]
     table = table.div(table.sum(axis=1), axis=0).T
+    table = table.iloc[: np.flatnonzero(table.max(axis=1) > 1 - _SHOWN_MASS)[-1] + 3]
     table.index = pd.Index(["abstain", *map(str, range(len(table) - 1))])
     sns.heatmap(
         table, ax=ax, vmin=0, vmax=1, cmap="mako_r", rasterized=True,

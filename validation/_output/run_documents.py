@@ -10,24 +10,22 @@ from agents import Simulation
 from meanfield import Economy, Equilibrium
 from meanfield.data.economy import MEASURES, OUTCOMES
 from meanfield.data.frames import use_rows
-from meanfield.internal import mean_welfare
+from meanfield.internal import cautions, mean_welfare
 from validation._gains import Gains, predicted_gains
 from validation._output.document import Document, Table, interval, listed, number
 from validation._output.gains import gains_table, gains_text, headline, traffic_table
 
-MEASURES_NOTE = ""
 # Karma in the pool, for each user, from which the cap is worth a word.
 _NOTABLE_POOL = 1e-6
 
 
 def certificate_warnings(equilibrium: Equilibrium) -> list[str]:
-    if equilibrium.converged:
-        return []
-    return [
+    """Whether it is uncertified, and then the model's own cautions."""
+    missed = (
         f"NOT certified as an equilibrium at the tolerance {equilibrium.tolerance:g}: "
-        f"{_certificate_text(equilibrium)}. Economies are hardest to solve where mean_karma is "
-        "near max_karma or the discount near 1; try more room, or `multikarma equilibria`."
-    ]
+        f"{_certificate_text(equilibrium)}. `multikarma equilibria` tries other starts."
+    )
+    return [missed] * (not equilibrium.converged) + cautions(equilibrium)
 
 
 def _certificate_text(equilibrium: Equilibrium) -> str:
@@ -35,7 +33,7 @@ def _certificate_text(equilibrium: Equilibrium) -> str:
     return (
         f"exploitability {found.exploitability:.1e}, worst-state regret "
         f"{found.worst_state_regret:.1e}, stationarity {found.stationarity:.1e}, "
-        f"stock error {found.stock_error:.1e}"
+        f"stock error {found.stock_error:.1e}, mass error {found.mass_error:.1e}"
     )
 
 
@@ -123,13 +121,12 @@ def _market_table(equilibrium: Equilibrium) -> Table:
     header, note = ["resource", "price", "refund", "delay"], _market_note(economy)
     rows = [
         [name, *(number(row[key], ".3f") for key in ("price", "redistribution", "delay"))]
+        + [str(row["clearing_bid"]), number(row["win_probability"], ".1%")]
         for name, row in equilibrium.market.items()
     ]
     # In pairs and among few users, any bid can win.
-    if economy.matching != "pairs" and not economy.population:
-        header += ["lowest winning bid", "its chance"]
-        for cells, row in zip(rows, equilibrium.market.values(), strict=True):
-            cells += [str(row["clearing_bid"]), number(row["win_probability"], ".1%")]
+    moving = economy.matching == "pairs" or economy.population
+    header += ["median bid to beat" if moving else "lowest winning bid", "its chance"]
     return Table("Market", header, rows, 1, note, folded=True)
 
 
@@ -221,7 +218,11 @@ def changes_text(changes: Mapping[str, object]) -> str:
 
 
 def of_simulation(
-    run: Simulation, gains: Gains, solved: Equilibrium | None, changes: Mapping[str, object]
+    run: Simulation,
+    gains: Gains,
+    solved: Equilibrium | None,
+    changes: Mapping[str, object],
+    warnings: list[str],
 ) -> Document:
     """`solved` is the equilibrium that was played, unless a policy was given."""
     economy, groups = run.economy, {"": run.welfare}
@@ -253,4 +254,4 @@ def of_simulation(
             f"who have adapted, solve the scenario with `--set population={run.agents}`."
         )
     title = f"{economy.name} among {run.agents:,} users" + ", under changed rules" * bool(changes)
-    return Document(title, answer, tables, certificate_warnings(solved) if solved else [], notes)
+    return Document(title, answer, tables, warnings, notes)

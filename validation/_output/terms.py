@@ -18,7 +18,7 @@ _TERMS = {
         "urgency times (nominal payoff less delay). Welfare is its mean over rounds, and a round "
         "is one resource on one day.",
     ),
-    r"\d \[[-+]?\d": ("[low, high]", "a 95% interval, from independent runs (replicates)."),
+    r"\d \[[-+]?\d": ("[low, high]", "a 95% interval."),
     r"Nash welfare": (
         "Nash welfare",
         "the mean over users of the logarithm of their type's gain. It favours even gains, and is "
@@ -28,7 +28,7 @@ _TERMS = {
         "Endogenous, exogenous",
         "the mean over all rounds, and over only those that a user takes part in.",
     ),
-    r"mean[- ]field": ("Mean field", "the model of so many users that prices never move."),
+    r"mean[- ]field": ("Mean field", "the model of so many users that all days are alike."),
     r"equilibri(um|a)\b(?![._])": (
         "Equilibrium",
         "a way to bid (a policy) that no user wants to change while the others keep it.",
@@ -39,8 +39,8 @@ _TERMS = {
     ),
     r"worst-state regret": (
         "Worst-state regret",
-        "the most that a user in any position could gain. Stationarity and stock error are how "
-        "far the balances, and their total, are from steady.",
+        "the most that a user in any position could gain. The other errors say how far balances, "
+        "their total and the mix of users are from steady.",
     ),
     r"total variation": (
         "Total variation",

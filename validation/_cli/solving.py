@@ -1,0 +1,164 @@
+"""The commands that simulate nothing: `init`, `solve` and `equilibria`."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from validation._cli import options as o
+from validation._cli.endings import NOT_CERTIFIED
+from validation._cli.terminal import progress, remark, show
+
+if TYPE_CHECKING:
+    from meanfield import Equilibrium
+
+
+def init(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="The scenario file to create.")],
+    preset: Annotated[
+        str, o.option("--preset", "NAME", f"One of {o.PRESETS}.", "commute")
+    ] = "commute",
+    as_json: o.Json = False,
+) -> None:
+    """Write a commented scenario to start from."""
+    from meanfield import InputError
+    from meanfield.data.errors import one_of
+    from meanfield.data.files import check_writable, write_bytes
+    from meanfield.data.sources import PRESETS
+    from validation._output.document import Document
+
+    content = PRESETS[one_of("--preset", preset, list(PRESETS))].read_bytes()
+    check_writable(file, folder=False)
+    if Path(file).exists():
+        raise InputError(f"{file}: exists already; name a new file")
+    write_bytes(file, content)
+    document = Document(
+        f"Wrote {file}", [f"Edit it, then run: multikarma solve {shlex.quote(file)}"], []
+    )
+    show(document, {"file": file, "preset": preset} if as_json else None)
+
+
+def solve(
+    context: typer.Context,
+    source: o.Source = "commute",
+    set_: o.Set = None,
+    tolerance: o.Exploitability = None,
+    method: Annotated[
+        o.Text, o.option("--method", "NAME", "newton, or the paper's evolution.", "newton")
+    ] = None,
+    out: Annotated[o.Text, o.option("--out", "FILE.npz", "Save the equilibrium.")] = None,
+    export: Annotated[
+        o.Text, o.option("--export", "DIR", "Write policy.csv and distribution.csv.")
+    ] = None,
+    report: Annotated[
+        o.Text,
+        o.option(
+            "--report", "PATH", "Write a report: FILE.html, or a folder for it and its figures."
+        ),
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Predict how users will bid and fare: a certified equilibrium.
+
+    It is for the scenario's population, or without one for very many users.
+    """
+    import meanfield
+    from meanfield.data.files import check_writable
+    from validation._cli import arguments
+    from validation._output.run_documents import of_equilibrium
+
+    economy = arguments.load_economy(source, set_)
+    settings = arguments.keywords(context, meanfield.solve)
+    if out is not None:
+        check_writable(out, folder=False)
+        if Path(out).exists() and not arguments.is_saved(out):
+            raise meanfield.InputError(f"--out: {out} exists and is no .npz file; name another")
+    for name in ("policy.csv", "distribution.csv") if export is not None else ():
+        check_writable(Path(export or ".", name), folder=False)
+    page = None if report is None else _report_page(Path(report))
+    with progress("solving") as advance:
+        found = meanfield.solve(economy, **settings, progress=advance)
+    if out is not None:
+        found.save(out)
+        remark("saved", out, "green")
+    if export is not None:
+        found.export(export)
+        remark("exported", export, "green")
+    if report is not None and page:
+        _write_report(context, found, page, None if page == Path(report) else page.parent)
+    show(of_equilibrium(found), found.to_dict() if as_json else None)
+    raise typer.Exit(0 if found.converged else NOT_CERTIFIED)
+
+
+def _report_page(report: Path) -> Path:
+    from meanfield import InputError
+    from meanfield.data.files import check_writable
+
+    alone = report.suffix.lower() in (".html", ".htm")
+    page = report if alone else report / "report.html"
+    check_writable(report, folder=not alone)
+    if page.name == "report.html" and page.with_name("study.json").exists():
+        raise InputError(f"--report: {page} is the report of a study; name another place")
+    return page
+
+
+def _write_report(
+    context: typer.Context, found: "Equilibrium", page: Path, folder: Path | None
+) -> None:
+    from meanfield.data.sources import scenario_text
+    from validation._gains import predicted_gains
+    from validation._output.plots import equilibrium_charts, gains_chart
+    from validation._output.report import write_page
+    from validation._output.run_documents import of_equilibrium
+
+    words = ["multikarma", "solve", "scenario.toml"]
+    for name in ("tolerance", "method"):
+        words += [f"--{name}", context.params[name]] * (context.params[name] is not None)
+    write_page(
+        page,
+        of_equilibrium(found),
+        [gains_chart(predicted_gains(found)), *equilibrium_charts(found)],
+        shlex.join([*words, "--report", "again.html"]),
+        scenario_text(found.economy.to_dict()),
+        folder and folder / "figures",
+    )
+    remark("report", str(page), "green")
+
+
+def equilibria(
+    context: typer.Context,
+    source: o.Source = "commute",
+    set_: o.Set = None,
+    starts: o.Starts = None,
+    tolerance: o.Exploitability = None,
+    seed: Annotated[o.Text, o.option("--seed", "N", "Scrambles the starting points.", "0")] = None,
+    out: Annotated[
+        o.Text, o.option("--out", "DIR", "Save each as equilibrium_1.npz and so on.")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Could users settle on other bids: a search for several equilibria."""
+    import meanfield
+    from meanfield.data.files import check_writable
+    from meanfield.internal import DEFAULT_STARTS
+    from validation._cli import arguments
+    from validation._output.run_documents import of_equilibria
+
+    economy = arguments.load_economy(source, set_)
+    settings = {"starts": DEFAULT_STARTS} | arguments.keywords(context, meanfield.equilibria)
+    if out is not None:
+        check_writable(out, folder=True)
+        if any(Path(out).glob("equilibrium_*.npz")):
+            raise meanfield.InputError(f"--out: {out} holds an earlier search; name another folder")
+    with progress("searching") as advance:
+        found = meanfield.equilibria(economy, **settings, progress=advance)
+    for place, one in enumerate(found if out is not None else [], 1):
+        one.save(Path(out or ".", f"equilibrium_{place}.npz"))
+    data = {
+        "starts": settings["starts"],
+        "complete": False,
+        "equilibria": [one.to_dict() for one in found],
+    }
+    show(of_equilibria(economy, found, settings["starts"]), data if as_json else None)
+    raise typer.Exit(0 if found else NOT_CERTIFIED)
