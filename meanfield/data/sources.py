@@ -40,8 +40,13 @@ def read_scenario(source: PathLike) -> dict[str, Any]:
         scenario = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source}: not valid TOML: {error}{_syntax_hint(text, error)}") from None
-    scenario.setdefault("name", "".join(filter(str.isprintable, path.stem))[:60].strip() or None)
+    scenario.setdefault("name", file_label(path) or None)
     return scenario
+
+
+def file_label(path: Path) -> str:
+    """The name that a scenario takes from a file."""
+    return "".join(filter(str.isprintable, path.stem))[:60].strip()
 
 
 def _without_fence(text: str, source: PathLike) -> str:

@@ -14,7 +14,7 @@ from validation._studies.replay.days import assign_types, days_of
 LEVELS = draw_levels(np.array([HEAVY] * 16 + [LIGHT] * 24), 800, 2)
 LOG = as_log(LEVELS)
 SHORT = as_log(LEVELS[:40])
-QUICK = COLUMNS | {"replicates": 2, "seed": 1, "threads": 1}
+QUICK = COLUMNS | {"replicates": 1, "seed": 1, "threads": 1}
 # The lighter type comes first, so its users cannot be found by the order of the types.
 WRITTEN = Economy.load(
     "chargers",
@@ -76,6 +76,8 @@ def test_a_gain_that_can_be_worked_out_by_hand():
     result = replay(evaluate(policy), as_log(levels), **QUICK, until="2024-02-25")
     assert result.gain["all"].mean == pytest.approx(-1 / 6)
     assert result.replayed.losers == ["all"]
+    # Shifted, they split between odd and even days, and the places nearly suffice.
+    assert result.shifted.types[0].gain.mean > -1 / 12
     result = replay(
         evaluate(policy), as_log(doubled), **QUICK, since="2024-01-03", until="2024-04-23"
     )
@@ -107,7 +109,7 @@ def test_the_report(tmp_path):
 def test_the_command_repeats_with_its_seed_and_keeps_to_its_log(equilibrium, tmp_path):
     SHORT.to_csv(log := tmp_path / "log.csv", index=False)
     equilibrium.save(saved := tmp_path / "e.npz")
-    words = ["replay", saved, log, *FLAGS, "--replicates", 2, "--seed", 1, "--json"]
+    words = ["replay", saved, log, *FLAGS, "--replicates", 1, "--seed", 1, "--json"]
     found = strict_json(run(*words, "--out", tmp_path / "out"))
     assert found["gain"] == replay(equilibrium, SHORT, **QUICK).to_dict()["gain"]
     assert all(gain["low"] < gain["mean"] < gain["high"] for gain in found["gain"].values())

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from meanfield import InputError
 from meanfield.data.files import PathLike, check_writable
+from meanfield.data.sources import file_label
 from validation._logs.attendance import attendance_of
 from validation._logs.sessions import Reading, read_sessions
 from validation._studies.fit.compute import Fit, Plan, fit_scenario
@@ -60,7 +61,7 @@ def fit(
     skip_bad
         Leave bad rows out with a notice, where they would be refused by their line.
     out
-        The scenario file to write.
+        The scenario file to write. It gives the scenario its name, which is else the log's.
     """
     if out is not None:
         check_writable(out, folder=False)
@@ -68,7 +69,7 @@ def fit(
             raise InputError(f"out: {out} is the log itself; name a .toml file to write")
     reading = Reading(user, time, amount, since, until, weekdays, date_order, decimal, skip_bad)
     sessions = read_sessions(log, reading)
-    name = "".join(filter(str.isprintable, Path(sessions.origin).stem))[:60].strip() or "log"
+    name = file_label(Path(sessions.origin if out is None else out)) or "log"
     plan = Plan(name, str(resource), types, population, places, priority_places)
     result = fit_scenario(attendance_of(sessions, reading), reading, plan)
     if out is not None:

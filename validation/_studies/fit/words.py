@@ -43,7 +43,7 @@ def document(result: Fit) -> Document:
             "one user served in a day without delay."
         )
     return Document(
-        f"A scenario from {result.economy.name}",
+        f"The scenario {result.economy.name}, fitted to its log",
         answer,
         [Table("Types of user", header, rows, note=note), demand_table(result.demand)],
         warnings,

@@ -63,7 +63,8 @@ class Replay:
 
     The intervals come from the differences between stretches of the log, each averaged over the
     replicates. They do not cover what was assumed: the urgencies, that users play the policy,
-    and that they would have come on the same days.
+    and that they would have come on the same days. `shifted` is the replay with each user's days
+    begun at a random one, which shows how much of a gap comes from users coming together.
     """
 
     equilibrium: Equilibrium
@@ -72,6 +73,7 @@ class Replay:
     logged: Logged
     stretches: int
     replayed: Gains
+    shifted: Gains
     predicted: Gains
 
     @property
@@ -89,8 +91,12 @@ class Replay:
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each type."""
-        predicted = np.array([one.gain.mean for one in self.predicted.types], float)
-        return flat_frame(self.replayed.types).assign(predicted_gain=predicted)
+        shifted, predicted = (
+            np.array([one.gain.mean for one in gains.types], float)
+            for gains in (self.shifted, self.predicted)
+        )
+        frame = flat_frame(self.replayed.types)
+        return frame.assign(shifted_gain=shifted, predicted_gain=predicted)
 
     def days_frame(self) -> pd.DataFrame:
         """One row for each day of the log."""
@@ -114,6 +120,7 @@ class Replay:
             "days_replayed": sum(self.logged.demand.established),
             "gain": as_plain(self.gain),
             "predicted_gain": {one.type: one.gain.mean for one in self.predicted.types},
+            "shifted_gain": {one.type: one.gain.mean for one in self.shifted.types},
             "replayed": as_plain(self.replayed),
             "predicted": as_plain(self.predicted),
             "demand": self.logged.demand.summary(),
@@ -142,13 +149,15 @@ def run(study: Study[Settings], logged: Logged | None = None, days: Days | None 
     equilibrium = study.equilibrium()
     logged = study.run({"log": Job(_kept, (logged,))}, Logged, (0, 0))["log"]
     fixed = _fixed_users(study.economy, study.settings, logged)
-    stored, keys = to_bytes(equilibrium), [f"pass {n}" for n in range(study.settings.replicates)]
-    jobs = {key: Job(_play, (stored, days, fixed, study.seed_for(key))) for key in keys}
-    passes = study.run(jobs, Totals).values()
-    own, base = _mean([one.karma for one in passes]), _mean([one.benchmark for one in passes])
-    replayed = simulated_gains(study.economy, own, base, logged.members)
-    predicted, stretches = predicted_gains(equilibrium), len(own.use)
-    return Replay(equilibrium, study.settings, study.seed, logged, stretches, replayed, predicted)
+    stored, gains = to_bytes(equilibrium), []
+    for half, shifted in enumerate((False, True)):
+        keys = [f"{'shifted ' * shifted}pass {n}" for n in range(study.settings.replicates)]
+        jobs = {k: Job(_play, (stored, days, fixed, shifted, study.seed_for(k))) for k in keys}
+        passes = study.run(jobs, Totals, (half / 2, (half + 1) / 2)).values()
+        own, base = _mean([one.karma for one in passes]), _mean([one.benchmark for one in passes])
+        gains.append(simulated_gains(study.economy, own, base, logged.members))
+    gains.append(predicted_gains(equilibrium))
+    return Replay(equilibrium, study.settings, study.seed, logged, len(own.use), *gains)
 
 
 def _fixed_users(economy: Economy, given: Settings, logged: Logged) -> int | None:
@@ -163,10 +172,14 @@ def _mean(passes: list[list[Array]]) -> Usage:
     return Usage(*(np.mean(arrays, axis=0) for arrays in zip(*passes, strict=True)))
 
 
-def _play(stored: bytes, days: Days, fixed: int | None, seed: int, context: Context) -> Totals:
+def _play(
+    stored: bytes, days: Days, fixed: int | None, shifted: bool, seed: int, context: Context
+) -> Totals:
     """Places are those of `fixed` users, or else of the users who are present each day."""
     policy, rng = from_bytes(stored).policy, np.random.default_rng(seed)
     levels, sizes = days.urgencies(policy.economy, rng), np.bincount(days.types)
+    if shifted:
+        levels = days.shifted(levels, rng)
     stretches = np.clip(len(levels) // _STRETCH_DAYS, *_STRETCHES)
     starts = np.arange(stretches) * len(levels) // stretches
 

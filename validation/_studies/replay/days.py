@@ -48,6 +48,13 @@ class Days(NamedTuple):
             levels[self.day[own], self.user[own]] = 1 + np.searchsorted(shares.cumsum()[:-1], below)
         return levels
 
+    def shifted(self, levels: Array, rng: np.random.Generator) -> Array:
+        """Each user's own days, begun at a random one, so that users no longer come together."""
+        moved = levels.copy()
+        for own, present in zip(moved.T, self.present.T, strict=True):
+            own[present] = np.roll(own[present], rng.integers(present.sum()))
+        return moved
+
 
 def assign_types(attendance: Attendance, economy: Economy) -> Array:
     """[user]: positions among the economy's types."""

@@ -44,13 +44,14 @@ def plot_replay(result: Replay, *, ax: Axes | None = None) -> Axes:
     ax, frame = given_or_new(ax), result.to_frame()
     rows, bars = np.arange(len(frame)), error_bars(frame, "gain")
     ax.errorbar(
-        frame["gain"], rows - 0.1, None, bars, "o", color=colour(0), capsize=3, label="real days"
+        frame["gain"], rows - 0.2, None, bars, "o", color=colour(0), capsize=3, label="real days"
     )
-    ax.plot(frame["predicted_gain"], rows + 0.1, "s", color=colour(1), label="predicted")
+    ax.plot(frame["shifted_gain"], rows, "D", color=GREY, fillstyle="none", label="days shifted")
+    ax.plot(frame["predicted_gain"], rows + 0.2, "s", color=colour(1), label="predicted")
     ax.axvline(0, color="black", linestyle=":")
     ax.set_yticks(rows, [literal(name, 20) for name in frame["type"]])
     ax.set(xlabel="gain over no karma (payoff a round)", ylim=(len(frame) - 0.5, -0.5))
-    legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return ax
 
 

@@ -22,7 +22,7 @@ def document(result: Replay) -> Document:
     answer = [
         headline.replace("(simulated)", f"(on {len(dates):,} real days)"),
         *types,
-        f"{_against_prediction(result)} {spread_text(logged.demand)}",
+        _against_prediction(result),
         f"The 95% intervals cover the luck of the auction and of which days were logged, judged "
         f"from {result.stretches} stretches between {dates[0]} and {dates[-1]}. They do not cover "
         "the assumed urgencies, users who bid otherwise or would change their days under karma, "
@@ -54,22 +54,38 @@ def _against_prediction(result: Replay) -> str:
         for word, names in (("worse", worse), ("better", better))
         if names
     ]
+    spread = spread_text(result.logged.demand)
     if not parts:
-        return "Each type's predicted gain lies within its interval."
-    return f"On the real days, karma does {', and '.join(parts)}."
+        return f"Each type's predicted gain lies within its interval. {spread}"
+    return f"On the real days, karma does {', and '.join(parts)}. {spread} {_cause(result)}"
+
+
+def _cause(result: Replay) -> str:
+    frame = result.to_frame()
+    gap, left = (
+        frame["users"] @ (frame[column] - frame["predicted_gain"]).abs()
+        for column in ("gain", "shifted_gain")
+    )
+    if left < gap / 2:
+        return "Most of the gap goes once each user's days are shifted, so it lies in their timing."
+    return (
+        "Most of the gap stays when each user's days are shifted, so it lies less in their timing "
+        "than in how each differs from their type: in how often they come, or how much they take."
+    )
 
 
 def _comparison(result: Replay) -> Table:
-    types = result.replayed.types, result.predicted.types
+    types = result.replayed.types, result.shifted.types, result.predicted.types
     rows = [
         [
             real.type,
             interval(real.gain, "+.4f"),
+            number(shifted.gain.mean, "+.4f"),
             number(predicted.gain.mean, "+.4f"),
             f"{came:.0%}",
             f"{need:.0%}",
         ]
-        for real, predicted, came, need in zip(
+        for real, shifted, predicted, came, need in zip(
             *types, result.logged.need, needs(result.equilibrium.economy), strict=True
         )
     ]
@@ -82,9 +98,17 @@ def _comparison(result: Replay) -> Table:
     )
     note = (
         "The users who come most often fill the type with the most need, and its days get their "
-        f"urgencies {levels}, both in the scenario's shares. {places}"
+        f"urgencies {levels}, both in the scenario's shares. {places} With days shifted, "
+        "each user keeps their own days but begins at a random one, so users are independent."
     )
-    header = ["type", "on the real days", "predicted", "days of use", "in the scenario"]
+    header = [
+        "type",
+        "on the real days",
+        "days shifted",
+        "predicted",
+        "days of use",
+        "in the scenario",
+    ]
     return Table("Gain over no karma, in payoff a round [95% interval]", header, rows, note=note)
 
 
