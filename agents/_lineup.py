@@ -74,7 +74,7 @@ class Lineup:
             users=self.users,
             payment=PAYMENTS.index(economy.payment),
             redistribution=REDISTRIBUTIONS.index(economy.redistribution),
-            nominal_payoff=float(economy.nominal_payoff),
+            served=np.array(economy.urgencies, float) * economy.nominal_payoff,
             impatience=layout.impatience.astype(float),
             places=layout.priority * float(self.users),
             general=layout.general * float(self.users),
@@ -86,8 +86,8 @@ class Lineup:
 
     def payoff(self, use: Array, waited: Array) -> Array:
         """[..., urgency], from the rounds [..., urgency, outcome] and the delay suffered."""
-        served = np.multiply(self.economy.urgencies, self.economy.nominal_payoff)
-        return np.asarray(use[..., :ABSTAIN].sum(axis=-1) * served - waited * self.rules.impatience)
+        active = use[..., :ABSTAIN].sum(axis=-1)
+        return np.asarray(active * self.rules.served - waited * self.rules.impatience)
 
     @cached_property
     def _first_morning(self) -> tuple[Array, Array]:

@@ -39,7 +39,7 @@ class PerUserRun(Run):
         self.seating = seating = Seating(lineup.sizes)
         resources, users = len(economy.resources), self._seat_users()
         books = lineup.starting_books(self.rng, seating.replicates)
-        kept, lane = (seating.rows if tracked else 0, LANES), np.arange(LANES)
+        kept, lane = lineup.users if tracked else 0, np.arange(LANES)
         self.game = Game(
             rules=lineup.rules,
             span=seating.span,
@@ -50,10 +50,11 @@ class PerUserRun(Run):
             users=users,
             books=Books(*(book.repeat(seating.span, axis=1) for book in books)),
             tallies=blank_tallies(lineup, LANES),
-            histories=Histories(*(aligned_zeros(kept, kind) for kind in ("f8", "u4", "u4"))),
+            histories=Histories(*(np.zeros(kept, kind) for kind in ("f8", "u4", "u4"))),
             scratch=Scratch(
                 notes=aligned_zeros((COLUMNS, LANES), float),
                 margin=np.ones((resources, LANES), np.int16),
+                worth=np.zeros((len(economy.urgencies), 3)),
                 mark=np.zeros(seating.rows, np.uint32),
                 tickets=aligned_zeros((-(-seating.rows // ROWS_A_WORD), 3, LANES), np.uint32),
             ),
@@ -125,6 +126,9 @@ class PerUserRun(Run):
         sums, market[:] = np.moveaxis(market[..., :: self.seating.span], -1, 0).copy(), 0
         return sums
 
+    def histories(self) -> Histories | None:
+        return self.game.histories if self.game.histories.payoff.size else None
+
     def _holdings(self) -> tuple[Array, Books]:
         held = self.seating.by_replicate(self.game.users.karma.sum(axis=1, dtype=np.int64))
         return held, Books(*(book[:, :: self.seating.span].T for book in self.game.books))
@@ -141,12 +145,12 @@ class PerUserRun(Run):
     @staticmethod
     def bytes_needed(economy: Economy, users: int, tracked: bool) -> int:
         types, resources, urgencies, _ = layout_of(economy).shape
-        each = 10 + 2 * resources * (1 + _has_fractions(economy)) + 20 * tracked
+        each = 10 + 2 * resources * (1 + _has_fractions(economy))
         each += 2 * _needs_rivals(economy) + 12 * (economy.matching == "pairs")
         tallies = (
             8 * LANES * types * resources * (4 * urgencies + layout_of(economy).caps.max() + 1)
         )
-        return each * users * PerUserRun.side_by_side(users) + int(tallies)
+        return each * users * PerUserRun.side_by_side(users) + 16 * users * tracked + int(tallies)
 
 
 def _has_fractions(economy: Economy) -> bool:

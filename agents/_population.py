@@ -157,7 +157,7 @@ class Population:
         levels, before = self._levels(urgencies), self.karma
         outside = None if bids is None else self._feasible(bids, levels)
         run, r, seats = self._run.fork(), self._r, self._seats
-        users, notes = run.game.users, run.game.scratch.notes[:, 0]
+        rules, users, notes = run.game.rules, run.game.users, run.game.scratch.notes[:, 0]
         users.urgency.put(seats, levels)
         run.play_stages(r, BID)
         if outside is not None:
@@ -167,22 +167,19 @@ class Population:
         after_payment = self._karma_in(run)
         run.play_stages(r, REDISTRIBUTE | MOVE)
         placed, won = users.action.take(seats).astype(np.int64) - 1, unpacked(users.won).take(seats)
-        needs = np.array(self.economy.urgencies)[levels]
-        delay_cost = run.game.rules.impatience[levels] * notes[DELAY] * ~won
+        delay_cost = rules.impatience[levels] * notes[DELAY] * ~won
         record = Round(
             day=self.day,
             resource=self.resource,
             clearing_bid=int(notes[CLEARING_BID]),
             delay=float(notes[DELAY]),
-            urgencies=frozen(needs),
+            urgencies=frozen(np.array(self.economy.urgencies)[levels]),
             karma=before,
             bids=frozen(placed),
             won=frozen(won),
             payments=frozen(before - after_payment),
             refunds=frozen((self._karma_in(run) - after_payment)[:, r]),
-            payoffs=frozen(
-                np.where(placed < 0, 0, needs * self.economy.nominal_payoff - delay_cost)
-            ),
+            payoffs=frozen(np.where(placed < 0, 0, rules.served[levels] - delay_cost)),
             _lineup=self._lineup,
         )
         self._state = run, self._state[1] + 1

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents._estimate import ratio_values, student_quantile
+from agents._kernels.game import Histories
 from agents._kernels.rules import ABSTAIN, PRICE, WINNERS
 from meanfield.data.economy import Array
 
@@ -24,14 +25,6 @@ class Totals(NamedTuple):
     stretches: Array  # [stretch, resource, series column]: means over successive parts of the run
 
 
-class PerUser(NamedTuple):
-    """Sums over the measured rounds for each user, numbered policy by policy and type by type."""
-
-    payoff: Array
-    active: Array  # rounds taken part in
-    wins: Array  # rounds with priority
-
-
 @dataclass(frozen=True, eq=False)
 class Raw:
     labels: tuple[str, ...]  # [policy]
@@ -39,7 +32,7 @@ class Raw:
     totals: Totals
     series: Array  # [day, resource, column]: the mean over replicates, burn-in included
     price_squares: Array  # [day, resource]: the mean square of the price
-    users: PerUser | None  # of the first replicate; None on the counts engine
+    users: Histories | None  # None on the counts engine
 
     def welfare_values(self, policies: slice = slice(None)) -> Array:
         """[replicate, measure, type]."""

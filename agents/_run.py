@@ -6,8 +6,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from agents._kernels.game import Histories
 from agents._kernels.rules import COLUMNS, Books, Tallies
 from agents._lineup import Lineup
+from agents._seating import aligned_zeros
 from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of
 
@@ -50,6 +52,10 @@ class Run(ABC):
     def _holdings(self) -> tuple[Array, Books]:
         """[replicate, resource]: the karma in users' accounts, counted afresh, and the books."""
 
+    def histories(self) -> Histories | None:
+        """Of the first replicate's users, if they are tracked."""
+        return None
+
     @staticmethod
     def refusal(economy: Economy) -> str | None:
         """Why this engine cannot play the economy."""
@@ -90,8 +96,8 @@ def blank_tallies(lineup: Lineup, *lanes: int) -> Tallies:
     layout = layout_of(lineup.economy)
     types, resources, urgencies, _ = layout.shape
     return Tallies(
-        np.zeros((resources, lineup.sizes.size, urgencies, 3, *lanes), np.int64),
-        np.zeros((resources, lineup.sizes.size, urgencies, *lanes)),
-        np.zeros((types, resources, layout.caps.max() + 1, *lanes), np.int64),
-        np.zeros((resources, COLUMNS, *lanes)),
+        aligned_zeros((resources, lineup.sizes.size, urgencies, 3, *lanes), np.int64),
+        aligned_zeros((resources, lineup.sizes.size, urgencies, *lanes), float),
+        aligned_zeros((types, resources, layout.caps.max() + 1, *lanes), np.int64),
+        aligned_zeros((resources, COLUMNS, *lanes), float),
     )

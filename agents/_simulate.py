@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agents._engines import ENGINES
+from agents._kernels.game import Histories
 from agents._kernels.rules import COLUMNS, HEADCOUNTS, PAID, PRICE, SERIES, SQUARE
 from agents._lineup import Lineup, Others, Prediction, line_up
-from agents._per_user_run import PerUserRun
-from agents._raw import STRETCHES, PerUser, Raw, Totals
+from agents._raw import STRETCHES, Raw, Totals
 from agents._run import Run
 from agents._schedule import (
     DEFAULT_BURN_IN,
@@ -40,7 +40,7 @@ class Batch(NamedTuple):
 
     totals: Totals
     series: Array  # [day, resource, column]: summed over them
-    users: PerUser | None
+    users: Histories | None
     conserved: bool
 
 
@@ -197,13 +197,8 @@ def _batch(
         if stretch in (0, stretches):
             conserved = conserved and run.conserved()
     totals = _totals(run, np.stack(markets[1:], axis=1) / _divisors(lineup), np.diff(ends))
-    users = None
-    if isinstance(run, PerUserRun) and number == 0:
-        # Freeing each array as it is copied keeps the peak of memory down.
-        seating, seated = run.seating, list(run.game.histories)
-        del run
-        users = PerUser(*(seating.read(seated.pop(0))[0] for _ in PerUser._fields))
-    return Batch(Totals(*(part[:wanted].copy() for part in totals)), series, users, conserved)
+    kept = Totals(*(part[:wanted].copy() for part in totals))
+    return Batch(kept, series, run.histories(), conserved)
 
 
 def _totals(run: Run, markets: Array, lengths: Array) -> Totals:

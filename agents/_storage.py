@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from agents._kernels.game import Histories
 from agents._kernels.rules import SERIES
-from agents._raw import STRETCHES, PerUser, Raw, Totals
+from agents._raw import STRETCHES, Raw, Totals
 from agents._simulation import Simulation, settings_of
 from meanfield.data.economy import restore_economy
 from meanfield.data.errors import InputError, shown
@@ -17,7 +18,7 @@ from meanfield.data.layout import layout_of
 
 FORMAT = "multikarma-simulation"
 FORMAT_VERSION = 1
-_PER_USER = [f"user_{name}" for name in PerUser._fields]
+_PER_USER = [f"user_{name}" for name in Histories._fields]
 
 
 def simulation_to_bytes(run: Simulation) -> bytes:
@@ -69,7 +70,7 @@ def _read(content: bytes) -> Simulation:
             Totals(*(file[name] for name in Totals._fields)),
             file["series"],
             file["price_squares"],
-            PerUser(*(file[name] for name in _PER_USER)) if _PER_USER[0] in file else None,
+            Histories(*(file[name] for name in _PER_USER)) if _PER_USER[0] in file else None,
         )
     economy = restore_economy(header["scenario"], "scenario")
     run = Simulation(**header["settings"], economy=economy, raw=raw)

@@ -26,7 +26,7 @@ class Users(NamedTuple):
 
 
 class Histories(NamedTuple):
-    """[row, lane]: sums over the measured rounds. Empty if users are not tracked."""
+    """[user]: the first replicate's sums over the measured rounds. Empty if not tracked."""
 
     payoff: Array
     active: Array  # rounds taken part in
@@ -49,6 +49,7 @@ class Choices(NamedTuple):
 class Scratch(NamedTuple):
     notes: Array  # [column, lane]: of this round
     margin: Array  # [r, lane]: the last clearing action, where the search for the next one starts
+    worth: Array  # [u, outcome]: this round's payoffs in the first replicate
     mark: Array  # flags: a lottery's candidates, and then its winners
     tickets: Array  # [word, (undecided, heads, chosen), lane]: a bit for each of 32 rows
 

@@ -29,7 +29,7 @@ class Rules(NamedTuple):
     users: int
     payment: int
     redistribution: int
-    nominal_payoff: float
+    served: Array  # [u]: urgency·nominal payoff
     impatience: Array  # [u]: the cost of a unit of delay
     places: Array  # [r]: priority·N
     general: Array  # [r]: (capacity − priority)·N

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from numpy import float64, int32, uint16, uint32
+from numpy import int16, uint16, uint32, uint64
 
 from agents._kernels.compiled import inlined
 from agents._kernels.game import Game
-from agents._kernels.lanes import LANES, first_lane, lanes, load, maximum, store, total, where
+from agents._kernels.lanes import LANES, first_lane, lanes, load, maximum, store, total
 from agents._kernels.rules import (
     ABSTAIN,
     COLUMNS,
@@ -19,6 +19,8 @@ from agents._kernels.rules import (
     WINNERS,
 )
 from agents._kernels.streams import Array
+
+_ROWS_AT_ONCE = 256  # They stay in the nearest cache, and their counts fit 16 bits.
 
 
 @inlined
@@ -36,34 +38,42 @@ def sample_karma(game: Game, r: int) -> None:
 def tally_use(game: Game, r: int) -> None:
     users, use, waited = game.users, game.tallies.use, game.tallies.waited
     for cohort in range(game.user_type.size):
-        for u in range(use.shape[2]):
-            members = active = winners = lanes(0, int32)
-            for row in range(game.first_row[cohort], game.first_row[cohort + 1]):
-                member = load(users.present, row) & (load(users.urgency, row) == u)
-                members += member
-                active += member & (load(users.action, row) > 0)
-                winners += member & load(users.won, row)
-            at, losers = (r, cohort, u), active - winners
-            store(use, (*at, PRIORITY), load(use, (*at, PRIORITY)) + winners)
-            store(use, (*at, GENERAL), load(use, (*at, GENERAL)) + losers)
-            store(use, (*at, ABSTAIN), load(use, (*at, ABSTAIN)) + (members - active))
-            store(waited, at, load(waited, at) + losers * load(game.scratch.notes, DELAY))
+        start, end = game.first_row[cohort], game.first_row[cohort + 1]
+        while start < end:
+            stop = min(start + _ROWS_AT_ONCE, end)
+            for u in range(use.shape[2]):
+                members = active = winners = lanes(0, int16)
+                for row in range(start, stop):
+                    member = load(users.present, row) & (load(users.urgency, row) == u)
+                    members += member
+                    active += member & (load(users.action, row) > 0)
+                    winners += member & load(users.won, row)
+                at, losers = (r, cohort, u), active - winners
+                store(use, (*at, PRIORITY), load(use, (*at, PRIORITY)) + winners)
+                store(use, (*at, GENERAL), load(use, (*at, GENERAL)) + losers)
+                store(use, (*at, ABSTAIN), load(use, (*at, ABSTAIN)) + (members - active))
+                store(waited, at, load(waited, at) + losers * load(game.scratch.notes, DELAY))
+            start = stop
 
 
 @inlined
 def tally_users(game: Game) -> None:
-    rules, users, (payoffs, actives, wins) = game.rules, game.users, game.histories
-    delay = load(game.scratch.notes, DELAY)
-    for row in range(payoffs.shape[0]):
-        urgency, won = load(users.urgency, row), load(users.won, row)
-        active, impatience = load(users.action, row) > 0, lanes(rules.impatience[0], float64)
-        for u in range(1, rules.impatience.size):
-            impatience = where(urgency == u, rules.impatience[u], impatience)
-        payoff = where(urgency > 0, impatience * rules.nominal_payoff, 0)
-        payoff -= where(won, 0, impatience * delay)
-        store(payoffs, row, load(payoffs, row) + where(active, payoff, 0))
-        store(actives, row, load(actives, row) + active)
-        store(wins, row, load(wins, row) + won)
+    """Only the first replicate has histories."""
+    rules, users, histories, user = game.rules, game.users, game.histories, uint64(0)
+    worth, delay = game.scratch.worth, game.scratch.notes[DELAY, 0]
+    for u in range(worth.shape[0]):
+        worth[u, PRIORITY] = rules.served[u]
+        worth[u, GENERAL] = rules.served[u] - rules.impatience[u] * delay
+    for row in range(users.won.size if histories.payoff.size else 0):
+        present, winners = users.present[row], users.won[row]
+        urgency, action = users.urgency[row], users.action[row]
+        for lane in range(game.span):
+            if present >> lane & 1:
+                active, won = action[lane] > 0, winners >> lane & 1
+                histories.payoff[user] += worth[urgency[lane], uint64(ABSTAIN - active - won)]
+                histories.active[user] += active
+                histories.wins[user] += won
+                user += uint64(1)
 
 
 @inlined
