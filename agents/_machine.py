@@ -87,7 +87,7 @@ def runs_that_fit(users: int, engine: str, each: int, shared: int) -> int:
         raise InputError(
             f"agents, days: {users:,} users need about {(shared + each) / 1e9:,.1f} GB of memory, "
             f"and {max(available, 0) / 1e9:,.1f} GB is free; reduce agents, days or replicates, or "
-            f"use the engine 'counts', whose memory does not grow with the users "
+            f"for an auction use the engine 'counts', whose memory does not grow with the users "
             f"('agents' takes at most {_MOST_PER_USER:,})"
         )
     return (available - shared) // each

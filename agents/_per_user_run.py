@@ -61,7 +61,7 @@ class PerUserRun(Run):
             draws=new_lane_stream(draws),
             lots=new_lane_stream(lots),
         )
-        self._owing = seating.zeros(np.int16, resources) if _has_fractions(economy) else None
+        self.owing = seating.zeros(np.int16, resources) if _has_fractions(economy) else None
         if economy.matching == "pairs":
             delays = np.array([resource.delay for resource in economy.resources], float)
             self.pairs = Pairs(delays, np.empty((0, 0), np.uint32), new_stream(lots.spawn(1)[0]))
@@ -97,7 +97,7 @@ class PerUserRun(Run):
 
     def _play(self, first: int, stages: int, sampled: Array, series: Array) -> None:
         everyone = True if self.pairs is None else None
-        per_user.play(self.game, everyone, self.pairs, self._owing, first, stages, sampled, series)
+        per_user.play(self.game, everyone, self.pairs, self.owing, first, stages, sampled, series)
 
     def play_into(self, series: Array, measured: bool, sampled: Array) -> None:
         self._play(0, per_user.ROUND | per_user.TALLY * measured, sampled, series)
@@ -107,12 +107,13 @@ class PerUserRun(Run):
         self._play(r, stages, _UNSAMPLED, np.empty((1, COLUMNS)))
 
     def fork(self) -> Self:
-        """A run that goes on as this one would. It shares the tables, scratch and tallies."""
+        """A run that goes on as this one would, and adds to the same tallies."""
         twin, game = copy.copy(self), self.game
-        twin.pairs = copy.deepcopy(self.pairs)
+        twin.pairs, twin.owing = copy.deepcopy((self.pairs, self.owing))
         twin.game = game._replace(
-            users=Users(*(array.copy() for array in game.users)),
-            books=Books(*(book.copy() for book in game.books)),
+            users=Users(*map(np.copy, game.users)),
+            books=Books(*map(np.copy, game.books)),
+            scratch=Scratch(*map(np.copy, game.scratch)),
             draws=game.draws.copy(),
             lots=game.lots.copy(),
         )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from agents._engines import ENGINES
 from agents._kernels.rules import COLUMNS
 from agents._machine import cores, runs_that_fit
+from agents._run import Run
 from meanfield.data.economy import Economy
 from meanfield.data.errors import InputError, one_of, whole_number
 from meanfield.data.layout import layout_of
@@ -53,9 +54,11 @@ def checked_schedule(
     )
 
 
-def _footprint(economy: Economy, users: int, schedule: Schedule) -> tuple[int, int]:
+def _footprint(
+    economy: Economy, users: int, schedule: Schedule, engine: type[Run] | None = None
+) -> tuple[int, int]:
     """The bytes that a simulation takes for each thread, and those that it takes once."""
-    engine, resources = ENGINES[schedule.engine], len(economy.resources)
+    engine, resources = engine or ENGINES[schedule.engine], len(economy.resources)
     if cause := engine.refusal(economy):
         raise InputError(f"engine: {cause}")
     series = 8 * COLUMNS * resources * (schedule.days + schedule.burn_in)
@@ -65,9 +68,15 @@ def _footprint(economy: Economy, users: int, schedule: Schedule) -> tuple[int, i
     return untracked + 2 * series, shared + 3 * series + totals * schedule.replicates
 
 
-def preflight(economy: Economy, users: int, schedule: Schedule, threads: int | None) -> int:
+def preflight(
+    economy: Economy,
+    users: int,
+    schedule: Schedule,
+    threads: int | None,
+    engine: type[Run] | None = None,
+) -> int:
     """The threads to use: no more than memory allows. Refuses a run that cannot fit at all."""
-    fit = runs_that_fit(users, schedule.engine, *_footprint(economy, users, schedule))
+    fit = runs_that_fit(users, schedule.engine, *_footprint(economy, users, schedule, engine))
     return min(checked_threads(threads), schedule.replicates, fit)
 
 

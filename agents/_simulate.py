@@ -80,7 +80,7 @@ def simulate(
         By default, all cores.
     engine
         ``"agents"`` follows every user. ``"counts"`` plays the same game on the number of users
-        in each state: its cost stops growing with N, and it has no per-user histories.
+        in each state: its cost stops growing with N, but it has no per-user histories and no pairs.
     start
         ``"mean"`` starts everyone at the mean karma, ``"stationary"`` from the equilibrium's d.
     others
@@ -103,7 +103,7 @@ def play_out(
     threads: int | None,
     progress: Progress | None,
 ) -> Simulation:
-    workers = preflight(lineup.economy, lineup.users, schedule, threads)
+    workers = preflight(lineup.economy, lineup.users, schedule, threads, engine)
     totals, users, conserved, series = [], None, True, _blank_series(lineup, schedule)
     for batch in _in_order(engine, lineup, schedule, workers, progress):
         totals.append(batch.totals)

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ SMALL_TABLE = 16
 Lanes = Any  # for annotations
 Typed = tuple[Any, Callable[..., Any]]  # an intrinsic's signature, and what writes its code
 _INDEX = ir.IntType(32)
+_HALF_WORDS = ir.VectorType(ir.IntType(16), 2)
 intrinsic: Callable[[Callable[..., Typed]], Callable[..., Any]] = extending.intrinsic
 
 
@@ -174,7 +176,13 @@ def load(typing: Any, array: Any, index: Any) -> Typed:
     row = _row_type(array, index)
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row(context, builder, signature, values, row.llvm), align=1)
+        if row != _FLAGS:
+            return builder.load(_row(context, builder, signature, values, row.llvm), align=1)
+        # Without AVX-512, LLVM would load a vector of bits one at a time.
+        word = builder.load(_row(context, builder, signature, values, _HALF_WORDS), align=1)
+        halves = _shuffled(builder, word, [lane // 16 for lane in range(LANES)])
+        bits = builder.and_(halves, halves.type([1 << lane % 16 for lane in range(LANES)]))
+        return builder.icmp_unsigned("!=", bits, halves.type(None))
 
     return row(array, index), write
 
@@ -191,33 +199,46 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Typed:
     return types.none(array, index, value), write
 
 
+def _gathered(builder: Any, indices: Any, entry: Callable[[Any], Any]) -> Any:
+    entries = indices.type(None)
+    for lane in map(_INDEX, range(LANES)):
+        index = builder.zext(builder.extract_element(indices, lane), cgutils.intp_t)
+        entries = builder.insert_element(entries, entry(index), lane)
+    return entries
+
+
+def _from_registers(builder: Any, table: Any, indices: Any) -> Any:
+    """LLVM turns a look-up among 8 entries into one instruction, so a small table is halved."""
+    size = SMALL_TABLE // 2
+    within, found = builder.and_(indices, indices.type([size - 1] * LANES)), []
+    for start in (0, size):
+        address = builder.gep(table, [_INDEX(start)])
+        half = builder.bitcast(address, ir.VectorType(_INDEX, size).as_pointer())
+        entry = partial(builder.extract_element, builder.load(half, align=1))
+        found.append(_gathered(builder, within, entry))
+    return builder.select(builder.icmp_unsigned("==", within, indices), *found)
+
+
 @intrinsic
 def look_up(typing: Any, table: Any, indices: Any) -> Typed:
-    """table[indices]. A table of just SMALL_TABLE entries is looked up in a register."""
-    found = _Vector(table.dtype)
+    """table[indices], both of uint32. It is quickest in a table of just SMALL_TABLE entries."""
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         fields = context.make_array(table)(context, builder, values[0])
-        result = cgutils.alloca_once(builder, found.llvm)
+        result = cgutils.alloca_once(builder, indices.llvm)
 
-        def fill(entry: Callable[[Any], Any]) -> None:
-            entries = found.llvm(None)
-            for lane in map(_INDEX, range(LANES)):
-                index = builder.zext(builder.extract_element(values[1], lane), cgutils.intp_t)
-                entries = builder.insert_element(entries, entry(index), lane)
-            builder.store(entries, result)
+        def entry(index: Any) -> Any:
+            return builder.load(builder.gep(fields.data, [index]))
 
         is_small = builder.icmp_signed("==", fields.nitems, fields.nitems.type(SMALL_TABLE))
         with builder.if_else(is_small) as (small, large):
             with small:
-                register = ir.VectorType(found.llvm.element, SMALL_TABLE)
-                whole = builder.load(builder.bitcast(fields.data, register.as_pointer()), align=1)
-                fill(lambda index: builder.extract_element(whole, index))
+                builder.store(_from_registers(builder, fields.data, values[1]), result)
             with large:
-                fill(lambda index: builder.load(builder.gep(fields.data, [index])))
+                builder.store(_gathered(builder, values[1], entry), result)
         return builder.load(result)
 
-    return found(table, indices), write
+    return indices(table, indices), write
 
 
 def _within_teams(name: str, value: Any, span: Any) -> Typed:
