@@ -69,13 +69,6 @@ def measure_market(
     return MeasuredMarket(win, outright, delay, market[:, LEVEL])
 
 
-def measured_market(
-    policy: Policy, agents: int, days: int, burn_in: int, seed: int, progress: Progress | None
-) -> tuple[Array, Array, Array]:
-    win, _, delay, level = measure_market(policy, agents, days, burn_in, seed, progress)
-    return win, delay, level
-
-
 def _chances(lineup: Lineup, r: int, tied: Array) -> Array:
     """[(win, outright), bid], summed over replicates. `tied` [replicate, bid] counts the rivals."""
     above = tied.sum(axis=1, keepdims=True) - tied.cumsum(axis=1)

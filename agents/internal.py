@@ -3,7 +3,7 @@
 Internal: it may change in any release. A run's totals are in `Simulation.raw`.
 """
 
-from agents._deviator import MeasuredMarket, deviation_gain, measure_market, measured_market
+from agents._deviator import MeasuredMarket, deviation_gain, measure_market
 from agents._engines import ENGINES, day_cost, quicker_engine
 from agents._estimate import estimate, half_widths, ratio_values, student_quantile
 from agents._given_days import PlayedDays, play_days
@@ -33,7 +33,7 @@ __all__ = [
     "MAX_DAYS", "MAX_REPLICATES", "MEAN_KARMA", "NO_HISTORIES", "PRICE", "STARTS",
     "MeasuredMarket", "PlayedDays", "Schedule", "checked_schedule", "checked_seed",
     "checked_threads", "cores", "day_cost", "default_agents", "deviation_gain", "estimate",
-    "half_widths", "measure_market", "measured_market", "plain", "play_days", "preflight",
+    "half_widths", "measure_market", "plain", "play_days", "preflight",
     "quicker_engine", "ratio_values", "runs_at_once", "settings_of", "simulation_from_bytes",
     "simulation_to_bytes", "student_quantile", "take_turns", "type_counts",
 ]  # fmt: skip

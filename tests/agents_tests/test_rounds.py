@@ -100,6 +100,18 @@ def test_every_round_keeps_the_rules(policy, more, seed):
         assert np.allclose(played.payoffs, payoffs * (bids >= 0))
 
 
+@pytest.mark.parametrize("users", [7, 3000])
+def test_the_margin_is_found_however_far_it_jumps(users):
+    changes = {"resources.charger.max_karma": 2000, "resources.charger.mean_karma": 1000}
+    economy = Economy.load("chargers", changes | {"payment": "second"})
+    table = np.ones((*layout_of(economy).shape, 1))
+    population = Population(Policy(economy, table), agents=users, seed=1)
+    rng = np.random.default_rng(1)
+    for scale in [1, 0, 0.5, 0.001, 1, 0.1]:
+        played = population.step(bids=rng.integers(-1, scale * population.max_bids + 1))
+        assert np.array_equal(played.payments[:, 0], played.won * check_auction(economy, 0, played))
+
+
 @given(games(["everyone"]), SIZES | st.sampled_from([10**6, 10**10 - 2]), st.integers(0, 999))
 def test_counts_engine_conserves_users_and_stock(policy, more, seed):
     lineup = line_up(policy, len(policy.economy.types) + more, None, "mean")

@@ -1,4 +1,7 @@
 import math
+import os
+import subprocess
+import sys
 
 import numba
 import numpy as np
@@ -146,3 +149,22 @@ def test_alias_tables_hold_the_probabilities_to_32_bits(weights):
 def test_alias_tables_of_a_wide_policy():
     """Every bid up to each balance, at a cap of 1,000."""
     assert_aliases_hold(np.tri(1001) / np.arange(1, 1002)[:, None])
+
+
+WITHOUT_NRT = """
+import numpy as np
+from numba.core import cpu
+
+for kind in cpu.CPUTargetOptions.__mro__:
+    if "_nrt" in vars(kind):
+        del kind._nrt
+from agents._kernels import samplers, streams
+
+print(samplers.binomial(streams.new_stream(np.random.SeedSequence(7)), 1000, 0.5))
+"""
+
+
+def test_kernels_compile_on_a_numba_without_its_private_option(stream, tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-c", WITHOUT_NRT], env=environment)
+    assert int(printed) == samplers.binomial(stream, 1000, 0.5)
