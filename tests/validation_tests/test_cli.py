@@ -149,7 +149,7 @@ def test_the_first_lines_name_who_loses():
     for words in (["solve"], ["equilibria", "--starts", "1"], simulate):
         first = "\n".join(run(*words, "garage.toml").stdout.splitlines()[:4])
         assert "heavy loses; light gains" in first
-    assert re.search(r"heavy \(29 users\): -0\.\d+ \[-0\.\d+, -0\.\d+]", first)
+    assert re.search(r"heavy \(29 users\) loses 0\.\d+ \[0\.\d+, 0\.\d+]", first)
 
 
 def test_the_population_is_the_default_size():
