@@ -41,18 +41,6 @@ def overall(verdicts: Iterable[str]) -> str:
     return next((verdict for verdict in ("differs", "inconclusive") if verdict in found), "agrees")
 
 
-def told_apart(one: Estimate, other: Estimate, replicates: int) -> bool:
-    """Welch's test at 5%, for independent estimates from the same number of replicates."""
-    assert one.mean is not None and other.mean is not None
-    variances = (
-        np.array([half_width(one), half_width(other)]) / student_quantile(replicates - 1)
-    ) ** 2
-    if not variances.any():
-        return one.mean != other.mean
-    freedom = (replicates - 1) * variances.sum() ** 2 / (variances**2).sum()
-    return bool(abs(one.mean - other.mean) > student_quantile(freedom) * np.sqrt(variances.sum()))
-
-
 def fit_rate(sizes: Array, gaps: Array, errors: Array, freedom: int) -> Estimate:
     """The least-squares slope of log |gap| on log N. `errors` are the gaps' standard errors.
 

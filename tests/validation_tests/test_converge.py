@@ -77,9 +77,9 @@ def test_the_reported_run_does_not_choose_itself(monkeypatch):
 
 def test_an_average_never_hides_a_loser(chargers):
     result = converge(chargers, agents=[88, 3000], days=2000, budget=0, seed=1)
-    text = document(result).answer[1]
-    assert "against no karma, distant loses among 88" in text and "gains among 3,000" in text
-    assert "among 88 (distant keeps -" in text
+    _, who, kept, *_ = document(result).answer
+    assert "against no karma: distant loses among 88 and gains among 3,000; nearby gains" in who
+    assert "among 88 (distant keeps -" in kept
 
 
 def test_adapted_users_are_added_to_a_finished_study_and_are_predicted(tmp_path, undrawn):

@@ -49,7 +49,5 @@ def test_percentiles_and_differences_are_those_of_known_users(monkeypatch):
 
 def test_the_answer_says_how_even_it_is_and_who_loses():
     answer = document(fairness(GARAGE, agents=88, seed=1)).answer
-    assert answer[0].startswith(
-        "Against a lottery, karma spreads priority more evenly within heavy"
-    )
+    assert "more evenly than a lottery, and less evenly than taking turns" in answer[0]
     assert "heavy loses" in answer[1]

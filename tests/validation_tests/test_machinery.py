@@ -68,7 +68,7 @@ def test_the_users_default_to_the_population():
 @pytest.mark.parametrize(
     "wrong",
     [
-        {"source": 3}, {"source": None}, {"agents": {10: 1}}, {"agents": "many"}, {"days": None},
+        {"source": 3}, {"source": None}, {"agents": {10: 1}}, {"agents": "many"}, {"days": "long"},
         {"replicates": [2]}, {"seed": "x"}, {"threads": 1.5}, {"out": 3}, {"progress": True},
     ],
 )  # fmt: skip

@@ -40,7 +40,7 @@ def test_fifty_users_differ(commute):
 
 
 def test_a_population_agrees_with_its_own_prediction():
-    result = validate(DEPOT.replace({"population": 30}), days=5000, replicates=16, seed=1)
+    result = validate(GARAGE.replace({"population": 88}), seed=1)
     assert result.verdict == "agrees" and result.n_user_prediction is result.equilibrium
 
 
@@ -158,7 +158,7 @@ def test_a_chain_that_mixes_too_slowly_is_flagged():
 
 
 def test_the_first_lines_name_the_loser():
-    result = validate(GARAGE.replace({"population": 88}), days=2000, seed=1)
+    result = validate(GARAGE, agents=88, days=2000, seed=1)
     assert result.simulation.agents == 88
     assert document(result).answer[0].startswith("Among 88 users, against no karma")
     assert result.gains.losers == ["heavy"] and "heavy loses" in document(result).answer[0]

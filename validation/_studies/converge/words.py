@@ -19,7 +19,7 @@ def document(result: Convergence) -> Document:
     answer = [_holds_text(result)]
     tables = []
     for who, one in series.items():
-        answer.append(f"For {who}: {_who_gains(one)} {_kept_text(one)}".strip())
+        answer += filter(None, (f"For {who}, {_who_gains(one)}", _kept_text(one)))
         tables += _tables(who, one)
     answer += [_n_user_text(result), _rate_text(result)]
     notes = []
@@ -43,15 +43,16 @@ def document(result: Convergence) -> Document:
 
 def _holds_text(result: Convergence) -> str:
     sizes = result.played.sizes
-    subject = "The mean-field prediction"
     margin = percent(result.tolerance) if result.relative else "1% of what delay costs each type"
+    holds = f"for the mean-field prediction to hold (within {margin})"
     if result.holds_from is None:
-        fails = "does not hold" if sizes[-1].verdict == "differs" else "was not shown to hold"
-        most = ", the most tried" * (len(sizes) > 1)
-        return f"{subject} {fails} within {margin} among {sizes[-1].agents:,} users{most}."
+        enough = "are too few" if sizes[-1].verdict == "differs" else "were not shown to be enough"
+        return (
+            f"{sizes[-1].agents:,} users{', the most tried,' * (len(sizes) > 1)} {enough} {holds}."
+        )
     differing = [size.agents for size in sizes if size.verdict == "differs"]
-    below = f"Among {differing[-1]:,} it does not." if differing else "It may hold for fewer, too."
-    return f"{subject} holds within {margin} from about {result.holds_from:,} users on. {below}"
+    below = f"{differing[-1]:,} are too few." if differing else "Fewer may be enough, too."
+    return f"About {result.holds_from:,} users are enough {holds}. {below}"
 
 
 def _outcome(series: Series, row: Row) -> str:
@@ -62,19 +63,21 @@ def _outcome(series: Series, row: Row) -> str:
 def _who_gains(series: Series) -> str:
     """Each type's fate against no karma over the sizes, the losers first."""
     fates: list[str] = []
+    endogenous = [row for row in series.rows if row.measure == MEASURES[0]]
     for name in series.mean_field.economy.type_names:
-        rows = [row for row in series.rows if (row.measure, row.type) == (MEASURES[0], name)]
+        rows = [row for row in endogenous if row.type == name]
         spans = [(key, list(same)) for key, same in groupby(rows, partial(_outcome, series))]
-        text = f"{name} " + ", and ".join(_span_text(*span) for span in spans)
+        text = f"{name} " + " and ".join(_span_text(*span) for span in spans)
         fates.insert(0 if "loses" in dict(spans) else len(fates), text)
-    return f"against no karma, {'; '.join(fates)}."
+    worst = min(endogenous, key=lambda row: row.gain.mean or 0)
+    return (
+        f"against no karma: {'; '.join(fates)}. Worst off is {worst.type} among {worst.agents:,}, "
+        f"at {interval(worst.gain, '+.4f')} payoff a round."
+    )
 
 
 def _span_text(outcome: str, rows: list[Row]) -> str:
-    first, amount = f"{rows[0].agents:,}", f"{interval(rows[0].gain, '+.4f')} a round"
-    if len(rows) == 1:
-        return f"{outcome} among {first} ({amount})"
-    return f"{outcome} among {first} to {rows[-1].agents:,} ({amount} among {first})"
+    return f"{outcome} among {rows[0].agents:,}" + f" to {rows[-1].agents:,}" * (len(rows) > 1)
 
 
 def _kept_text(series: Series) -> str:

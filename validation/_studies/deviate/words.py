@@ -15,14 +15,14 @@ def document(result: Deviation) -> Document:
         "inconclusive": "It cannot be told among {} users: more `--days` would decide.",
         "holds": "Yes among {} users: no deviation that was tried gains more than the margin.",
     }
-    answer = [
-        f"{texts[verdict].format(listed(among))} {_largest_text(result, verdict, among)}"
-        for verdict, among in sizes.items()
-        if among
-    ]
-    solved_for = result.equilibrium.economy.population
-    if not result.adapted and set(sizes["pays"]) - {solved_for}:
-        answer.append("Such users would change their bids: `--adapted` solves for each size.")
+    answer = []
+    for verdict, among in sizes.items():
+        if not among:
+            continue
+        answer += [texts[verdict].format(listed(among)), _largest_text(result, verdict, among)]
+        solved_for = {*result.adapted, result.equilibrium.economy.population}
+        if verdict == "pays" and set(among) - solved_for:
+            answer[-1] += " Such users would change their bids: `--adapted` solves for each size."
     caveat = (
         "The margin is 1% of what delay costs the type in a day with no karma. The gains are lower "
         "bounds, as a better deviation may exist."
@@ -48,8 +48,8 @@ def _largest_text(result: Deviation, verdict: str, sizes: list[int]) -> str:
     rows = [row for row in result.rows if row.agents in sizes and row.verdict == verdict]
     best = max(rows, key=lambda row: row.gain.mean or 0)
     return (
-        f"The largest gain is {interval(best.gain, '+.4f')} a day, for {best.type} among "
-        f"{best.agents:,}, against a margin of {number(best.margin)}."
+        f"There the largest gain is {interval(best.gain, '+.4f')} a day, for {best.type} "
+        f"among {best.agents:,}, against a margin of {number(best.margin)}."
     )
 
 

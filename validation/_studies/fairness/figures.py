@@ -7,6 +7,7 @@ from agents.internal import half_widths
 from meanfield.data.errors import one_of
 from validation._output.axes import Chart, colour, given_or_new, legend, literal, plot_of
 from validation._studies.fairness.compute import PERCENTILES, QUANTITIES, Fairness
+from validation._studies.fairness.words import NAMES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +35,7 @@ def plot_fairness(result: Fairness, *, quantity: str = "payoff", ax: Axes | None
                 mean,
                 style,
                 color=colour(t),
-                label=f"{literal(name, 24)}, {allocation}",
+                label=f"{literal(name, 24)}, {NAMES[allocation]}",
             )
             ax.fill_between(
                 PERCENTILES, mean - half, mean + half, color=colour(t), alpha=0.25, linewidth=0

@@ -3,15 +3,14 @@ from validation._output.gains import gains_table, gains_text
 from validation._output.run_documents import certificate_warnings
 from validation._studies.fairness.compute import Fairness, Spread
 
-_NAMES = {"karma": "karma", "random": "a lottery", "turns": "taking turns"}
+NAMES = {"karma": "karma", "random": "a lottery", "turns": "taking turns"}
 _TITLES = {"payoff": "Payoff a round", "priority_access": "Share of rounds with priority"}
 
 
 def document(result: Fairness) -> Document:
     economy = result.equilibrium.economy
-    others = [way for way in result.summaries if way != "karma"]
     answer = [
-        " ".join(_evenness_text(result, way) for way in others),
+        _evenness_text(result),
         *gains_text(result.gains),
         *(_worst_off_text(result, name) for name in economy.type_names),
     ]
@@ -28,40 +27,46 @@ def document(result: Fairness) -> Document:
     )
 
 
-def _evenness_text(result: Fairness, allocation: str) -> str:
-    """Within which types priority is spread more evenly, by its standard deviation over users."""
-    groups: dict[str, list[str]] = {}
-    for row in result.differences:
-        if (row.quantity, row.allocation) == ("priority_access", allocation):
-            more, less = (row.sd.high or 0) < 0, (row.sd.low or 0) > 0
-            how = (
-                "more evenly"
-                if more
-                else "less evenly"
-                if less
-                else "not clearly more or less evenly"
-            )
-            groups.setdefault(how, []).append(row.type)
-    parts = [f"{how} within {listed(names)}" for how, names in groups.items()]
-    return f"Against {_NAMES[allocation]}, karma spreads priority {', and '.join(parts)}."
+def _evenness_text(result: Fairness) -> str:
+    """By the standard deviation over a type's users of how often they have priority."""
+    names = result.equilibrium.economy.type_names
+    alike: dict[str, list[str]] = {}
+    for name in names:
+        rows = [
+            row
+            for row in result.differences
+            if (row.type, row.quantity) == (name, "priority_access")
+        ]
+        alike.setdefault(", and ".join(map(_against, rows)), []).append(name)
+    return " ".join(
+        f"Within {'each type' if len(alike) == 1 < len(names) else listed(types)}, karma spreads "
+        f"priority {how}."
+        for how, types in alike.items()
+    )
+
+
+def _against(difference: Spread) -> str:
+    more, less = (difference.sd.high or 0) < 0, (difference.sd.low or 0) > 0
+    how = "more" if more else "less" if less else "not clearly more or less"
+    return f"{how} evenly than {NAMES[difference.allocation]}"
 
 
 def _worst_off_text(result: Fairness, name: str) -> str:
     own, *_ = (row for row in result.rows if (row.type, row.quantity) == (name, "payoff"))
     against = [
-        f"{interval(row.p10, '+.3f')} from {_NAMES[row.allocation]}"
+        f"{interval(row.p10, '+.4f')} from {NAMES[row.allocation]}"
         for row in result.differences
         if (row.type, row.quantity) == (name, "payoff")
     ]
     return (
-        f"The worst-off tenth of {name} get at most {interval(own.p10, '.3f')} a round under "
+        f"The worst-off tenth of {name} get at most {interval(own.p10)} a round under "
         f"karma, a difference of {listed(against)}."
     )
 
 
 def _table(result: Fairness, quantity: str) -> Table:
     rows = [
-        [row.type, _NAMES[row.allocation], number(row.mean.mean), interval(row.sd), *_tails(row)]
+        [row.type, NAMES[row.allocation], number(row.mean.mean), interval(row.sd), *_tails(row)]
         for row in result.rows
         if row.quantity == quantity
     ]
@@ -80,7 +85,7 @@ def _tails(row: Spread) -> list[str]:
 
 def _differences(result: Fairness) -> Table:
     rows = [
-        [row.type, _NAMES[row.allocation], row.quantity.removesuffix("_access")]
+        [row.type, NAMES[row.allocation], row.quantity.removesuffix("_access")]
         + [interval(found, "+.4f") for found in (row.sd, row.p10)]
         for row in result.differences
     ]

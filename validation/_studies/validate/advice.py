@@ -28,11 +28,11 @@ def advice_on(
         max(abs(getattr(row, key).mean or 0) for row in rows) for key in ("n_user_gap", "gap")
     )
     explained = overall(row.n_user_verdict for row in rows) != "differs" or left < whole / 2
-    model = f"Predicted for {run.agents:,} users"
-    effect = f"the same policy's largest gap is {left:.2g}, against {whole:.2g}"
+    model = f"Predicting the same policy for {run.agents:,} users"
+    effect = f"takes the largest gap from {whole:.2g} to {left:.2g}"
     if changed:
         return (
-            f"Users kept a policy that was made for other rules. {model} under the rules played, "
+            f"Users kept a policy that was made for other rules. {model} under the rules played "
             f"{effect}. For users who have adapted to them, run `{solve}`."
         )
     if predicted_for == run.agents:
@@ -44,12 +44,12 @@ def advice_on(
     made_for = f"{predicted_for:,}" if predicted_for else "infinitely many"
     if not explained:
         return (
-            f"The prediction is for {made_for} users, but that is not the main cause. {model}, "
+            f"The prediction is for {made_for} users, but that is not the main cause. {model} "
             f"{effect}. `--start stationary` shows whether users settle elsewhere, and `{solve}` "
             "solves for this number."
         )
     return (
-        f"The cause is the number of users, as the prediction is for {made_for}. {model}, "
+        f"The cause is the number of users, as the prediction is for {made_for}. {model} "
         f"{effect}. Such users would also change their bids, and `{solve}` solves for them."
     )
 

@@ -21,14 +21,25 @@ from validation._studies.validate.words import document
 
 __all__ = ["Validation", "plot_karma", "plot_prices", "plot_welfare", "validate"]
 
+# The days of all users in all replicates that bring an interval well within the default margin.
+_USER_DAYS = 40_000_000
+_MOST_DAYS, _MOST_REPLICATES = 50_000, 32
+
+
+def _default_run(users: int) -> tuple[int, int]:
+    replicates = min(
+        max(_USER_DAYS // (users * DEFAULT_DAYS), DEFAULT_REPLICATES), _MOST_REPLICATES
+    )
+    return min(max(_USER_DAYS // (users * replicates), DEFAULT_DAYS), _MOST_DAYS), replicates
+
 
 def validate(
     source: Source,
     *,
     agents: int | None = None,
-    days: int = DEFAULT_DAYS,
+    days: int | None = None,
     burn_in: int = DEFAULT_BURN_IN,
-    replicates: int = DEFAULT_REPLICATES,
+    replicates: int | None = None,
     seed: int | None = None,
     threads: int | None = None,
     engine: str = "agents",
@@ -46,6 +57,8 @@ def validate(
         An equilibrium, or an economy to solve first; or a preset's name or the path of either.
     agents
         By default the scenario's population, or else 100,000.
+    days, replicates
+        By default 500 and 8. Under a small `population` they are raised, as few users are noisy.
     tolerance
         The largest welfare gap that counts as agreement, as a fraction of the prediction. By
         default it is instead 1% of what delay costs each type in the benchmark.
@@ -58,13 +71,18 @@ def validate(
     source = as_source(source)
     economy = economy_of(source)
     played = economy if changes is None else economy.replace(changes)
+    users = checked_users(played, agents)
+    usual = _default_run(users) if played.population else (DEFAULT_DAYS, DEFAULT_REPLICATES)
     settings = Settings(
-        days, burn_in, replicates, engine or "agents",
-        agents=checked_users(played, agents),
+        days=usual[0] if days is None else days,
+        burn_in=burn_in,
+        replicates=usual[1] if replicates is None else replicates,
+        engine=engine or "agents",
+        agents=users,
         start=one_of("start", start, STARTS),
         tolerance=checked_tolerance(tolerance),
         set=dict(changes or {}),
-    )  # fmt: skip
+    )
     preflight(played, settings.agents, settings.schedule(0, played, settings.agents), threads)
     study = Study("validate", source, settings, Options(seed, threads, out, None, progress))
     result = run(study)

@@ -1,3 +1,5 @@
+from typing import Annotated
+
 import typer
 
 from validation._cli import options as o
@@ -7,6 +9,7 @@ from validation._cli.studies import perform
 from validation._cli.terminal import say, show
 
 PANEL = o.CHECK
+_MORE = ", or more for a small population"
 
 
 def command(
@@ -14,9 +17,13 @@ def command(
     source: o.Source = "commute",
     set_: o.Set = None,
     agents: o.Agents = None,
-    days: o.Days = None,
+    days: Annotated[
+        o.Text, o.option("--days", "N", "The days that are measured.", f"500{_MORE}")
+    ] = None,
     burn_in: o.BurnIn = None,
-    replicates: o.Replicates = None,
+    replicates: Annotated[
+        o.Text, o.option("--replicates", "N", "Independent runs, for the intervals.", f"8{_MORE}")
+    ] = None,
     seed: o.Seed = None,
     threads: o.Threads = None,
     engine: o.Engine = None,
