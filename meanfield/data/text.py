@@ -10,7 +10,6 @@ from contextlib import suppress
 from pathlib import Path
 
 from meanfield.data.errors import InputError, notify
-from meanfield.data.values import parse_number as parse_number
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

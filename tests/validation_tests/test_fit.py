@@ -8,6 +8,7 @@ from support.logs import COLUMNS, FLAGS, HEAVY, LIGHT, as_log, draw_levels
 
 from meanfield import Economy, InputError
 from validation import fit
+from validation._studies.fit.words import document
 
 pytestmark = pytest.mark.filterwarnings("error::meanfield.Notice")
 CHAINS = np.array([HEAVY] * 40 + [LIGHT] * 60)
@@ -106,6 +107,17 @@ def test_the_command(tmp_path):
     assert (resource.capacity, resource.priority) == (7 / 20, 2 / 20)
     assert "heavy" in run(*words).stdout
     assert run(*words, "--out", log).exit_code == 2 and log.read_text().startswith("who")
+
+
+def test_warnings_about_what_the_log_cannot_bear():
+    def warnings(log):
+        return " ".join(document(fit(log, **COLUMNS, places=2)).warnings)
+
+    assert warnings(LOG) == ""
+    assert "only once" in warnings(SMALL.assign(who=range(len(SMALL))))
+    assert "--weekdays" in warnings(LOG[LOG["when"].dt.day_of_week < 5])
+    visitors = LOG.assign(who=range(len(LOG)))[5000:-5000:3]
+    assert "far from the log's" in warnings(pd.concat([LOG, visitors]))
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from validation._studies.fit.scenario_file import level_rule
 _FEW_DAYS = 25
 # Weekends are worth leaving out if they have less than this share of a weekday's demand.
 _QUIET_WEEKENDS = 0.5
+_OTHER_DEMAND = 0.1
 
 
 def document(result: Fit) -> Document:
@@ -54,6 +55,14 @@ def _warnings(result: Fit) -> list[str]:
     warnings = []
     if "places" not in result.basis.given:
         warnings.append("A log does not say how many places there are: give `--places`.")
+    if result.sessions < 2 * result.users:
+        warnings.append("Most users come only once. Does `--user` name the right column?")
+    found = result.demand.summary()
+    if abs(found["model"]["mean"] - found["log"]["mean"]) > _OTHER_DEMAND * found["log"]["mean"]:
+        warnings.append(
+            "The model's mean demand is far from the log's. Habits may have changed, which "
+            "`--since` mends, or many users came too briefly to count as present."
+        )
     thin = [
         one.type
         for one, days in zip(result.types, result.basis.observed, strict=True)
