@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from support.games import under
+from support.studies import DEPOT
 
-from meanfield import Equilibrium, InputError
+from meanfield import Equilibrium, InputError, Policy, evaluate, solve
 from meanfield.internal import to_bytes
 
 
@@ -23,6 +25,31 @@ def test_round_trip(commute, tmp_path):
     commute.save(tmp_path / "new" / "e.npz")
     loaded = Equilibrium.load(tmp_path / "new" / "e.npz")
     assert loaded.economy == commute.economy and loaded.to_dict() == commute.to_dict()
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"population": 21},
+        {"payment": "second", "idle_cost": 0.5, "redistribution": "active"},
+        {"matching": "pairs", "payment": "difference", "redistribution": "peer", "population": 7},
+        {"after": 1, "population": 10**10},
+    ],
+    ids=str,
+)
+def test_other_games_are_saved_and_exported_whole(rules, tmp_path):
+    found = solve(under(DEPOT, **rules))
+    found.save(tmp_path / "e.npz")
+    loaded = Equilibrium.load(tmp_path / "e.npz")
+    assert loaded.converged and loaded.economy == found.economy
+    assert loaded.to_dict() == found.to_dict()
+
+    loaded.export(tmp_path)
+    policy = Policy.read_csv(tmp_path / "policy.csv", loaded.economy)
+    assert np.allclose(evaluate(policy).distribution, found.distribution, rtol=0, atol=1e-8)
+    masses = pd.read_csv(tmp_path / "distribution.csv").groupby("type")["mass"].sum()
+    staff = {21: 13 / 21, 7: 4 / 7}.get(rules.get("population"), 0.6)
+    assert masses.to_dict() == pytest.approx({"staff": staff, "visitor": 1 - staff}, abs=1e-12)
 
 
 def test_format_version_1_still_opens():
@@ -42,6 +69,15 @@ def test_certificate_is_recomputed_on_loading(chargers, tmp_path):
     assert not Equilibrium.load(
         rewritten(chargers, tmp_path / "e.npz", {"scenario": scenario})
     ).converged
+
+
+def test_type_shares_that_disagree_with_the_distribution_are_not_certified(chargers, tmp_path):
+    shares = {"types.nearby.share": 0.9, "types.distant.share": 0.1}
+    scenario = chargers.economy.replace(shares).to_dict()
+    loaded = Equilibrium.load(rewritten(chargers, tmp_path / "e.npz", {"scenario": scenario}))
+    # Of the nearby users, 45% have no need.
+    assert loaded.certificate.mass_error == pytest.approx((0.9 - 0.6) * 0.45)
+    assert not loaded.converged
 
 
 @pytest.mark.parametrize(
@@ -80,6 +116,6 @@ def test_a_failed_write_keeps_the_old_file(chargers, tmp_path, monkeypatch):
 
     (tmp_path / "e.npz").write_bytes(b"old")
     monkeypatch.setattr(os, "fsync", full_disk)
-    with pytest.raises(InputError, match="No space left"):
+    with pytest.raises(OSError, match="No space left"):
         chargers.save(tmp_path / "e.npz")
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"old"]

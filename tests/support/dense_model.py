@@ -1,4 +1,8 @@
-"""The paper's mean field with dense matrices and exact fractions, sharing no code with ours."""
+"""The mean field with dense matrices and exact fractions, sharing no code with ours.
+
+A bid's fate is a list of (chance, whether it wins, the bid it is set against). That is the highest
+losing bid for a winner, 0 if there is none, and the winning bid for the loser of a pair.
+"""
 
 import itertools
 import math
@@ -6,6 +10,8 @@ from fractions import Fraction
 
 import numpy as np
 from scipy.optimize import brentq
+
+from support import exact_auction
 
 
 def karma_states(economy):
@@ -35,46 +41,85 @@ def changed(karma, q, by):
     return (*karma[:q], karma[q] + by, *karma[q + 1 :])
 
 
-def one_round(policy, r, mass, pool=0.0):
-    """Payoffs [u, k, action] (-inf if infeasible) and karma transitions [k, action, next k]."""
-    economy, resource = policy.economy, policy.economy.resources[r]
-    states = karma_states(economy)
-    actions = max(max_bid(economy, q, states[-1]) for q in range(len(states[0]))) + 2
-    table = np.zeros((*mass.shape, actions))
-    table[..., : policy.probabilities.shape[4]] = policy.probabilities[:, r]
-    acting = np.einsum("tuk,tuka->ka", mass, table)
-    bidders = acting.sum(axis=0)[1:]
-    above = np.array([bidders[b + 1 :].sum() for b in range(actions - 1)])
-    win = np.clip((resource.priority - above) / (economy.epsilon + bidders), 0, 1)
-    general = resource.capacity - resource.priority
-    delay = max((bidders @ (1 - win) - general) / general, 0)
+def price(payment, winning, losing):
+    return {"bid": winning, "second": losing, "difference": winning - losing}[payment]
 
-    paying = np.zeros((len(states), actions, len(states)))
-    payoff = np.full((len(economy.urgencies), len(states), actions), -np.inf)
-    payoff[:, :, 0], paying[:, 0] = 0, np.eye(len(states))
-    for k, karma in enumerate(states):
-        for bid in range(max_bid(economy, r, karma) + 1):
-            left, q, fraction = debit(economy, r, karma, bid)
-            paying[k, bid + 1, k] += 1 - win[bid]
-            paying[k, bid + 1, states.index(left)] += win[bid] * float(1 - fraction)
-            if fraction:
-                paying[k, bid + 1, states.index(changed(left, q, -1))] += win[bid] * float(fraction)
-            for u, urgency in enumerate(economy.urgencies):
-                cost = (1 - win[bid]) * delay
-                payoff[u, k, bid + 1] = urgency * (economy.nominal_payoff - cost) if u else -cost
 
-    first = int(economy.redistribution == "active")
-    eligible = np.einsum("ka,kan->n", acting[:, first:], paying[:, first:])
-    room = np.array([resource.max_karma - karma[r] for karma in states])
-    payment = (bidders * win) @ np.arange(actions - 1) + pool
+def fates_in_pairs(met):
+    """`met` [bid] is the chance that the opponent makes it, and the rest that there is none."""
+    return [
+        [(1 - met.sum(), True, 0)]
+        + [(p / (1 + (other == bid)), True, other) for other, p in enumerate(met) if other <= bid]
+        + [(p / (1 + (other == bid)), False, other) for other, p in enumerate(met) if other >= bid]
+        for bid in range(met.size)
+    ]
+
+
+def fates_in_auction(win, cheaper):
+    """`cheaper` [bid] is the chance of a place for less than that bid."""
+    return [
+        [(1 - win[bid], False, None)]
+        + [(p, True, c) for c, p in enumerate(np.diff([0, *cheaper[1 : bid + 1], win[bid]]))]
+        for bid in range(win.size)
+    ]
+
+
+def fates_among_many(economy, resource, bidders):
+    epsilon = economy.epsilon
+    left = resource.priority - np.array([bidders[b + 1 :].sum() for b in range(bidders.size)])
+    if economy.payment == "bid":
+        return fates_in_auction(np.clip(left / (epsilon + bidders), 0, 1), 0 * bidders)
+    win = np.clip((left - epsilon) / np.maximum(bidders - epsilon, epsilon), 0, 1)
+    return fates_in_auction(win, np.clip((left - bidders) / epsilon, 0, win))
+
+
+def contest(economy, r, bidding):
+    """Fates by type and bid, and a loser's delay. `bidding` [t, bid] is of the whole population.
+
+    In an auction among N users the delay depends on the bid, and is None here.
+    """
+    resource, users, bidders = economy.resources[r], economy.population, bidding.sum(axis=0)
+    if not users and economy.matching == "pairs":
+        return [fates_in_pairs(bidders)] * len(bidding), resource.delay
+    if not users:
+        fates = fates_among_many(economy, resource, bidders)
+        losers = bidders @ [fate[0][0] for fate in fates]
+        return [fates] * len(bidding), max(losers / (resource.capacity - resource.priority) - 1, 0)
+    counts = head_counts(economy)
+    shares, fields = bidding * users / counts[:, None], counts - np.eye(counts.size, dtype=int)
+    if economy.matching == "pairs":
+        partners = users - 1 + users % 2
+        return [fates_in_pairs(rivals @ shares / partners) for rivals in fields], resource.delay
+
+    def by_bid(chance, rivals):
+        places = resource.priority * users
+        return np.array([chance(rivals, places, shares, bid) for bid in range(bidders.size)])
+
+    return [
+        fates_in_auction(by_bid(exact_auction.win, rivals), by_bid(exact_auction.outright, rivals))
+        for rivals in fields
+    ], None
+
+
+def head_counts(economy):
+    """By largest remainder: each user in turn joins the type that is furthest short."""
+    due = economy.population * np.array([user_type.share for user_type in economy.types])
+    counts = np.floor(due).astype(int)
+    while counts.sum() < economy.population:
+        counts[np.argmax(np.round(due - counts, 9))] += 1
+    return counts
+
+
+def refund_matrix(economy, r, eligible, payment):
+    """[k, next k] for an eligible user, where the mass `eligible` [k] shares `payment`."""
+    states, cap = karma_states(economy), economy.resources[r].max_karma
+    room = np.array([cap - karma[r] for karma in states])
     if payment < 1e-14:
         level = 0
     elif payment >= eligible @ room:
-        level = resource.max_karma
+        level = cap
     else:
-        level = brentq(
-            lambda g: eligible @ np.minimum(g, room) - payment, 0, room.max(), xtol=1e-15
-        )
+        level = brentq(lambda g: eligible @ np.minimum(g, room) - payment, 0, cap, xtol=1e-15)
     refund = np.zeros((len(states), len(states)))
     for k, karma in enumerate(states):
         for gift, chance in (
@@ -82,11 +127,74 @@ def one_round(policy, r, mass, pool=0.0):
             (math.floor(level) + 1, level % 1),
         ):
             refund[k, states.index(changed(karma, r, min(gift, room[k])))] += chance
-    paying[:, first:] = paying[:, first:] @ refund
-    return table, payoff, paying
+    return refund
+
+
+def transfers(economy, r, fates):
+    """Before the refund: [t, won, k, action, next k], and what is left to share [t, k, action]."""
+    states, cap = karma_states(economy), economy.resources[r].max_karma
+    index = {karma: k for k, karma in enumerate(states)}
+    moving = np.zeros((len(fates), 2, len(states), 1 + len(fates[0]), len(states)))
+    surplus = np.zeros(moving[:, 0, ..., 0].shape)
+    moving[:, 0, :, 0] = np.eye(len(states))
+    for k, karma in enumerate(states):
+        bids = range(max_bid(economy, r, karma) + 1)
+        debits = [debit(economy, r, karma, due) for due in bids]
+        for t, bid in itertools.product(range(len(fates)), bids):
+            for chance, won, other in fates[t][bid]:
+                landing = moving[t, int(won), k, bid + 1]
+                if won:
+                    due = price(economy.payment, bid, other)
+                    left, q, fraction = debits[due]
+                    landing[index[left]] += chance * (1 - float(fraction))
+                    if fraction:
+                        landing[index[changed(left, q, -1)]] += chance * float(fraction)
+                else:
+                    to_peer = economy.redistribution == "peer"
+                    due = -min(price(economy.payment, other, bid), cap - karma[r]) if to_peer else 0
+                    landing[index[changed(karma, r, -due)]] += chance
+                surplus[t, k, bid + 1] += chance * due
+    return moving, surplus
+
+
+def one_round(policy, r, mass, pool=0.0, wait=None):
+    """The policy and payoffs [t, u, k, action], and karma transitions [t, won, k, action, next k].
+
+    An infeasible action pays -inf. An auction among N users takes the expected delay from `wait`
+    [t, bid], since the model approximates it.
+    """
+    economy = policy.economy
+    states = karma_states(economy)
+    actions = max(max_bid(economy, q, states[-1]) for q in range(len(states[0]))) + 2
+    table = np.zeros((*mass.shape, actions))
+    table[..., : policy.probabilities.shape[4]] = policy.probabilities[:, r]
+    acting = np.einsum("tuk,tuka->tka", mass, table)
+    fates, delay = contest(economy, r, acting.sum(axis=1)[:, 1:])
+
+    moving, surplus = transfers(economy, r, fates)
+    first = int(economy.redistribution == "active")
+    eligible = np.einsum("tka,twkan->n", acting[..., first:], moving[:, :, :, first:])
+    refund = refund_matrix(economy, r, eligible, (acting * surplus).sum() + pool)
+    moving[:, :, :, first:] = moving[:, :, :, first:] @ refund
+
+    if wait is None:
+        lost = [[sum(p for p, won, _ in fate if not won) for fate in own] for own in fates]
+        wait = np.array(lost) * (np.nan if delay is None else delay)
+    payoff = np.zeros(table.shape)
+    for u, urgency in enumerate(economy.urgencies):
+        by_bid = urgency * (economy.nominal_payoff - wait) if u else -economy.idle_cost * wait
+        payoff[:, u, :, 1:] = by_bid[:, None]
+    for k, karma in enumerate(states):
+        payoff[:, :, k, max_bid(economy, r, karma) + 2 :] = -np.inf
+    return table, payoff, moving
+
+
+def urgency_moves(economy, r):
+    """[t, won, u, next u]."""
+    return np.array([[kind.transitions[r], kind.after_priority[r]] for kind in economy.types])
 
 
 def push(policy, r, mass):
     table, _, moving = one_round(policy, r, mass)
-    chains = np.array([user_type.transitions[r] for user_type in policy.economy.types])
-    return np.einsum("tuk,tuka,kan,tuv->tvn", mass, table, moving, chains, optimize=True)
+    chains = urgency_moves(policy.economy, r)
+    return np.einsum("tuk,tuka,twkan,twuv->tvn", mass, table, moving, chains, optimize=True)
