@@ -77,6 +77,9 @@ def test_the_reported_run_does_not_choose_itself(monkeypatch):
 
 def test_an_average_never_hides_a_loser(chargers):
     result = converge(chargers, agents=[88, 3000], days=2000, budget=0, seed=1)
+    for row in result.played.rows:
+        own, base = (by[row.measure][row.type] for by in (chargers.welfare, chargers.benchmark))
+        assert row.gain_kept.mean == pytest.approx((row.simulated - row.benchmark) / (own - base))
     _, who, kept, *_ = document(result).answer
     assert "against no karma: distant loses among 88 and gains among 3,000; nearby gains" in who
     assert "among 88 (distant keeps -" in kept

@@ -3,11 +3,13 @@ import pytest
 from support.checks import assert_mean
 from support.economies import random_policy, small
 
+from agents import Estimate
 from agents.internal import deviation_gain
 from meanfield import Policy, evaluate
 from meanfield._model.certificate import regrets
 from meanfield._model.values import best_response
 from validation import deviate
+from validation._studies.deviate.compute import Gain, _judged
 from validation._studies.deviate.words import document
 
 
@@ -47,3 +49,11 @@ def test_deviation_gain_is_the_discounted_regret():
         regret,
     )
     assert deviation_gain(found.policy, found.policy, 0, 50, 100, 5, seeds[0], None) == 0
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "verdict"),
+    [(1.1, 2, "pays"), (0.9, 2, "inconclusive"), (0, 1.1, "inconclusive"), (-5, 0.9, "holds")],
+)
+def test_the_verdict_takes_the_whole_interval(low, high, verdict):
+    assert _judged(Gain(10, "any", Estimate((low + high) / 2, low, high)), 1).verdict == verdict

@@ -6,12 +6,12 @@ from support.studies import GARAGE
 from agents import simulate
 from agents.internal import Schedule
 from meanfield import Economy, Policy, evaluate, solve
-from meanfield.internal import Usage
+from meanfield.internal import Usage, yardstick_welfare
 from validation._gains import Gains, predicted_gains, simulated_gains, usage_from, welfare_values
 from validation._machinery.records import as_plain, restored
 from validation._machinery.workers import Context
 from validation._output.gains import gains_text, traffic_table
-from validation._reference import measure, usage_of
+from validation._reference import measure, play_benchmark, usage_of
 
 TWO_LEVELS = Economy(
     urgencies=[0, 1, 4], nominal_payoff=3, discount=0.9, redistribution="all", exchange="none",
@@ -67,3 +67,15 @@ def test_the_control_variate_removes_noise_and_adds_no_bias():
     np.testing.assert_allclose(plain, run.raw.welfare_values())
     assert (steadied.std(axis=0) < plain.std(axis=0) / 5).all()
     assert_mean(plain - steadied, 0)
+
+
+def test_the_benchmark_is_its_own_run_and_settles_where_urgency_depends_on_winning():
+    waiting, served = [[0.5, 0.5, 0], [0, 0.5, 0.5], [0.1, 0, 0.9]], [[1, 0, 0]] * 3
+    chain = {"share": 1, "transitions": {"road": waiting}, "after_priority": {"road": served}}
+    economy = TWO_LEVELS.replace({"types": {"all": chain}})
+    policy = Policy.simple(economy, "random")
+    run = simulate(policy, agents=5000, days=2, burn_in=30, replicates=20, seed=1, threads=1)
+    benchmark = play_benchmark(run, Context(1, None))
+    exact = yardstick_welfare(economy, "benchmark")["endogenous"]["all"]
+    assert benchmark.seed != run.seed
+    assert_mean(benchmark.raw.welfare_values()[:, 0, 0], exact)

@@ -7,7 +7,7 @@ from agents.internal import estimate
 from meanfield import Economy, Policy, evaluate
 from validation._gains import welfare_values
 from validation._reference import usage_of
-from validation._statistics import fit_rate, judge, overall
+from validation._statistics import fit_rate, half_width, judge, overall
 
 
 @pytest.mark.parametrize(
@@ -62,3 +62,16 @@ def test_rate_interval_covers_a_planted_slope():
     )
     assert np.median([fit.high - fit.low for fit in fits]) < 0.06
     assert fit_rate(sizes[:1], gaps[:1], gaps[:1], 5).mean is None
+
+
+def test_the_rate_interval_is_the_wider_of_the_errors_and_the_scatter():
+    sizes = np.exp([0.0, 1, 2])
+    straight, bent = 0.01 / sizes, 0.01 / sizes * np.exp([0, 0.3, 0])
+    # The slope is (y₃ − y₁)/2. Student's quantiles are 2.228 for 10 degrees and 12.706 for one.
+    from_errors = 2.228 * 0.1 / np.sqrt(2)
+    from_scatter = 12.706 * np.sqrt(0.1**2 + 0.2**2 + 0.1**2) / np.sqrt(2)
+    for gaps, half in ((straight, from_errors), (bent, from_scatter)):
+        rate = fit_rate(sizes, gaps, 0.1 * gaps, 10)
+        assert (rate.mean, rate.high, half_width(rate)) == pytest.approx(
+            (-1, half - 1, half), abs=1e-3
+        )

@@ -94,7 +94,9 @@ def test_the_margin_is_a_share_of_the_cost_of_delay(commute):
     # Every user in need takes part in the benchmark, so that serving all at once is worth 2·E[u].
     ideal = 2 * commute.distribution.sum(axis=3).mean(axis=1) @ commute.economy.urgencies / 0.5
     cost = ideal - list(commute.benchmark["endogenous"].values())
-    np.testing.assert_allclose(default_margins(commute.economy)[0], cost / 100, rtol=1e-6)
+    # The city type has need in three rounds of four.
+    expected = np.array([cost, cost / [1, 0.75]]) / 100
+    np.testing.assert_allclose(default_margins(commute.economy), expected, rtol=1e-6)
 
 
 def test_the_margin_has_a_floor_that_follows_the_units():
