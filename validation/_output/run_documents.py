@@ -80,10 +80,11 @@ def _attained_text(equilibrium: Equilibrium) -> str:
     )
     if best - base <= 1e-9 * abs(base):
         return "Even serving the most urgent first would gain nothing here."
-    ideal = "what serving the most urgent first would gain"
+    ideal = "serving the most urgent first would gain"
     if own < base:
-        return f"Over all users, karma loses {(base - own) / (best - base):.0%} of {ideal}."
-    return f"Over all users, karma wins {(own - base) / (best - base):.0%} of {ideal}."
+        lost, possible = number(base - own), number(best - base)
+        return f"Over all users, karma loses {lost} a round, where {ideal} {possible}."
+    return f"Over all users, karma wins {(own - base) / (best - base):.0%} of what {ideal}."
 
 
 def _welfare_table(equilibrium: Equilibrium) -> Table:
