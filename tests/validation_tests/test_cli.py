@@ -163,7 +163,7 @@ def test_the_population_is_the_default_size():
 def test_simulate_says_that_the_rules_were_changed():
     words = ["simulate", "saved.npz", "--set", "redistribution=active", "--agents", "40", *QUICK]
     assert "The rules were changed (redistribution = active)" in run(*words).stdout
-    assert strict_json(run(*words, "--json"))["set"] == {"redistribution": "active"}
+    assert strict_json(run(*words, "--json"))["changes"] == {"redistribution": "active"}
 
 
 def test_small_payoffs_keep_their_digits():

@@ -112,7 +112,7 @@ def simulate(
         # Nothing here is set against no karma, so that is not played.
         show(
             Document("", [], [], doubts),
-            run.to_dict() | ({"set": as_plain(changes)} if changes else {}),
+            run.to_dict() | ({"changes": as_plain(changes)} if changes else {}),
         )
     else:
         gains = _gains(run, found, settings.get("threads"))
