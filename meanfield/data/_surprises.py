@@ -22,6 +22,7 @@ _LONGEST_MIXING_DAYS = 10_000
 _OUT_OF_SCALE = 10
 # Among N users, a day this many standard deviations above the mean demand can still occur.
 _BUSY_DAY = 3
+_FREE = 1e-30
 
 
 def surprises(scenario: Mapping[str, Any]) -> Iterator[str]:
@@ -84,11 +85,16 @@ def _idle_users_may_bid(scenario: Mapping[str, Any]) -> bool:
 def _highest_demand(scenario: Mapping[str, Any]) -> NDArray[Any]:
     """[resource]: the largest share of the population that may turn up."""
     names = list(scenario["resources"])
-    if _idle_users_may_bid(scenario):
-        return np.ones(len(names))
     need = sum(t["share"] * _highest_need(t, names) for t in scenario["types"].values())
     spread = np.sqrt(np.clip(need * (1 - need), 0, None) / (scenario["population"] or math.inf))
-    return np.asarray(np.minimum(need + _BUSY_DAY * spread, 1))
+    demand = need + _BUSY_DAY * spread
+    if _idle_users_may_bid(scenario):
+        # A winner pays at most what the delay costs at the top urgency. Users without need come
+        # only while their part of those payments outweighs the same delay at `idle_cost`.
+        priority = np.array([supply(r, scenario)[1] for r in scenario["resources"].values()])
+        worth = scenario["urgencies"][-1] / max(scenario["idle_cost"], _FREE)
+        demand = np.maximum(demand, priority * worth)
+    return np.asarray(np.minimum(demand, 1))
 
 
 def _highest_need(table: Mapping[str, Any], names: list[str]) -> NDArray[Any]:

@@ -256,7 +256,8 @@ def _with_tables(typed: Mapping[str, Any]) -> dict[str, Any]:
 
 def _as_table(item: object, pairs: bool) -> object:
     if isinstance(item, Resource):
-        unused = ["name", *(COUNTS if pairs else ["delay"])]
+        nominal = {"capacity": 1, "priority": 0.5} if pairs else {"delay": 1}
+        unused = ["name", *(key for key, value in nominal.items() if getattr(item, key) == value)]
     elif isinstance(item, UserType):
         same = np.array_equal(item.transitions, item.after_priority)
         unused = ["name", *(["after_priority"] if same else [])]

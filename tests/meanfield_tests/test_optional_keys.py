@@ -128,6 +128,8 @@ def test_idle_cost_gets_a_notice_only_where_it_is_out_of_scale_and_matters():
 def test_no_notice_about_a_delay_that_cannot_occur():
     # With 66% in need the delay is 1.05. It would be 2.4 if everyone came.
     economy = CHARGERS.replace({"nominal_payoff": 1.5})
+    # The payments of 2% winners draw no crowd without need, whereas those of 15% may.
+    economy.replace({"redistribution": "active", AT + "priority": 0.02})
     for changes in ({"redistribution": "active"}, {"population": 20}, {"nominal_payoff": 1}):
         with pytest.warns(Notice, match="worst possible delay"):
             economy.replace(changes)

@@ -54,8 +54,11 @@ def test_an_economy_is_built_from_the_parts_of_another(name):
         assert np.array_equal(ours.transitions, theirs.transitions)
     with pytest.raises(InputError, match="twice"):
         economy.replace({"types": economy.types * 2})
-    wider = [dataclasses.replace(resource, capacity=0.9) for resource in economy.resources]
-    assert economy.replace({"resources": wider}).resources == tuple(wider)
+    poorer = [dataclasses.replace(resource, mean_karma=1) for resource in economy.resources]
+    assert economy.replace({"resources": poorer}).resources == tuple(poorer)
+    senseless = [dataclasses.replace(one, capacity=0.9, delay=2) for one in economy.resources]
+    with pytest.raises(InputError, match="pairs"):
+        economy.replace({"resources": senseless})
 
 
 def test_the_noise_of_arithmetic_is_no_fault():

@@ -24,8 +24,10 @@ def document(result: Fit) -> Document:
         f"{listed([f'{one.users:,} {one.type}' for one in result.types])}. About {demand:,.0f} "
         f"of them come in a day, for {supply['places']:,} places, of which "
         f"{supply['priority_places']:,} have priority.",
-        spread_text(result.demand) + " `multikarma replay` plays the real days.",
+        spread_text(result.demand),
         f"A log records use, not urgency. Assumed: {level_rule(result.basis)}.",
+        "Check the file's assumptions. Then `multikarma solve` says who gains, `multikarma replay` "
+        "plays the real days, and `multikarma design` searches for a better scheme.",
     ]
     rows = [
         [one.type, f"{one.users:,}", f"{week * one.need:.1f}", f"{one.top_urgency:.0%}"]

@@ -35,6 +35,7 @@ def document(result: Replay) -> Document:
             _comparison(result),
             replace(gains_table(result.replayed), report_only=True),
             demand_table(logged.demand),
+            _matching(result),
         ],
         [*certificate_warnings(result.equilibrium), *_warnings(result)],
         [f"The days were played {result.settings.replicates:,} times. Seed {result.seed}."],
@@ -75,41 +76,39 @@ def _cause(result: Replay) -> str:
 
 
 def _comparison(result: Replay) -> Table:
-    types = result.replayed.types, result.shifted.types, result.predicted.types
     rows = [
-        [
-            real.type,
-            interval(real.gain, "+.4f"),
-            number(shifted.gain.mean, "+.4f"),
-            number(predicted.gain.mean, "+.4f"),
-            f"{came:.0%}",
-            f"{need:.0%}",
-        ]
-        for real, shifted, predicted, came, need in zip(
-            *types, result.logged.need, needs(result.equilibrium.economy), strict=True
+        [real.type, interval(real.gain, "+.4f"), *(number(one.gain.mean, "+.4f") for one in others)]
+        for real, *others in zip(
+            result.replayed.types, result.shifted.types, result.predicted.types, strict=True
         )
     ]
-    amount = result.settings.amount
-    levels = f"by their {amount}" if amount else "at random"
     places = (
         "Places are fixed, however many users were present."
         if result.settings.fixed_places
         else "Each day has places in proportion to the users present, to keep the scenario's load."
     )
     note = (
-        "The users who come most often fill the type with the most need, and its days get their "
-        f"urgencies {levels}, both in the scenario's shares. {places} With days shifted, "
-        "each user keeps their own days but begins at a random one, so users are independent."
+        f"{places} With days shifted, each user keeps their own days but begins at a random one, "
+        "so users are independent."
     )
-    header = [
-        "type",
-        "on the real days",
-        "days shifted",
-        "predicted",
-        "days of use",
-        "in the scenario",
-    ]
+    header = ["type", "on the real days", "days shifted", "predicted"]
     return Table("Gain over no karma, in payoff a round [95% interval]", header, rows, note=note)
+
+
+def _matching(result: Replay) -> Table:
+    economy, amount = result.equilibrium.economy, result.settings.amount
+    rows = [
+        [name, f"{came:.0%}", f"{need:.0%}"]
+        for name, came, need in zip(
+            economy.type_names, result.logged.need, needs(economy), strict=True
+        )
+    ]
+    levels = f"by their {amount}" if amount else "at random"
+    note = (
+        "The users who come most often fill the type with the most need, and its days get their "
+        f"urgencies {levels}, both in the scenario's shares."
+    )
+    return Table("Share of days on which a user comes", ["type", "log", "model"], rows, note=note)
 
 
 def _warnings(result: Replay) -> list[str]:
