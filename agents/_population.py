@@ -90,7 +90,7 @@ class Population:
         needed = lineup.users * _STEP_BYTES_PER_USER_AND_RESOURCE * len(lineup.economy.resources)
         runs_that_fit(lineup.users, "agents", needed, 0)
         run = PerUserRun(lineup, np.random.SeedSequence(self._seed, spawn_key=(0,)))
-        self._seats = run.seating.seats()[0]
+        self._seats = run.seating.seats()[0].astype(np.intp)
         self._types = lineup.user_type.repeat(lineup.sizes.ravel())
         # A step plays a fork and then replaces this pair, so nothing can stop it halfway.
         self._state = run, 0
@@ -213,7 +213,7 @@ class Population:
 
     def _karma_in(self, run: PerUserRun) -> Array:
         karma = run.game.users.karma
-        return frozen(karma.reshape(len(karma), -1)[:, self._seats].T.astype(np.int64))
+        return frozen(karma.reshape(len(karma), -1).take(self._seats, axis=1).T.astype(np.int64))
 
     def _one_each(self, name: str, values: ArrayLike) -> Array:
         try:
