@@ -78,7 +78,7 @@ def _rows(path: Path, columns: list[str], names: Sequence[str]) -> Iterator[tupl
         positions = [_column(header, column) for column in columns]
         rows = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
         for row in rows:
-            if not "".join(row).strip() or row == header:
+            if "".join(row).strip() in ("", "```") or row == header:
                 continue
             line = header_line + rows.line_num
             if "".join(row[len(header) :]).strip():

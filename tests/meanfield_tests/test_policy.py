@@ -24,7 +24,8 @@ def test_export_reads_back_exactly_and_holds_no_formula(exported, tmp_path):
     assert text.startswith(
         "type,resource,urgency,karma_highway,karma_parking,bid,probability\n'=1+1,"
     )
-    assert np.array_equal(read(tmp_path, policy, text).probabilities, policy.probabilities)
+    for saved in (text, f"```csv\n{text}```"):
+        assert np.array_equal(read(tmp_path, policy, saved).probabilities, policy.probabilities)
 
 
 def test_policy_that_went_through_a_spreadsheet(exported, tmp_path):
