@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 from scipy.stats import norm
-from support import exact_auction, finite_chain
+from support import dense_model, exact_auction, finite_chain
 
 from meanfield import Economy
 from meanfield._model.contest import contests_of
@@ -88,6 +88,20 @@ def test_prices_and_receipts_among_a_few_are_those_of_every_outcome(matching, pa
         paid, received = enumerated(economy, rivals, shares, bid)
         assert by_amount(market.prices, t, bid) == pytest.approx(paid, abs=1e-12)
         assert by_amount(market.receipts, t, bid) == pytest.approx(received, abs=1e-12)
+
+
+@pytest.mark.parametrize("marginal", [0, 0.02, 0.07, 0.3])
+def test_the_second_price_moves_between_two_bids_within_epsilon_of_the_places(marginal):
+    supply = {"capacity": 0.5, "priority": 0.2}
+    economy = economy_of([1], supply, population=None, payment="second", epsilon=0.05)
+    for top in np.linspace(0, 0.25, 26):
+        shares = np.array([0.3, 0.1, marginal, top])
+        prices = market_of(economy, [odds_of(economy, shares[None])], np.zeros(1)).prices
+        fates = dense_model.fates_among_many(economy, economy.resources[0], shares)
+        assert prices.chance.min() >= 0
+        for bid, (_, *won) in enumerate(fates):
+            expected = np.pad([chance for chance, _, _ in won], (0, BIDS - 1 - bid))
+            assert by_amount(prices, 0, bid) == pytest.approx(expected, abs=1e-12)
 
 
 def assert_exact_odds(counts, shares, supply):
