@@ -13,12 +13,12 @@ from validation._output.document import Table
 _GAP = 2
 _STYLE = re.compile(r"\x1b\[[\d;]*m")
 # An interval's bounds stay on one line.
-_WORD = re.compile(r"(?:\[[^\s\[\]]+,? [^\s\[\]]+\]|[^ ])+")
+_WORD = re.compile(r"(?:\[[^\s\[\]]+,? [^\s\[\]]+\]|[^ \n])+")
 GLUE = "\0"
 
 
 def _length(text: str) -> int:
-    return cell_len(_STYLE.sub("", text).replace(GLUE, " "))
+    return max(map(cell_len, _STYLE.sub("", text).replace(GLUE, " ").split("\n")))
 
 
 def wrapped(text: str, width: int, hang: int = 0) -> list[str]:
@@ -40,6 +40,7 @@ def table_lines(table: Table, width: int) -> Iterator[str]:
     """A table too wide even when its cells wrap goes on below, after its labels again."""
     columns = list(zip(table.header, *table.rows, strict=True))
     for place, group in enumerate(_groups(columns, table.labels, width)):
+        group = list(map(_stacked, group, _widths(group, width)))
         widths = _widths(group, width)
         header, *rows = zip(*group, strict=True)
         yield from [""] * (place > 0)
@@ -83,6 +84,13 @@ def _widths(columns: Sequence[Column], width: int) -> list[int]:
 
     of_cells = fitted([column[1:] for column in columns], list(map(_longest_word, columns)))
     return fitted(columns, of_cells)
+
+
+def _stacked(column: Column, width: int) -> Column:
+    """If one interval needs a second line, all of the column's get one."""
+    if all(_length(cell) <= width for cell in column[1:]):
+        return column
+    return [column[0], *(re.sub(r" (?=\[\S+, \S+\]$)", "\n", cell) for cell in column[1:])]
 
 
 def _row_lines(row: Sequence[str], widths: Sequence[int], labels: int) -> Iterator[str]:

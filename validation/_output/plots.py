@@ -87,6 +87,8 @@ def draw_use(rows: list[dict[str, Any]], resource: str, ax: Axes) -> Axes:
     at = np.arange(len(frame))
     ax.barh(at, frame["priority"], color=colour(0), label="priority")
     ax.barh(at, frame["general"], left=frame["priority"], color=colour(1), label="general")
+    present = frame["priority"] + frame["general"]
+    ax.barh(at, frame["abstain"], left=present, color="0.85", label="stay away")
     ax.set_yticks(
         at,
         [
@@ -97,7 +99,8 @@ def draw_use(rows: list[dict[str, Any]], resource: str, ax: Axes) -> Axes:
     ax.set(
         xlabel="fraction of the population", title=literal(resource), ylim=(len(frame) - 0.5, -1.4)
     )
-    legend(ax, loc="upper center", ncols=2)
+    ax.set_xlim(0, 1.05 * (present + frame["abstain"]).max())
+    legend(ax, loc="upper center", ncols=3, fontsize="x-small", columnspacing=0.8, handlelength=1)
     return ax
 
 
@@ -105,7 +108,7 @@ def draw_use(rows: list[dict[str, Any]], resource: str, ax: Axes) -> Axes:
 def plot_use(
     result: Equilibrium | Simulation, *, resource: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Priority and general access to one resource, by type and urgency."""
+    """Who has priority or general access to one resource or stays away, by type and urgency."""
     names = result.economy.resource_names
     return draw_use(
         result.to_dict()["use"], names[position("resource", resource, names)], given_or_new(ax)

@@ -120,9 +120,10 @@ def _market_note(economy: Economy) -> str:
 def _market_table(equilibrium: Equilibrium) -> Table:
     economy = equilibrium.economy
     header, note = ["resource", "price", "refund", "delay"], _market_note(economy)
+    forms = dict.fromkeys(("price", "redistribution", "delay"), ".3f")
+    forms |= {"clearing_bid": ".0f", "win_probability": ".1%"}
     rows = [
-        [name, *(number(row[key], ".3f") for key in ("price", "redistribution", "delay"))]
-        + [str(row["clearing_bid"]), number(row["win_probability"], ".1%")]
+        [name, *(number(row[key], form) for key, form in forms.items())]
         for name, row in equilibrium.market.items()
     ]
     # In pairs and among few users, any bid can win.
