@@ -24,7 +24,7 @@ _TERMS = {
         "the mean over users of the logarithm of their type's gain. It favours even gains, and is "
         "undefined unless every type gains.",
     ),
-    r"endogenous|exogenous": (
+    r"\b(endo|exo)(genous|\.)": (
         "Endogenous, exogenous",
         "the mean over all rounds, and over only those that a user takes part in.",
     ),
