@@ -80,7 +80,8 @@ def test_an_average_never_hides_a_loser(chargers):
     for row in result.played.rows:
         own, base = (by[row.measure][row.type] for by in (chargers.welfare, chargers.benchmark))
         assert row.gain_kept.mean == pytest.approx((row.simulated - row.benchmark) / (own - base))
-    _, who, kept, *_ = document(result).answer
+    first, who, kept, *_ = document(result).answer
+    assert first.endswith("Against no karma, distant loses among 88.")
     assert "against no karma: distant loses among 88 and gains among 3,000; nearby gains" in who
     assert "among 88 (distant keeps -" in kept
 

@@ -25,7 +25,7 @@ def test_many_users_agree(commute):
     assert result.use_frame()["gap"].abs().max() < 0.001
 
 
-@pytest.mark.parametrize("preset", ["chargers", "downtown"])
+@pytest.mark.parametrize("preset", ["chargers", "downtown", "crossing", "depleting"])
 def test_presets_solve_and_agree(preset):
     result = validate(Economy.load(preset), days=100, burn_in=100, replicates=6, seed=1)
     assert result.equilibrium.converged and result.verdict == "agrees"

@@ -16,7 +16,7 @@ _MOST_LISTED = 4
 def document(result: Convergence) -> Document:
     played, adapted = result.played, result.adapted
     series = {"users who keep one policy": played} | ({_ADAPTED: adapted} if adapted else {})
-    answer = [_holds_text(result)]
+    answer = [_holds_text(result) + _losers_text(adapted or played, bool(adapted))]
     tables = []
     for who, one in series.items():
         answer += filter(None, (f"For {who}, {_who_gains(one)}", _kept_text(one)))
@@ -53,6 +53,16 @@ def _holds_text(result: Convergence) -> str:
     differing = [size.agents for size in sizes if size.verdict == "differs"]
     below = f"{differing[-1]:,} are too few." if differing else "Fewer may be enough, too."
     return f"About {result.holds_from:,} users are enough {holds}. {below}"
+
+
+def _losers_text(series: Series, adapted: bool) -> str:
+    most = {
+        row.type: row.agents
+        for row in series.rows
+        if row.measure == MEASURES[0] and _outcome(series, row) == "loses"
+    }
+    losing = listed([f"{name} loses among {agents:,}" for name, agents in most.items()])
+    return f" Against no karma, {losing}{', even with adapted bids' * adapted}." if most else ""
 
 
 def _outcome(series: Series, row: Row) -> str:

@@ -39,8 +39,8 @@ def _evenness_text(result: Fairness) -> str:
         ]
         alike.setdefault(", and ".join(map(_against, rows)), []).append(name)
     return " ".join(
-        f"Within {'each type' if len(alike) == 1 < len(names) else listed(types)}, karma spreads "
-        f"priority {how}."
+        f"Among the users of {'each type' if len(alike) == 1 < len(names) else listed(types)}, "
+        f"karma spreads priority {how}."
         for how, types in alike.items()
     )
 

@@ -4,7 +4,7 @@ from validation._output.document import Document, Table, interval, number, perce
 from validation._output.gains import gains_table, gains_text, traffic_table
 from validation._output.run_documents import certificate_warnings, changes_text, run_text
 from validation._studies.validate.compute import Validation
-from validation._studies.validate.rows import Comparison
+from validation._studies.validate.rows import Comparison, WelfareGap
 
 _NUMBERS = ("predicted", "simulated", "gap [95%]")
 
@@ -64,14 +64,14 @@ def _welfare_tables(result: Validation) -> list[Table]:
     gaps = [
         [
             row.measure, row.type, row.verdict, number(row.predicted), number(row.simulated.mean),
-            interval(row.gap, "+.4f"), number(row.margin), number(row.margin_over_gain, ".1%"),
+            interval(row.gap, "+.4f"), _margin_text(row),
         ]
         for row in result.rows
     ]  # fmt: skip
-    header = ["measure", "type", "verdict", *_NUMBERS, "margin", "margin over gain"]
+    header = ["measure", "type", "verdict", *_NUMBERS, "margin"]
     note = (
-        "The margin is the gap that counts as agreement: in payoff, and as a share of the type's "
-        "predicted gain or loss against no karma."
+        "The margin is the gap that counts as agreement: in payoff, and in brackets as a share of "
+        "the type's predicted gain or loss against no karma."
     )
     tables = [Table("Welfare: mean payoff a round", header, gaps, 3, note)]
     if result.n_user_prediction is result.equilibrium:
@@ -89,9 +89,20 @@ def _welfare_tables(result: Validation) -> list[Table]:
     return [*tables, Table(title, header[:6], n_user, 3, note)]
 
 
+def _margin_text(row: WelfareGap) -> str:
+    share = row.margin_over_gain
+    return number(row.margin) + ("" if share is None else f" ({share:.{int(share < 0.1)}%})")
+
+
 def _cells(rows: list[Comparison]) -> list[list[str]]:
     return [
-        [f"{label:g}" if isinstance(label, float) else label for label in row.labels.values()]
+        [_label(key, label) for key, label in row.labels.items()]
         + [number(row.predicted), number(row.simulated.mean), interval(row.gap, "+.4f")]
         for row in rows
     ]
+
+
+def _label(key: str, label: str | float) -> str:
+    if not isinstance(label, str):
+        return f"{label:g}"
+    return label.replace("_", " ") if key == "quantity" else label
