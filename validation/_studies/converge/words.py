@@ -81,8 +81,8 @@ def _who_gains(series: Series) -> str:
         fates.insert(0 if "loses" in dict(spans) else len(fates), text)
     worst = min(endogenous, key=lambda row: row.gain.mean or 0)
     return (
-        f"against no karma: {'; '.join(fates)}. Worst off is {worst.type} among {worst.agents:,}, "
-        f"at {interval(worst.gain, '+.4f')} payoff a round."
+        f"against no karma: {'; '.join(fates)}. The lowest is {interval(worst.gain, '+.4f')} "
+        f"payoff a round, for {worst.type} among {worst.agents:,}."
     )
 
 
