@@ -39,6 +39,9 @@ class PerUserRun(Run):
         self.seating = seating = Seating(lineup.sizes)
         resources, users = len(economy.resources), self._seat_users()
         books = lineup.starting_books(self.rng, seating.replicates)
+        # Sums of karma take the books' kind of number, and the narrower is quicker.
+        most = lineup.users * int(lineup.rules.weight @ (lineup.rules.cap + 1))
+        sums = np.int32 if most < 2**31 else np.int64
         kept, lane = lineup.users if tracked else 0, np.arange(LANES)
         self.game = Game(
             rules=lineup.rules,
@@ -48,13 +51,14 @@ class PerUserRun(Run):
             counted=((lane % seating.span == 0) & (lane < wanted * seating.span)).astype(float),
             choices=choices_of(lineup.policies),
             users=users,
-            books=Books(*(book.repeat(seating.span, axis=1) for book in books)),
+            books=Books(*(book.repeat(seating.span, axis=1).astype(sums) for book in books)),
             tallies=blank_tallies(lineup, LANES),
             histories=Histories(*(np.zeros(kept, kind) for kind in ("f8", "u4", "u4"))),
             scratch=Scratch(
                 notes=aligned_zeros((COLUMNS, LANES), float),
                 margin=np.ones((resources, LANES), np.int16),
-                worth=np.zeros((len(economy.urgencies), 3)),
+                fates=np.zeros(LANES, np.uint8),
+                worth=np.zeros(4 * len(economy.urgencies)),
                 mark=np.zeros(seating.rows, np.uint32),
                 tickets=aligned_zeros((-(-seating.rows // ROWS_A_WORD), 3, LANES), np.uint32),
             ),

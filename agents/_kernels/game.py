@@ -49,7 +49,8 @@ class Choices(NamedTuple):
 class Scratch(NamedTuple):
     notes: Array  # [column, lane]: of this round
     margin: Array  # [r, lane]: the last clearing action, where the search for the next one starts
-    worth: Array  # [u, outcome]: this round's payoffs in the first replicate
+    fates: Array  # [lane]: 4·u + 2·won + took part
+    worth: Array  # [fate]: this round's payoffs in the first replicate
     mark: Array  # flags: a lottery's candidates, and then its winners
     tickets: Array  # [word, (undecided, heads, chosen), lane]: a bit for each of 32 rows
 

@@ -12,7 +12,6 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -199,12 +198,22 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Typed:
     return types.none(array, index, value), write
 
 
-def _gathered(builder: Any, indices: Any, entry: Callable[[Any], Any]) -> Any:
-    entries = indices.type(None)
-    for lane in map(_INDEX, range(LANES)):
-        index = builder.zext(builder.extract_element(indices, lane), cgutils.intp_t)
-        entries = builder.insert_element(entries, entry(index), lane)
-    return entries
+def _assembled(builder: Any, entries: list[Any]) -> Any:
+    vector = ir.VectorType(_INDEX, LANES)(None)
+    for lane, entry in enumerate(entries):
+        vector = builder.insert_element(vector, entry, _INDEX(lane))
+    return vector
+
+
+def _from_memory(builder: Any, table: Any, indices: Any) -> Any:
+    """Indices leave the vector two at a time. A processor's own gather can be slower than this."""
+    word, entries = ir.IntType(64), []
+    twos = builder.bitcast(indices, ir.VectorType(word, LANES // 2))
+    for position in range(LANES // 2):
+        two = builder.extract_element(twos, _INDEX(position))
+        for index in (builder.and_(two, word(2**32 - 1)), builder.lshr(two, word(32))):
+            entries.append(builder.load(builder.gep(table, [index])))
+    return _assembled(builder, entries)
 
 
 def _from_registers(builder: Any, table: Any, indices: Any) -> Any:
@@ -214,8 +223,9 @@ def _from_registers(builder: Any, table: Any, indices: Any) -> Any:
     for start in (0, size):
         address = builder.gep(table, [_INDEX(start)])
         half = builder.bitcast(address, ir.VectorType(_INDEX, size).as_pointer())
-        entry = partial(builder.extract_element, builder.load(half, align=1))
-        found.append(_gathered(builder, within, entry))
+        entries = builder.load(half, align=1)
+        wanted = [builder.extract_element(within, _INDEX(lane)) for lane in range(LANES)]
+        found.append(_assembled(builder, [builder.extract_element(entries, i) for i in wanted]))
     return builder.select(builder.icmp_unsigned("==", within, indices), *found)
 
 
@@ -226,16 +236,12 @@ def look_up(typing: Any, table: Any, indices: Any) -> Typed:
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         fields = context.make_array(table)(context, builder, values[0])
         result = cgutils.alloca_once(builder, indices.llvm)
-
-        def entry(index: Any) -> Any:
-            return builder.load(builder.gep(fields.data, [index]))
-
         is_small = builder.icmp_signed("==", fields.nitems, fields.nitems.type(SMALL_TABLE))
         with builder.if_else(is_small) as (small, large):
             with small:
                 builder.store(_from_registers(builder, fields.data, values[1]), result)
             with large:
-                builder.store(_gathered(builder, values[1], entry), result)
+                builder.store(_from_memory(builder, fields.data, values[1]), result)
         return builder.load(result)
 
     return indices(table, indices), write

@@ -38,7 +38,7 @@ def pay(game: Game, owing: Array | None, r: int) -> None:
 
     `owing` [r, row, lane] takes what is owed below an account's unit: None if all rates are 1.
     """
-    rules, users, paid = game.rules, game.users, lanes(0, int64)
+    rules, users, paid = game.rules, game.users, lanes(0, game.books.pool.dtype)
     for row in range(users.won.size):
         action = load(users.action, row)
         rival = lanes(load(users.rival, row), int16) if users.rival.size else action
@@ -95,7 +95,7 @@ def _round_fractions(game: Game, owing: Array, q: int) -> None:
 @inlined
 def pay_peers(game: Game, r: int) -> None:
     """A losing bidder receives what its rival paid, as far as it has room."""
-    rules, users, given = game.rules, game.users, lanes(0, int64)
+    rules, users, given = game.rules, game.users, lanes(0, game.books.pool.dtype)
     for row in range(users.won.size):
         action, karma = load(users.action, row), load(users.karma, (r, row))
         paid = price(rules.payment, lanes(load(users.rival, row), int16), action)
@@ -114,7 +114,7 @@ def redistribute(game: Game, r: int) -> None:
     left, level, takers = load(game.books.pool, r), lanes(0, int32), lanes(game.rules.users, int32)
     while True:
         each = lanes(where(takers > 0, minimum(left / takers, cap), 0), int16)
-        given, takers = lanes(0, int64), lanes(0, int32)
+        given, takers = lanes(0, game.books.pool.dtype), lanes(0, int32)
         for row in range(mark.size):
             karma = load(users.karma, (r, row))
             eligible = load(users.present, row) & (load(users.action, row) >= least_action)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from numpy import int16, int64, uint32
+from numpy import int16, uint32
 
 from agents._kernels.compiled import inlined, kernel
 from agents._kernels.game import Game, Pairs
@@ -32,7 +32,7 @@ def _pick(table: Array, bits: int, row: Lanes, word: Lanes) -> Lanes:
 @inlined
 def draw_bids(game: Game, r: int) -> None:
     users, choices, cap = game.users, game.choices, game.rules.cap
-    state, held = resume(game.draws), lanes(0, int64)
+    state, held = resume(game.draws), lanes(0, game.books.pool.dtype)
     for cohort in range(game.user_type.size):
         shared_row = choices.shared_row[r, cohort]
         policy = choices.policy[0, 0] if shared_row.size else choices.policy[r, cohort]

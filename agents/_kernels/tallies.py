@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from numpy import int16, uint16, uint32, uint64
+from numpy import int16, uint8, uint16, uint32, uint64
 
 from agents._kernels.compiled import inlined
 from agents._kernels.game import Game
@@ -58,22 +58,22 @@ def tally_use(game: Game, r: int) -> None:
 
 @inlined
 def tally_users(game: Game) -> None:
-    """Only the first replicate has histories."""
-    rules, users, histories, user = game.rules, game.users, game.histories, uint64(0)
-    worth, delay = game.scratch.worth, game.scratch.notes[DELAY, 0]
-    for u in range(worth.shape[0]):
-        worth[u, PRIORITY] = rules.served[u]
-        worth[u, GENERAL] = rules.served[u] - rules.impatience[u] * delay
-    for row in range(users.won.size if histories.payoff.size else 0):
-        present, winners = users.present[row], users.won[row]
-        urgency, action = users.urgency[row], users.action[row]
-        for lane in range(game.span):
-            if present >> lane & 1:
-                active, won = action[lane] > 0, winners >> lane & 1
-                histories.payoff[user] += worth[urgency[lane], uint64(ABSTAIN - active - won)]
-                histories.active[user] += active
-                histories.wins[user] += won
-                user += uint64(1)
+    """Only the first replicate has histories, and only in runs where every user is present."""
+    rules, users, (payoff, active, wins) = game.rules, game.users, game.histories
+    worth, fates, user = game.scratch.worth, game.scratch.fates, uint64(0)
+    for u in range(rules.served.size):
+        worth[4 * u + 1] = rules.served[u] - rules.impatience[u] * game.scratch.notes[DELAY, 0]
+        worth[4 * u + 3] = rules.served[u]
+    for row in range(users.won.size if payoff.size else 0):
+        fate = load(users.urgency, row) * 2 + load(users.won, row)
+        store(fates, (), fate * 2 + (load(users.action, row) > 0))
+        seated = first_lane(total(lanes(load(users.present, row), uint8), game.span))
+        for lane in range(seated):
+            own = fates[lane]
+            payoff[user] += worth[own]
+            active[user] += own & 1
+            wins[user] += own >> 1 & 1
+            user += uint64(1)
 
 
 @inlined

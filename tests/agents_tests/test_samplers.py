@@ -107,7 +107,7 @@ def lotteries(candidates, wanted, runs):
     tickets = np.zeros((-(-seating.rows // 32), 3, LANES), np.uint32)
     for _ in range(runs):
         mark = packed(flags)
-        draw_lots(Scratch(0, 0, 0, mark, tickets), lots, seating.span, wanted)
+        draw_lots(Scratch(0, 0, 0, 0, mark, tickets), lots, seating.span, wanted)
         chosen.append(seating.read(unpacked(mark)))
     return np.concatenate(chosen)
 

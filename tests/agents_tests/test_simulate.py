@@ -297,3 +297,11 @@ def test_an_estimate_acts_as_a_number():
     assert f"{found:.0%}|{lone:+.1f}|{unknown:.2f}" == "50% [25%, 75%]|+2.0|undefined"
     assert f"{found}|{lone:>8}" == "0.5000 [0.2500, 0.7500]|  2.0000"
     assert str(Estimate(2e-7, 1e-7, 3e-7)) == "2.00e-07 [1.00e-07, 3.00e-07]"
+
+
+def test_a_stock_beyond_32_bits_is_summed_exactly():
+    changes = {"resources.charger.max_karma": 2000, "resources.charger.mean_karma": 1900}
+    economy = Economy.load("chargers", changes)
+    policy = Policy(economy, np.ones((*layout_of(economy).shape, 2)) / 2)
+    run = simulate(policy, agents=1_200_000, days=1, burn_in=0, replicates=1, seed=1)
+    assert run.market["charger"]["mean_karma"].mean == 1900 and run.karma_conserved
