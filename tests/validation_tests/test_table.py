@@ -12,7 +12,7 @@ def test_table(tmp_path):
     assert "not equilibria of the model as written" in (tmp_path / "report.html").read_text(
         encoding="utf-8"
     )
-    assert "6 of the eight designs are reproduced" in document(result).answer[0]
+    assert "Six of the eight designs are reproduced" in document(result).answer[0]
     assert result.claims_frame()["for_all_found"][:2].all()
 
     assert load(tmp_path).to_dict() == result.to_dict()

@@ -5,6 +5,7 @@ from validation._studies.table.compute import COLUMNS, PublishedTable
 
 # Further than this from every equilibrium found, a published row counts as not reproduced.
 _REPRODUCED = 0.015
+_COUNTS = ("None", "One", "Two", "Three", "Four", "Five", "Six", "Seven", "All")
 
 
 def document(result: PublishedTable) -> Document:
@@ -21,7 +22,7 @@ def document(result: PublishedTable) -> Document:
         [
             design * (line == lines[0]),
             line,
-            *("" if (value := getattr(row, line)) is None else number(value) for row in rows),
+            *("" if (value := getattr(row, line)) is None else f"{value:z.4f}" for row in rows),
         ]
         for design, rows in by_design.items()
         for line in lines[: 3 if design == "benchmark" else None]
@@ -36,10 +37,12 @@ def document(result: PublishedTable) -> Document:
     missed = [
         f"'{d}' ({distances[d]:.3f} away)" for d in designs if d in distances and d not in near
     ]
+    benchmark = distances["benchmark"]
+    match = "matches to its last digit" if benchmark < 5e-5 else f"is {benchmark:.4f} away"
     answer = [
-        f"{len(near)} of the eight designs are reproduced: a certified equilibrium is within "
-        f"{_REPRODUCED} of the published row in all six columns. The benchmark row, which has no "
-        f"karma, is within {distances['benchmark']:.5f}."
+        f"{_COUNTS[len(near)]} of the eight designs {'is' if len(near) < 2 else 'are'} reproduced: "
+        f"a certified equilibrium is within {_REPRODUCED} of the published row in all six columns.",
+        f"The ninth row, the benchmark, {match}.",
     ]
     if missed:
         answer.append(
@@ -49,7 +52,7 @@ def document(result: PublishedTable) -> Document:
     robust = sum(claim.for_all_found for claim in claims)
     answer.append(
         f"Of the paper's {len(claims)} conclusions, {robust} hold over all the equilibria found "
-        f"from {result.starts:,} starts a design. There may be more equilibria."
+        f"from {result.starts:,} start{'s' * (result.starts > 1)} a design. There may be more."
     )
     holding = [
         [
@@ -63,19 +66,22 @@ def document(result: PublishedTable) -> Document:
         "",
         *(column.replace("_", " ").replace("genous", ".") for column in COLUMNS),
     ]
-    note = (
-        "Nearest is the certified equilibrium at the least distance; min and max are over all. A "
-        "design is who gets the payments back (all users, or the active) and the exchange between "
-        "the accounts: none, unit, or a parking karma worth more (P>H) or less (P<H) than a "
-        "highway karma."
+    note = "Nearest is the certified equilibrium at the least distance; min and max are over all."
+    naming = (
+        "A design is who gets the payments back (all users, or the active), and the exchange "
+        "between the accounts: none (separate accounts), unit, or a parking karma worth more (P>H) "
+        "or less (P<H) than a highway karma."
     )
     return Document(
         "The published table, recomputed",
         answer,
         [
-            Table("Welfare", header, detail, 2, note),
+            Table("Welfare", header, detail, 2, folded=True, note=note),
             Table(
-                "Distance to the published row", ["design", "found", "largest distance"], summary
+                "Distance to the published row",
+                ["design", "found", "largest distance"],
+                summary,
+                note=naming,
             ),
             Table(
                 "The paper's conclusions",
