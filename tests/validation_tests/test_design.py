@@ -14,6 +14,7 @@ from validation import design
 from validation._studies.design import jobs
 from validation._studies.design.search import Axis, Score, Search
 from validation._studies.design.space import Lattice
+from validation._studies.design.words import document
 
 PRIORITY, KARMA = "resources.charger.priority", "resources.charger.mean_karma"
 SMALL = {"starts": 1, "seed": 1, "threads": 1}
@@ -41,6 +42,14 @@ def test_the_search_finds_a_narrow_jagged_peak_that_random_points_miss(seed):
     axes = [Axis(100, True), Axis(100, True), Axis(3, False)]
     tried = searched(score, axes, 200, seed, valid=lambda point: point[1] < 90)
     assert (71, 30, 2) in tried and len(tried) == 200 and max(y for _, y, _ in tried) < 90
+
+
+def test_a_long_slope_is_climbed_in_few_rounds():
+    axes = [Axis(200, True)] * 4
+    search = Search(axes, lambda _: True, lambda points: [Score(sum(p), 0) for p in points], 100)
+    search.tried[(0,) * 4] = Score(0, 0)
+    search._climb()
+    assert max(search.tried, key=sum) >= (32,) * 4
 
 
 def test_with_no_acceptable_point_the_search_charts_both_ends():
@@ -147,12 +156,20 @@ def test_a_winner_that_the_simulation_refutes_gives_way(monkeypatch):
     def rosy(scenario, context):
         [found] = predict(scenario, context)
         merit = scenario["resources"]["charger"]["priority"]
-        return [jobs.Prediction(found.gain, merit, merit, np.log(merit), merit, [])]
+        return [jobs.Prediction(found.gain, merit, merit, np.log(merit), merit, [], 0)]
 
     predict = jobs.predict
     monkeypatch.setattr(jobs, "predict", rosy)
     result = design(DEPOT, {PRIORITY: [0.15, 0.45]}, agents=80, days=2000, **SMALL)
     assert result.best.changes == {PRIORITY: 0.15} and result.finalists[1].simulated.gains.losers
+
+
+def test_a_best_that_drives_users_away_is_shown_beside_one_that_does_not():
+    economy = DEPOT.replace({"nominal_payoff": 1, KARMA: 2.5})
+    result = design(economy, {PRIORITY: [0.02, 0.3, 0.35, 0.4]}, days=20, **SMALL)
+    away = [one.predicted.driven_away for one in result.finalists]
+    assert away[0] > 0.05 > 0.01 > away[-1]
+    assert "third scheme in the table drives next to nobody away" in str(document(result).answer)
 
 
 def test_schemes_beyond_the_limit_on_work_are_passed_over(monkeypatch, tmp_path):
@@ -165,9 +182,23 @@ def test_schemes_beyond_the_limit_on_work_are_passed_over(monkeypatch, tmp_path)
     assert result.exit_code == 3 and "None of the 4 schemes" in result.stdout
 
 
+def test_pairs_are_designed_alike_on_a_cluster():
+    distributed = pytest.importorskip("distributed")
+    table = {"mean_karma": 2, "max_karma": 5}
+    economy = DEPOT.replace({"matching": "pairs", "resources.charger": table})
+    options = {"agents": 50, "solves": 3, "days": 200, **SMALL}
+    local = design(economy, **options)
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        remote = design(economy, **options, scheduler=cluster.scheduler_address)
+    assert remote.to_dict() == local.to_dict() and local.best.confirmed
+    assert list(local.best.changes) == [KARMA, "redistribution"]
+
+
 def test_names_stay_text_and_the_report_can_be_loaded_and_repeated(tmp_path):
     def study(economy, out):
         vary = {f'resources."{economy.resource_names[0]}".mean_karma': "4..9"}
-        return design(economy, vary, agents=500, solves=3, starts=1, **QUICK, out=out)
+        return design(economy, vary, agents=500, solves=2, starts=1, **QUICK, out=out)
 
     assert_sound_report(study, tmp_path)

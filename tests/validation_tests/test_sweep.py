@@ -48,7 +48,7 @@ def test_more_capacity_ranks_higher_against_the_one_benchmark():
     own, base = solve(DEPOT.replace({CAPACITY: 0.7})).welfare, solve(DEPOT).benchmark
     gains = [own["endogenous"][name] - base["endogenous"][name] for name in DEPOT.type_names]
     assert frame["predicted_nash_endogenous"][3] == pytest.approx(np.log(gains) @ [0.6, 0.4])
-    assert f"best design is {CAPACITY}=70%" in answer(result)
+    assert "best design is charger capacity=70%" in answer(result)
     assert "depot as it was given" in answer(result) and "change of capacity" in answer(result)
 
 

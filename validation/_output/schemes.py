@@ -3,10 +3,26 @@
 import math
 
 from agents import Estimate
+from validation._output.document import listed
 from validation._statistics import half_width
 
 PLUS_MINUS = "± is a 95% interval."
 _NOISE = 1e-13
+# By outcome, the losers' first: the verb for one type, and for several.
+VERBS = {
+    "loses": ("loses", "lose"),
+    "unclear": ("may gain or lose", "may gain or lose"),
+    "same": ("is unaffected", "are unaffected"),
+    "gains": ("gains", "gain"),
+}
+
+
+def fates(outcomes: dict[str, str]) -> str:
+    """A clause that names every type."""
+    groups = {fate: [name for name in outcomes if outcomes[name] == fate] for fate in VERBS}
+    return ", while ".join(
+        f"{listed(names)} {VERBS[fate][len(names) > 1]}" for fate, names in groups.items() if names
+    )
 
 
 def plus_minus(found: Estimate) -> str:

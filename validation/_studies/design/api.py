@@ -27,7 +27,7 @@ def design(
     vary: Mapping[str, Any] | None = None,
     *,
     agents: int | None = None,
-    solves: int = 300,
+    solves: int = 150,
     starts: int = 12,
     days: int | None = None,
     burn_in: int | None = None,

@@ -24,7 +24,7 @@ def command(
     agents: Annotated[
         o.Text, o.option("--agents", "N", "The users to design for.", "the population")
     ] = None,
-    solves: Annotated[o.Text, o.option("--solves", "N", "The most schemes to try.", "300")] = None,
+    solves: Annotated[o.Text, o.option("--solves", "N", "The most schemes to try.", "150")] = None,
     starts: Annotated[
         o.Text, o.option("--starts", "N", "Starts in search of the winner's equilibria.", "12")
     ] = None,

@@ -23,6 +23,8 @@ MANY_USERS = 100_000
 # The files that hold the first finalist, with no loser and with one.
 BEST, COMPROMISE = "best.toml", "compromise.toml"
 _FINALISTS = 3
+# A scheme is gentle if no type gives up more than this share of its needs because of it.
+GENTLE = 0.01
 # How far the progress has come after the search, and after the simulations.
 _SEARCHED, _SIMULATED = 0.8, 0.9
 
@@ -117,7 +119,7 @@ class Design:
             found = scheme.predicted
             row: dict[str, Any] = {f"vary_{k}": as_text(v) for k, v in scheme.changes.items()}
             row["status"] = "ok" if found else "uncertified"
-            for name in ("nash", "mean_gain", "worst_gain"):
+            for name in ("nash", "mean_gain", "worst_gain", "driven_away"):
                 row[f"predicted_{name}"] = found and getattr(found, name)
             for name in self.economy.type_names:
                 row[f"predicted_gain[{name}]"] = found and found.gain[name]
@@ -212,10 +214,13 @@ def _shortlist(tried: list[Scheme]) -> list[Scheme]:
     solved = [(s, s.predicted) for s in sorted(tried, key=_falling_merit) if s.predicted]
     harmless = [(scheme, found) for scheme, found in solved if found.merit > 0]
     if harmless:
-        # The best, the next, and the one with most to spare should the simulation show a loser.
-        safest = max(harmless, key=lambda pair: pair[1].worst_gain)
-        picks = [*harmless[: _FINALISTS - 1], safest, *harmless[_FINALISTS - 1 : _FINALISTS]]
-        return list({id(scheme): scheme for scheme, _ in picks}.values())[:_FINALISTS]
+        # The best, the best that is gentle, the one with most to spare should the simulation show
+        # a loser, and then the next best.
+        places = range(len(harmless))
+        gentle = next((at for at in places if harmless[at][1].driven_away <= GENTLE), 0)
+        safest = max(places, key=lambda at: harmless[at][1].worst_gain)
+        picks = list(dict.fromkeys([0, gentle, safest, *places]))[:_FINALISTS]
+        return [harmless[at][0] for at in sorted(picks)]
     front = trade_off([found for _, found in solved])
     if len(front) > _FINALISTS:
         halfway = (front[0].mean_gain + front[-1].mean_gain) / 2

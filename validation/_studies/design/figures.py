@@ -25,7 +25,7 @@ def charts(result: Design) -> list[Chart]:
     if not result.finalists:
         return []
     panels: list[Callable[..., object]] = [partial(plot_design, result)]
-    caption = "Each dot is a scheme that was tried, as predicted. Above the line, no type loses."
+    caption = "The schemes tried, as predicted, without the far worse. Above 0, no type loses."
     if any(scheme.predicted for scheme in result.neighbours):
         panels.append(partial(_plot_neighbours, result))
         caption += " On the right, the chosen scheme with one setting changed at a time."
@@ -34,9 +34,16 @@ def charts(result: Design) -> list[Chart]:
 
 @plot_of(Design)
 def plot_design(result: Design, *, ax: Axes | None = None) -> Axes:
-    """Every scheme tried, by its predicted gain on average and for the worst-off type."""
+    """The schemes tried, by their predicted gain on average and for the worst-off type.
+
+    Those that are far worse than the finalists are left out.
+    """
     ax = given_or_new(ax)
     tried = [scheme.predicted for scheme in result.tried if scheme.predicted]
+    if marked := [one.predicted for one in (*result.finalists, result.given) if one]:
+        # Schemes that lose far more than any of these gains would squeeze them into a corner.
+        far = 2 * max(abs(gain) for p in marked for gain in (p.mean_gain, p.worst_gain))
+        tried = [found for found in tried if found.worst_gain >= -far]
     ax.axhline(0, color="k", linewidth=0.8)
     for found, style in ((tried, "."), (trade_off(tried), "-")):
         ax.plot(

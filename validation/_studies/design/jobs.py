@@ -38,6 +38,7 @@ class Prediction:
     nash: float | None
     merit: float
     losers: list[str]
+    driven_away: float  # as `most_driven_away`
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,14 @@ def _prediction(equilibrium: Equilibrium) -> Prediction:
         nash=equilibrium.nash_welfare["endogenous"],
         merit=merit,
         losers=found.losers,
+        driven_away=most_driven_away(found),
     )
+
+
+def most_driven_away(gains: Gains) -> float:
+    """The largest share of any type's needs that it gives up, beyond those with no karma."""
+    shares = ((one.driven_away.mean, one.driven_away_without.mean) for one in gains.types)
+    return max(0, *((own or 0) - (without or 0) for own, without in shares))
 
 
 def try_out(scenario: dict[str, Any], agents: int, schedule: Schedule, context: Context) -> Trial:

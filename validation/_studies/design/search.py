@@ -1,8 +1,8 @@
 """A search of a lattice within a budget of evaluations. It knows nothing of karma.
 
 Differential evolution (SciPy's) finds the promising regions, and needs no smoothness. The rest of
-the budget climbs best first: it tries the neighbours of the best point that has untried ones. The
-points come in batches whose order depends on the seed alone.
+the budget climbs best first: it tries the neighbours of the best point that has untried ones, and
+then all their gains at once. The points come in batches whose order depends on the seed alone.
 """
 
 from __future__ import annotations
@@ -23,6 +23,8 @@ _MEMBERS_PER_AXIS, _LEAST_MEMBERS, _MOST_MEMBERS = 4, 10, 40
 # Generations that only meet known points cost no budget, so their number needs its own limit.
 _MOST_GENERATIONS = 100
 REACH = 2
+# The multiples of a promising move that are tried, so that a long slope takes few rounds.
+_STRIDES = (1, 2, 4)
 
 
 class Axis(NamedTuple):
@@ -110,4 +112,16 @@ class Search:
             if not merits:
                 return
             climbed.add(best := max(merits, key=merits.__getitem__))
-            self._try(neighbours(self.axes, best))
+            self._try(near := neighbours(self.axes, best))
+            self._try(self._strides(best, near))
+
+    def _strides(self, point: Point, near: list[Point]) -> list[Point]:
+        """Each ordered axis moved by multiples of its best step, all together."""
+        merits = {other: s.merit for other in [point, *near] if (s := self.tried.get(other))}
+        move = np.zeros(len(point), int)
+        for other in sorted(merits, key=merits.__getitem__):
+            step = np.subtract(other, point) * [axis.ordered for axis in self.axes]
+            if merits[other] > merits[point]:
+                move = np.where(step, step, move)
+        last = [axis.size - 1 for axis in self.axes]
+        return [tuple(np.clip(point + k * move, 0, last).tolist()) for k in _STRIDES]

@@ -1,11 +1,12 @@
+from collections import defaultdict
 from dataclasses import replace
 
 from validation._output.document import Document, Table, listed, number, percent
 from validation._output.gains import gains_text, traffic_table
-from validation._output.schemes import PLUS_MINUS, plus_minus
+from validation._output.schemes import PLUS_MINUS, fates, plus_minus
 from validation._schemes import Changes, as_text
-from validation._studies.design.compute import BEST, COMPROMISE, Design, Finalist
-from validation._studies.design.jobs import Prediction
+from validation._studies.design.compute import BEST, COMPROMISE, GENTLE, Design, Finalist
+from validation._studies.design.jobs import Prediction, most_driven_away
 from validation._studies.design.space import Setting
 
 # By field: its name in a table, and how a sentence gives its value.
@@ -31,23 +32,25 @@ _IRREGULAR = {
     "karma exchanged none": "no exchange of karma",
     "1 priority places": "1 priority place",
 }
-# The share of the solver's failures from which the search may have missed something.
-_MANY_FAILURES = 0.25
+_PLACES = ("best", "second", "third")
 
 
 def document(result: Design) -> Document:
     title = f"Which karma scheme suits {result.economy.name}?"
     if not result.finalists:
-        answer = f"None of the {len(result.tried):,} schemes tried has a certified equilibrium."
-        return Document(title, [answer, "Try other values with `--vary`."], [])
+        none = f"None of the {len(result.tried):,} schemes tried has a certified equilibrium."
+        return Document(title, [none, "Try other values with `--vary`."], [])
     first = result.finalists[0]
-    answer_lines = [
+    answer = [
         _decision(result, first),
-        *gains_text(first.simulated.gains),
-        *filter(None, [_alternative(result, first), _robustness(result)]),
+        f"It has {_described(result, first.changes)}.",
+        *gains_text(first.simulated.gains)[1:],
+        " ".join(filter(None, [_alternative(result, first), _gentler(result, first)])),
+        _robustness(result, first),
     ]
     tables = [_comparison(result), replace(traffic_table(first.simulated.gains), report_only=True)]
-    return Document(title, answer_lines, tables, _warnings(result, first), [_method(result)])
+    warnings = _warnings(result, first)
+    return Document(title, list(filter(None, answer)), tables, warnings, [_method(result)])
 
 
 def name_of(result: Design, setting: Setting) -> str:
@@ -65,25 +68,24 @@ def _value(setting: Setting, value: object) -> str:
 
 
 def _described(result: Design, changes: Changes, beside: Changes | None = None) -> str:
-    """The settings, or those that differ from the ones `beside`."""
-    phrases = []
+    """The settings, or those that differ from the ones `beside`, resource by resource."""
+    phrases: dict[str, list[str]] = defaultdict(list)
     for one in result.settings:
         if beside is None or changes[one.key] != beside[one.key]:
             phrase = _WORDS[one.field][1].format(_value(one, changes[one.key]))
-            phrases.append(_IRREGULAR.get(phrase, phrase) + _place(result, one))
-    return listed(phrases)
+            phrases[_place(result, one)].append(_IRREGULAR.get(phrase, phrase))
+    return "; ".join(listed(some) + place for place, some in phrases.items())
 
 
 def _decision(result: Design, first: Finalist) -> str:
-    described = _described(result, first.changes)
+    gains = first.simulated.gains
+    outcome = f"{fates({one.type: one.outcome for one in gains.types})} against no karma"
+    among = f", in a simulation of {gains.agents:,} users."
     if not result.best:
-        return (
-            f"No scheme was found under which {'no type loses' if _hurts(result) else 'all gain'}. "
-            f"The one that does best by the worst-off type has {described}. Under it:"
-        )
+        aim = "no type loses" if _hurts(result) else "every type gains"
+        return f"No scheme was found under which {aim}. Under the least harmful, {outcome}{among}"
     kept = result.given is not None and result.given.changes == first.changes
-    sure = "Every type gains" if first.confirmed else "No type is seen to lose"
-    return f"{sure} under the best scheme found{', the one given' * kept}: {described}."
+    return f"Under the best scheme found{', the one given' * kept}, {outcome}{among}"
 
 
 def _hurts(result: Design) -> bool:
@@ -118,16 +120,31 @@ def _losses(one: Finalist) -> str:
     return listed(losses) if losses else "no type is seen to lose"
 
 
-def _robustness(result: Design) -> str:
-    first, parts = result.finalists[0], []
-    amounts = [one.key for one in result.settings if one.resource]
+def _gentler(result: Design, first: Finalist) -> str:
+    gentle = [
+        one for one in result.finalists if one.harmless and one.predicted.driven_away <= GENTLE
+    ]
+    if not gentle or gentle[0] is first:
+        return ""
+    return (
+        f"The {_PLACES[result.finalists.index(gentle[0])]} scheme in the table drives next to "
+        f"nobody away, and gains {plus_minus(gentle[0].simulated.mean_gain)}."
+    )
+
+
+def _robustness(result: Design, first: Finalist) -> str:
+    amounts, parts = [one.key for one in result.settings if one.resource], []
     near = [
         scheme.predicted
         for scheme in result.neighbours
-        if scheme.predicted and any(scheme.changes[key] != first.changes[key] for key in amounts)
+        if any(scheme.changes[key] != first.changes[key] for key in amounts)
     ]
-    if near:
-        parts.append(f"With one amount a step or two off ({len(near)} schemes), {_range(near)}.")
+    if solved := list(filter(None, near)):
+        count = f"{len(solved)} scheme{'s' * (len(solved) > 1)} with slightly other numbers"
+        count += f" ({len(near) - len(solved)} more could not be solved)" * (near != solved)
+        parts.append(f"In {count}, {_range(solved)}.")
+    elif near:
+        parts.append("No scheme with slightly other numbers could be solved.")
     if len(result.equilibria) > 1:
         parts.append(
             f"Users could settle into any of {len(result.equilibria)} equilibria that were found. "
@@ -149,19 +166,25 @@ def _range(predictions: list[Prediction]) -> str:
 
 
 def _method(result: Design) -> str:
+    failed = sum(scheme.predicted is None for scheme in result.tried)
+    merits = (scheme.predicted.merit for scheme in result.neighbours if scheme.predicted)
+    tried = max(scheme.predicted.merit for scheme in result.tried if scheme.predicted)
     return (
-        f"The search tried {len(result.tried):,} schemes, with seed {result.seed}. With `--out`, "
-        f"this one is saved as {BEST if result.best else COMPROMISE}."
+        f"The search tried {len(result.tried):,} schemes with seed {result.seed}"
+        + f", and passed over {failed:,} that it could not solve within its limit" * bool(failed)
+        + ". A neighbour is predicted to do better still, so more `--solves` would help"
+        * any(merit > tried for merit in merits)
+        + f". With `--out`, the chosen one is saved as {BEST if result.best else COMPROMISE}."
     )
 
 
 def _comparison(result: Design) -> Table:
     if result.best:
-        names = ["best", "second", "third"]
+        names = list(_PLACES)
     elif _hurts(result):
         names = ["least harm", *["between"] * (len(result.finalists) > 2), "most on average"]
     else:
-        names = ["first", "second", "third"]
+        names = ["first", *_PLACES[1:]]
     columns = dict(zip(names, result.finalists, strict=False))
     if result.given and all(result.given.changes != one.changes for one in result.finalists):
         columns["as given"] = result.given
@@ -176,25 +199,22 @@ def _comparison(result: Design) -> Table:
         )
     rows += [
         ["average gain", *(plus_minus(s.simulated.mean_gain) for s in schemes)],
-        ["as predicted", *(number(s.predicted.mean_gain, "+.4f") for s in schemes)],
+        ["predicted average", *(number(s.predicted.mean_gain, "+.4f") for s in schemes)],
     ]
     if result.best:
         rows += [
             ["Nash welfare", *(plus_minus(s.simulated.nash) for s in schemes)],
-            ["as predicted", *(number(s.predicted.nash, "+.4f") for s in schemes)],
+            ["predicted Nash welfare", *(number(s.predicted.nash, "+.4f") for s in schemes)],
         ]
+    away = [most_driven_away(scheme.simulated.gains) for scheme in schemes]
+    if max(away) > GENTLE:
+        rows.append(["needs given up, at worst", *(number(share, ".0%") for share in away)])
     note = f"Gains are in payoff a round against no karma, simulated afresh; {PLUS_MINUS}"
     return Table("The finalists" if result.best else "The trade-off", ["", *columns], rows, 1, note)
 
 
 def _warnings(result: Design, first: Finalist) -> list[str]:
     warnings = list(first.simulated.warnings)
-    failed = sum(scheme.predicted is None for scheme in result.tried)
-    if failed > _MANY_FAILURES * len(result.tried):
-        warnings.append(
-            f"{failed:,} of the {len(result.tried):,} schemes were passed over, since no "
-            "equilibrium was certified for them within the limit on work."
-        )
     if first.harmless and not first.confirmed:
         warnings.append("The simulation cannot show that every type gains. Try more `--days`.")
     if result.economy.population is None:

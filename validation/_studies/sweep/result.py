@@ -10,6 +10,7 @@ import numpy as np
 from agents import Estimate
 from meanfield import Economy
 from meanfield.data.economy import MEASURES, Array
+from meanfield.data.sources import key_parts
 from meanfield.internal import Usage
 from validation._machinery.records import flat_frame
 from validation._machinery.study import reason_of
@@ -161,6 +162,10 @@ def benchmark_of(result: Sweep) -> str:
     return f"{result.economy.name} as it was given, with no karma, among {same} users"
 
 
+def plain(key: str) -> str:
+    return " ".join(key_parts(key)[1:] or [key])
+
+
 def label(result: Sweep, changes: Changes) -> str:
-    words = (f"{key}={as_text(value)}" for key, value in changes.items())
+    words = (f"{plain(key)}={as_text(value)}" for key, value in changes.items())
     return ", ".join(words) or result.economy.name

@@ -2,18 +2,16 @@ import json
 from collections import Counter, defaultdict
 from itertools import pairwise
 
-from meanfield.data.sources import key_parts
 from validation._gains import simulated_gains
 from validation._output.document import Document, Table, interval, listed, number
 from validation._output.gains import gains_text
-from validation._output.schemes import PLUS_MINUS, plus_minus
+from validation._output.schemes import PLUS_MINUS, VERBS, fates, plus_minus
 from validation._schemes import as_text
-from validation._studies.sweep.result import NASH, Point, Scores, Sweep, benchmark_of, label
+from validation._studies.sweep.result import NASH, Point, Scores, Sweep, benchmark_of, label, plain
 
 Row = tuple[Point, Scores]
 # How much is said. The files have it all.
 _MOST_ANSWERS, _MOST_ROWS, _MOST_NAMED, _MOST_TYPES, _MOST_WARNINGS = 8, 40, 3, 4, 20
-_VERBS = {"loses": "loses", "gains": "gains", "same": "is as before", "unclear": "may gain or lose"}
 
 
 def groups_of(result: Sweep) -> list[list[Row]]:
@@ -46,14 +44,10 @@ def document(result: Sweep) -> Document:
     return Document(title, answer, tables, _warnings(result), _notes(result, rows))
 
 
-def _losers_first(scores: Scores) -> list[str]:
-    return sorted(scores.outcome, key=lambda name: scores.outcome[name] != "loses")
-
-
-def _fates(scores: Scores) -> str:
+def _gains_of(scores: Scores) -> str:
     return "; ".join(
-        f"{name} {_VERBS[scores.outcome[name]]}, {interval(scores.gain[name], '+.4f')}"
-        for name in _losers_first(scores)
+        f"{name} {VERBS[scores.outcome[name]][0]}, {interval(scores.gain[name], '+.4f')}"
+        for name in sorted(scores.outcome, key=lambda name: scores.outcome[name] != "loses")
     )
 
 
@@ -77,9 +71,8 @@ def _best(result: Sweep, groups: list[list[Row]]) -> list[str]:
         line = f"{who} {best} is {_scheme(result, top)}{caveat}."
         if len(groups) == 1 and scores.usages and top.economy and result.measure == "endogenous":
             gains = simulated_gains(top.economy, *scores.usages, top.agents)
-            fates = [f"{name} {_VERBS[scores.outcome[name]]}" for name in _losers_first(scores)]
-            return [f"{line} Under it {listed(fates)}.", *gains_text(gains)[1:]]
-        lines.append(f"{line} Under it, in payoff a round, {_fates(scores)}.")
+            return [f"{line} Under it {fates(scores.outcome)}.", *gains_text(gains)[1:]]
+        lines.append(f"{line} Under it, in payoff a round, {_gains_of(scores)}.")
     if len(groups) > 1 and groups[0][0][0].users:
         lines.append(f"{_not_chosen(groups[0][0][0])} ranked only for the same users.")
     return lines
@@ -98,7 +91,7 @@ def _no_best(result: Sweep, rows: list[Row]) -> list[str]:
         f"{why}. {_losses(rows) or 'No type is seen to lose at any point'}.",
         *(
             f"With {label(result, point.changes)}, among {point.agents:,} users, in payoff a "
-            f"round, {_fates(scores)}."
+            f"round, {_gains_of(scores)}."
             for point, scores in first
         ),
     ]
@@ -142,7 +135,7 @@ def _undefined(result: Sweep, groups: list[list[Row]]) -> list[str]:
 def _labelled(rows: list[Row], ranks: bool) -> tuple[list[str], list[list[str]]]:
     """The header and the cells of the columns that say which point a row is."""
     keys, sizes = list(rows[0][0].changes), len({point.agents for point, _ in rows}) > 1
-    header = ["rank"] * ranks + [" ".join(key_parts(key)[-2:]) for key in keys] + ["users"] * sizes
+    header = ["rank"] * ranks + [plain(key) for key in keys] + ["users"] * sizes
     return header, [
         [str(point.rank or "-")] * ranks
         + [str(as_text(value)) for value in point.changes.values()]
