@@ -81,7 +81,7 @@ def summary(frame: pd.DataFrame, promised: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", type=int, nargs="+", default=[*SIZES, MANY])
-    parser.add_argument("--starts", type=int, default=8, help="of each search for equilibria")
+    parser.add_argument("--starts", type=int, default=4, help="of each search for equilibria")
     parser.add_argument("--out", default="results/published_designs")
     options, economy = parser.parse_args(), Economy.load("commute")
     promised = mean_field_gains(economy)

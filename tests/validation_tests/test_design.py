@@ -164,9 +164,10 @@ def test_a_winner_that_the_simulation_refutes_gives_way(monkeypatch):
     assert result.best.changes == {PRIORITY: 0.15} and result.finalists[1].simulated.gains.losers
 
 
+@pytest.mark.filterwarnings("ignore:.*may choose to stay away")
 def test_a_best_that_drives_users_away_is_shown_beside_one_that_does_not():
     economy = DEPOT.replace({"nominal_payoff": 1, KARMA: 2.5})
-    result = design(economy, {PRIORITY: [0.02, 0.3, 0.35, 0.4]}, days=20, **SMALL)
+    result = design(economy, {PRIORITY: [0.02, 0.3, 0.35, 0.4]}, agents=100, days=500, **SMALL)
     away = [one.predicted.driven_away for one in result.finalists]
     assert away[0] > 0.05 > 0.01 > away[-1]
     assert "third scheme in the table drives next to nobody away" in str(document(result).answer)

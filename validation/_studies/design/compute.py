@@ -95,7 +95,7 @@ class Design:
         The scenario as it was given, simulated likewise.
     neighbours, equilibria
         The predictions for the first finalist with one setting moved, and at each of its
-        equilibria that was found.
+        equilibria that was found. With one start, there is no search for them.
     """
 
     economy: Economy
@@ -263,7 +263,8 @@ def _in_order(finalists: list[Finalist]) -> list[Finalist]:
 
 
 def _equilibria(study: Study[Settings], changes: Changes) -> list[Prediction]:
-    starts = study.settings.starts
+    if (starts := study.settings.starts) == 1:
+        return []
     name = f"equilibria from {starts} starts {json.dumps(changes)}"
     job = Job(jobs.predict_all, (changed(study.economy, changes).to_dict(), starts))
     return study.run({name: job}, list[Prediction], (_SIMULATED, 1))[name]

@@ -56,6 +56,7 @@ def plot_design(result: Design, *, ax: Axes | None = None) -> Axes:
         first, label = result.finalists[0].predicted, "best" if result.best else "least harm"
         ax.plot(first.mean_gain, first.worst_gain, "*", c=colour(0), ms=15, label=label)
     ax.set(xlabel="average gain a round", ylabel="gain of the worst-off type")
+    ax.locator_params(axis="x", nbins=5)
     legend(ax)
     return ax
 
@@ -77,4 +78,5 @@ def _plot_neighbours(result: Design, *, ax: Axes) -> None:
         ax.plot(*zip(*at, strict=True), marker(t), c=colour(t), alpha=0.7, label=literal(name, 16))
     ax.set_yticks(range(len(rows)), [literal(name, 18) for name in rows], fontsize="small")
     ax.set(xlabel="gain a round (dashed: as chosen)", ylim=(len(rows) - 0.5, -0.5))
+    ax.locator_params(axis="x", nbins=5)
     legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)

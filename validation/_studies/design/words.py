@@ -79,8 +79,8 @@ def _described(result: Design, changes: Changes, beside: Changes | None = None) 
 
 def _decision(result: Design, first: Finalist) -> str:
     gains = first.simulated.gains
-    outcome = f"{fates({one.type: one.outcome for one in gains.types})} against no karma"
-    among = f", in a simulation of {gains.agents:,} users."
+    outcome = fates({one.type: one.outcome for one in gains.types})
+    among = f" (against no karma, simulated among {gains.agents:,} users)."
     if not result.best:
         aim = "no type loses" if _hurts(result) else "every type gains"
         return f"No scheme was found under which {aim}. Under the least harmful, {outcome}{among}"
@@ -150,7 +150,7 @@ def _robustness(result: Design, first: Finalist) -> str:
             f"Users could settle into any of {len(result.equilibria)} equilibria that were found. "
             f"Over these, {_range(result.equilibria)}."
         )
-    else:
+    elif result.equilibria:
         parts.append("No other equilibrium was found for users to settle into.")
     return " ".join(parts)
 

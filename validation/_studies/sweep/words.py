@@ -199,7 +199,7 @@ def _notes(result: Sweep, rows: list[Row]) -> list[str]:
     elif any(
         s.verdict == "differs" and p.economy and p.economy.population != p.agents for p, s in rows
     ):
-        note += " So few users would bid otherwise: `--adapted` solves for their number."
+        note += " Real users would adapt their bids to their number: see `--adapted`."
     return [f"{note} Seed {result.seed}."]
 
 
