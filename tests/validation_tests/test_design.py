@@ -53,8 +53,8 @@ def test_a_long_slope_is_climbed_in_few_rounds():
 
 
 def test_with_no_acceptable_point_the_search_charts_both_ends():
-    tried = searched(lambda point: Score(-1 - point[0], point[0]), [Axis(1000, True)], 150)
-    assert min(tried) < (10,) and max(tried) > (980,)
+    tried = searched(lambda point: Score(-1 - sum(point), sum(point)), [Axis(100, True)] * 4, 800)
+    assert min(map(sum, tried)) < 20 and max(map(sum, tried)) > 350
 
 
 def test_a_small_lattice_is_tried_whole_and_a_hopeless_search_ends():
