@@ -62,7 +62,7 @@ def expect_day(
     work, following = np.empty((1 + len(tables.transitions), states)), tomorrow
     idle, lost, won = work[1 if tables.to_all else 0], work[1], work[-1]
     for r in range(values.shape[1] - 1, -1, -1):
-        refund = refund_at(accounts.room[r], accounts.stride[r], market.level[r])
+        refund = refund_at(accounts.room[r], accounts.stride[r], market.level[r], market.spread[r])
         current = np.empty((types, urgencies, states))
         for group in range(types * urgencies):
             t, u = divmod(group, urgencies)
@@ -102,7 +102,7 @@ def respond_day(
     for k in range(states):
         everyone[k] = 1
     for r in range(values.shape[1] - 1, -1, -1):
-        refund = refund_at(accounts.room[r], accounts.stride[r], market.level[r])
+        refund = refund_at(accounts.room[r], accounts.stride[r], market.level[r], market.spread[r])
         current, max_bid = np.empty((types, urgencies, states)), tables.max_bid[r]
         for group in range(types * urgencies):
             t, u = divmod(group, urgencies)

@@ -33,6 +33,7 @@ class Odds(NamedTuple):
     outright: Array  # [t, b], for one bid more: the chance that the pivot bids less, or is absent
     wait: Array  # [t, b]: the delay to expect, counting none for a win
     delay: float  # t^d: the mean over the rounds
+    spread: float = 0.0  # of the level from day to day, as a part of it
 
 
 class Contest:
@@ -50,10 +51,15 @@ class Contest:
         self.blur = self.epsilon
 
     def chances(self, at_least: Array) -> tuple[Array, Array]:
-        """`win` and `outright`: all that karma depends on."""
+        """`win` and `outright`."""
         pooled = np.ones((len(at_least), 1)) * (self.masses @ at_least)
         left, tied = self.priority - pooled, np.maximum(pooled[:, :-1] - pooled[:, 1:], 0)
         return _to_unit(left[:, 1:] / (self.epsilon + tied)), _to_unit(left / self.epsilon)
+
+    def karma_odds(self, at_least: Array) -> Odds:
+        """All that karma depends on, which is quicker. The delays are left at 0."""
+        win, outright = self.chances(at_least)
+        return Odds(win, outright, 0 * win, 0.0)
 
     def odds(self, at_least: Array) -> Odds:
         win, outright = self.chances(at_least)
@@ -82,14 +88,41 @@ class FiniteContest(Contest):
         super().__init__(economy, r)
         counts = type_counts(economy, users)
         self.field = rivals.field_of(counts, self.priority * users, self.general * users)
+        self.economy = economy
         self.blur = 2.5 * rivals.spread(self.field) / users
 
     def chances(self, at_least: Array) -> tuple[Array, Array]:
         return rivals.chances(self.field, at_least)
 
+    def karma_odds(self, at_least: Array) -> Odds:
+        odds = super().karma_odds(at_least)
+        return odds._replace(spread=self._level_spread(at_least, odds))
+
     def odds(self, at_least: Array) -> Odds:
         delay = rivals.mean_delay(self.field, at_least[:, 0].clip(0, 1))
-        return Odds(*self.chances(at_least), rivals.waits(self.field, at_least), delay)
+        return self.karma_odds(at_least)._replace(wait=rivals.waits(self.field, at_least), delay=delay)
+
+    def _level_spread(self, at_least: Array, odds: Odds) -> float:
+        """The level is the takings over the eligible users, and each user's draw moves both.
+
+        To first order these effects add up, with that of the rounding of places. Under the paper's
+        rule a bid adds what it exceeds the pivot by. Under a second price all pay the pivot's bid.
+        """
+        users, bids = self.field.users[:-1], np.arange(odds.win.shape[1])
+        bidding, beaten = -np.diff(at_least), odds.outright[:, :-1] * (bids > 0)
+        pivot = self.masses @ (odds.outright[:, 1:] - beaten)
+        price, variance = pivot @ bids, self.field.withheld * (1 - self.field.withheld)
+        if self.economy.payment == "second":
+            winners = users @ (bidding * odds.win).sum(axis=1)
+            takings, added = winners * price, np.zeros(bidding.shape)
+            variance = variance * price**2 + winners**2 * (pivot @ (bids - price) ** 2)
+        else:
+            takings, added = users @ (bidding * odds.win) @ bids, beaten.cumsum(axis=1)
+            variance *= price**2
+        if self.economy.redistribution == "active":
+            added = added - takings / max(users @ at_least[:, 0], 1)
+        variance += users @ ((bidding * added**2).sum(axis=1) - (bidding * added).sum(axis=1) ** 2)
+        return float(np.sqrt(max(variance, 0)) / (takings + 1e-9))
 
 
 class Pairs(Contest):

@@ -111,8 +111,8 @@ class ClearedFlow(Flow):
     def __init__(self, economy: Economy, actions: Array, *, with_delays: bool = False) -> None:
         types, resources, _, slots, _ = actions.shape
         self._contests, self._with_delays = contests_of(economy), with_delays
-        self._no_wait = np.zeros((types, slots - 1))
-        self._odds = [Odds(self._no_wait, np.zeros((types, slots)), self._no_wait, 0)] * resources
+        none = np.zeros((types, slots - 1))
+        self._odds = [Odds(none, np.zeros((types, slots)), none, 0.0)] * resources
         super().__init__(
             economy, actions, market_of(economy, self._odds, np.zeros(resources)), True
         )
@@ -121,10 +121,8 @@ class ClearedFlow(Flow):
         for turn in range(first, first + rounds):
             r = turn % pool.size
             shares = self._seen(r, bid_shares(self.economy, self.actions[:, r], start))
-            if self._with_delays:
-                self._odds[r] = self._contests[r].odds(shares)
-            else:
-                self._odds[r] = Odds(*self._contests[r].chances(shares), self._no_wait, 0)
+            contest = self._contests[r]
+            self._odds[r] = (contest.odds if self._with_delays else contest.karma_odds)(shares)
             self.market = market_of(self.economy, self._odds, self.market.level)
             start = super().rounds(r, 1, start, pool)
         return start

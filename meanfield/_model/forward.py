@@ -54,8 +54,8 @@ def push_rounds(
                     if chance != 0 and sum_of(chosen) != 0:
                         payment -= push_receipt(accounts, r, amount, chance, chosen, here, lost)
         if balanced:
-            market.level[r], pool[r] = refund_level(accounts.room[r], eligible, payment, work)
-        refund, after = refund_at(accounts.room[r], accounts.stride[r], market.level[r]), work[0]
+            market.level[r], pool[r] = refund_level(accounts.room[r], eligible, payment, market.spread[r], work)
+        refund, after = refund_at(accounts.room[r], accounts.stride[r], market.level[r], market.spread[r]), work[0]
         for row in range(len(eligible)):
             group, branch = divmod(row, branches)
             t, u = divmod(group, urgencies)

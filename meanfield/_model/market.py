@@ -33,6 +33,7 @@ class Market(NamedTuple):
     prices: Transfers  # what the user pays on winning; the chances sum to ψ
     receipts: Transfers  # what it gets from a peer on losing
     level: Array  # [r]: g, the karma that an eligible user with room gets back
+    spread: Array  # [r]: the level's standard deviation from day to day, as a part of it
 
     @property
     def win(self) -> Array:
@@ -43,7 +44,7 @@ class Market(NamedTuple):
 def paying_the_bid(bids: Array, win: Array, wait: Array, level: Array) -> Market:
     """The paper's market, over any list of bids."""
     nothing = Transfers(np.empty((*bids.shape, 0), np.int64), np.empty((*win.shape, 0)))
-    return Market(bids, wait, Transfers(bids[..., None], win[..., None]), nothing, level)
+    return Market(bids, wait, Transfers(bids[..., None], win[..., None]), nothing, level, np.zeros(len(bids)))
 
 
 def market_of(
@@ -59,6 +60,7 @@ def market_of(
     )
     bids = np.arange(win.shape[2])
     market = paying_the_bid(bids + np.zeros((len(odds), 1), np.int64), win, wait, level)
+    market.spread[:] = [one.spread for one in odds]
     if economy.payment == "bid" and economy.redistribution != "peer":
         return market
     below = outright[..., :-1] * (bids > 0)
@@ -84,4 +86,4 @@ def market_of(
 def up_to(odds: Sequence[Odds], top_bid: int) -> list[Odds]:
     """The odds of the bids up to `top_bid`, where nobody else bids more."""
     end = top_bid + 1
-    return [Odds(w[:, :end], o[:, : end + 1], wait[:, :end], d) for w, o, wait, d in odds]
+    return [Odds(w[:, :end], o[:, : end + 1], wait[:, :end], *rest) for w, o, wait, *rest in odds]

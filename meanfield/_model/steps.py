@@ -18,6 +18,9 @@ from meanfield._model.compiled import compiled, step
 from meanfield._model.tables import Accounts
 from meanfield.data.economy import Array
 
+# Three points with the first five moments of a normal distribution: each side, and its chance.
+SWINGS = ((0.0, 2 / 3), (-1.0, 1 / 6), (1.0, 1 / 6))
+
 
 @step
 def push_payment(
@@ -81,71 +84,107 @@ def expect_receipt(
         value[k] += weight[k] * chance * (lost[k + stride * min(amount, room[k])] - lost[k])
 
 
+@compiled
+def level_range(level: float, spread: float, cap: int) -> float:
+    """Among N users a day's level is taken to be g, or this much less or more, as in `SWINGS`.
+
+    Its standard deviation is then `spread`·g, unless 0 or the cap is near.
+    """
+    return min(3**0.5 * spread * level, level, cap - level)
+
+
 @step
-def refund_level(room: Array, eligible: Array, payment: float, work: Array) -> tuple[float, float]:
+def refund_level(
+    room: Array, eligible: Array, payment: float, spread: float, work: Array
+) -> tuple[float, float]:
     """The level g that hands `payment` to `eligible` [any, k], and what nobody has room for."""
-    by_state, with_room, cap = work[0], work[1], np.int64(room[0])
+    by_state, taken, cap = work[0], work[1], np.int64(room[0])
     for k in range(room.size):
-        by_state[k] = with_room[k] = 0
+        by_state[k] = taken[k] = 0
     for row in range(eligible.shape[0]):
         for k in range(room.size):
             by_state[k] += eligible[row, k]
     for k in range(room.size):
-        with_room[room[k]] += by_state[k]
+        taken[room[k]] += by_state[k]
+    # From the mass by room to the mass with room for g, and then to what the level g hands out.
     for g in range(cap - 1, 0, -1):
-        with_room[g] += with_room[g + 1]
+        taken[g] += taken[g + 1]
+    taken[0] = 0
     for g in range(cap):
-        takers = with_room[g + 1]
-        if payment <= 1e-14:
-            return float(g), 0.0
-        if payment <= takers:
-            return g + payment / takers, 0.0
-        payment -= takers
-    return float(cap), payment
+        taken[g + 1] += taken[g]
+    if payment <= 1e-14 or payment > taken[cap]:
+        return (0.0, 0.0) if payment <= 1e-14 else (float(cap), payment - taken[cap])
+    low, high = 0.0, float(cap)
+    for _ in range(60):  # Bisection, down to rounding.
+        level, handed = (low + high) / 2, 0.0
+        swing = level_range(level, spread, cap)
+        for side, chance in SWINGS:
+            today = level + side * swing
+            whole = min(int(today), cap - 1)
+            handed += chance * (taken[whole] + (today - whole) * (taken[whole + 1] - taken[whole]))
+        low, high = (level, high) if handed < payment else (low, level)
+    return high, 0.0
 
 
 class Refund(NamedTuple):
-    """With room for g rounded up, a user moves by one of two fixed shifts, which vectorises."""
+    """With room for g rounded up, a user moves by one of two fixed shifts, which vectorises.
 
-    shift: int  # in k, for g rounded down
+    The first axis runs over the day's possible levels.
+    """
+
     stride: int
-    chance: float  # of rounding up
-    roomy: Array  # [k]: 1 where there is such room, else 0
-    cramped: Array  # the other karma states
-    filled: Array  # where those land: at the cap
+    weight: Array  # the chance of that level
+    level: Array
+    roomy: Array  # [·, k]: 1 where there is such room, else 0
+    cramped: Array  # [·, (i, where it lands), i]: the other karma states, which land at the cap
+    count: Array  # of those
 
 
 @compiled
-def refund_at(room: Array, stride: int, level: float) -> Refund:
-    whole, roomy, count = int(level), np.empty(room.size), 0
-    cramped, filled = np.empty(room.size, np.uint32), np.empty(room.size, np.uint32)
-    for k in range(room.size):
-        roomy[k] = room[k] > whole
-    for k in range(room.size):
-        if room[k] <= whole:
-            cramped[count], filled[count] = k, k + stride * room[k]
-            count += 1
-    return Refund(whole * stride, stride, level - whole, roomy, cramped[:count], filled[:count])
+def refund_at(room: Array, stride: int, level: float, spread: float) -> Refund:
+    swing = level_range(level, spread, np.int64(room[0]))
+    days = len(SWINGS) if swing > 0 else 1
+    weight, levels, roomy = np.empty(days), np.empty(days), np.empty((days, room.size))
+    cramped, count = np.empty((days, 2, room.size), np.uint32), np.empty(days, np.uint32)
+    for day in range(days):
+        side, chance = SWINGS[day]
+        weight[day], levels[day] = chance if swing > 0 else 1.0, level + side * swing
+        whole, found = int(levels[day]), 0
+        for k in range(room.size):
+            roomy[day, k] = room[k] > whole
+        for k in range(room.size):
+            if room[k] <= whole:
+                cramped[day, 0, found], cramped[day, 1, found] = k, k + stride * room[k]
+                found += 1
+        count[day] = found
+    return Refund(stride, weight, levels, roomy, cramped, count)
 
 
 @step
 def push_refund(refund: Refund, eligible: Array, after: Array) -> None:
-    shift, stride, chance, roomy, cramped, filled = refund
-    for landing, share in ((after[shift:], 1 - chance), (after[shift + stride :], chance)):
-        for k in range(landing.size):
-            landing[k] += share * roomy[k] * eligible[k]
-    for i in range(cramped.size):
-        after[filled[i]] += eligible[cramped[i]]
+    for day in range(refund.level.size):
+        weight, roomy, whole = refund.weight[day], refund.roomy[day], int(refund.level[day])
+        up, cramped, filled = refund.level[day] - whole, refund.cramped[day, 0], refund.cramped[day, 1]
+        for units, share in ((whole, weight * (1 - up)), (whole + 1, weight * up)):
+            landing = after[units * refund.stride :]
+            for k in range(landing.size):
+                landing[k] += share * roomy[k] * eligible[k]
+        for i in range(refund.count[day]):
+            after[filled[i]] += weight * eligible[cramped[i]]
 
 
 @step
 def expect_refund(refund: Refund, after: Array, eligible: Array) -> None:
-    shift, stride, chance, _, cramped, filled = refund
-    down, up = after[shift:], after[shift + stride :]
-    for k in range(up.size):
-        eligible[k] = (1 - chance) * down[k] + chance * up[k]
-    for i in range(cramped.size):
-        eligible[cramped[i]] = after[filled[i]]
+    for k in range(eligible.size):
+        eligible[k] = 0
+    for day in range(refund.level.size):
+        weight, roomy, whole = refund.weight[day], refund.roomy[day], int(refund.level[day])
+        up, cramped, filled = refund.level[day] - whole, refund.cramped[day, 0], refund.cramped[day, 1]
+        low, high = after[whole * refund.stride :], after[(whole + 1) * refund.stride :]
+        for k in range(high.size):
+            eligible[k] += weight * roomy[k] * ((1 - up) * low[k] + up * high[k])
+        for i in range(refund.count[day]):
+            eligible[cramped[i]] += weight * after[filled[i]]
 
 
 @step

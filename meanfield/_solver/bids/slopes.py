@@ -23,6 +23,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from meanfield._model.contest import Odds, contests_of
 from meanfield._model.market import Market, market_of
+from meanfield._model.steps import SWINGS, level_range
 from meanfield._model.tables import Tables, tables_of, totals_of
 from meanfield._solver.bids.position import Position
 from meanfield.data.economy import Array
@@ -151,7 +152,7 @@ def _round(at: Position, r: int, in_play: tuple[Array, ...], columns: Array, odd
     auction = _matrix(1.0, every, staying, (k.size, 3 * mass.size))
     weights = _matrix(chances.ravel()[entry], choice, np.arange(e.size), (k.size, e.size))
     auction = auction + weights @ moves
-    onward, by_level = _onward(tables, r, at.market.level[r], mass.shape)
+    onward, by_level = _onward(tables, r, at.market, mass.shape)
 
     ahead = at.values[:, (r + 1) % len(at.odds)]
     ahead = (ahead * (tables.discount[:, None, None] if r + 1 == len(at.odds) else 1)).ravel()
@@ -199,21 +200,29 @@ def _transfers(
     )
 
 
-def _onward(tables: Tables, r: int, level: float, shape: tuple[int, ...]) -> tuple[Sparse, Sparse]:
+def _onward(tables: Tables, r: int, market: Market, shape: tuple[int, ...]) -> list[Sparse]:
     """The refund and the move of urgencies, and their slope in the level."""
-    types, urgencies, states = shape
-    k, room, stride = np.arange(states), tables.accounts.room[r], tables.accounts.stride[r]
-    given = [np.minimum(int(level) + up, room) for up in (0, 1)]
-    landing = np.array([[k, k], *[[k + stride * units for units in given]] * 2])
+    (types, urgencies, states), room = shape, tables.accounts.room[r]
+    cap, probe = int(room[0]), 1e-7
+    now, higher = (_gifts(market.level[r] + rise, market.spread[r], cap) for rise in (0, probe))
+    units = np.flatnonzero(now + higher)
+    k, size = np.arange(states), types * urgencies * states
+    refunded = k + tables.accounts.stride[r] * np.minimum(units[:, None], room)
+    landing = np.array([np.broadcast_to(k, refunded.shape), refunded, refunded])
     outcome, t, u, v = np.nonzero(moves := tables.transitions[[0, 0, -1], :, r])
     rows = (((outcome * types + t) * urgencies + u) * states)[:, None, None] + k
     cells = ((t * urgencies + v) * states)[:, None, None] + landing[outcome]
-    chance, size = moves[outcome, t, u, v][:, None, None], types * urgencies * states
-    rounded, slope = (
-        _matrix(chance * np.array(sides)[:, None], rows, cells, (3 * size, size))
-        for sides in ((1 - level % 1, level % 1), (-1.0, 1.0))
-    )
-    return rounded, slope
+    chance = moves[outcome, t, u, v][:, None, None]
+    return [
+        _matrix(chance * gifts[units, None], rows, cells, (3 * size, size))
+        for gifts in (now, (higher - now) / probe)
+    ]
+
+
+def _gifts(level: float, spread: float, cap: int) -> Array:
+    """[units]: the chance of each refund, for a user with room."""
+    swing, units = level_range(level, spread, cap), np.arange(cap + 2)
+    return np.sum([p * (1 - np.abs(level + side * swing - units)).clip(0) for side, p in SWINGS], 0)
 
 
 def _matrix(values: Any, rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:
