@@ -27,6 +27,10 @@ _MOST_NEWTON_STEPS, _MOST_WORK = 6, 60
 _SOLVED = 0.01
 # A policy that changes over this much mass has moved as far as a share that changes by 1.
 _MASS_PER_SHARE = 10
+# States with less mass take longer steps in proportion, which move the market no more.
+_LIGHT = 1e-4
+# One state's regret counts like a mean regret that is this much smaller.
+_WORST_PER_MEAN = 300
 
 
 def nearest_distributions(scores: Array, state: Array, states: int) -> Array:
@@ -74,6 +78,7 @@ class LocalGame:
         self._blur = min(contest.blur for contest in contests_of(at.economy))
         seen, counted, self._matrix, self._target = _equations(at, slopes)
         self._of_shares = np.arange(self._target.size) < self._target.size - self._resources
+        self._haste = np.maximum(_LIGHT / self._mass, 1)
         pull, push = slopes.pull[chosen].astype(float), slopes.push[chosen] * self._mass[:, None]
         self._kinds = [
             _Kind(members := np.flatnonzero(t == kind), pull[members], push[members], *maps)
@@ -106,7 +111,7 @@ class LocalGame:
         """The next policy and x, and the Newton steps that it took: too many if it failed."""
         enough = 0.0
         for work in range(_MOST_NEWTON_STEPS + 1):
-            found = nearest_distributions(policy - pace * self._gaps(x), self._state, self._states)
+            found = nearest_distributions(policy - pace * self._haste * self._gaps(x), self._state, self._states)
             residual, change = self._matrix @ x - self._target, found - self._start
             for kind in self._kinds:
                 residual -= kind.counted @ (change[kind.members] @ kind.push)
@@ -119,6 +124,7 @@ class LocalGame:
             for members, pull, push, seen, counted in self._kinds:
                 rows = np.flatnonzero(mixed[members])
                 apart = _less_state_means(pull[rows], self._state[members[rows]])
+                apart *= self._haste[members[rows], None]
                 slope -= pace * counted @ (push[rows].T @ apart) @ seen
             x = x - _solve(slope, residual)
         return found, x, _MOST_NEWTON_STEPS + 1
@@ -132,7 +138,8 @@ class LocalGame:
     def _regret(self, policy: Array, x: Array) -> float:
         gap, least = self._gaps(x), np.full(self._states, np.inf)
         np.minimum.at(least, self._state, gap)
-        return float((self._mass * policy) @ (gap - least[self._state]))
+        lost = policy * (gap - least[self._state])
+        return float(max(self._mass @ lost, lost.max(initial=0) / _WORST_PER_MEAN))
 
     def _shares(self, x: Array) -> Array:
         return x[: -self._resources].reshape(self._masses.size, -1)
