@@ -100,7 +100,9 @@ class FiniteContest(Contest):
 
     def odds(self, at_least: Array) -> Odds:
         delay = rivals.mean_delay(self.field, at_least[:, 0].clip(0, 1))
-        return self.karma_odds(at_least)._replace(wait=rivals.waits(self.field, at_least), delay=delay)
+        return self.karma_odds(at_least)._replace(
+            wait=rivals.waits(self.field, at_least), delay=delay
+        )
 
     def _level_spread(self, at_least: Array, odds: Odds) -> float:
         """The level is the takings over the eligible users, and each user's draw moves both.

@@ -48,23 +48,25 @@ def bid_shares(economy: Economy, actions: Array, mass: Array) -> Array:
 class Flow:
     """A population that plays `actions` against a market whose odds stay as they are.
 
-    If `balanced`, the market's level follows the payments; if not, karma is not conserved.
+    The market's level follows the payments.
     """
 
-    def __init__(self, economy: Economy, actions: Array, market: Market, balanced: bool) -> None:
-        self.economy, self.actions, self.market, self.balanced = economy, actions, market, balanced
+    def __init__(self, economy: Economy, actions: Array, market: Market) -> None:
+        self.economy, self.actions, self.market = economy, actions, market
         self.tables, self.totals = tables_of(economy), totals_of(economy)
         self.mass = np.empty(layout_of(economy).shape)  # [t, r, u, k]: on the latest day
+        self.days_pushed = 0
         self.memory = np.empty(0)  # whatever else carries over from day to day
 
     def rounds(self, first: int, rounds: int, start: Array, pool: Array) -> Array:
         """The distribution [t, u, k] after `rounds` from the resource `first`. Updates `pool`."""
         return push_rounds(
-            self.tables, self.market, self.balanced, self.actions, first, rounds, start, pool,
+            self.tables, self.market, self.actions, first, rounds, start, pool,
             self.mass,
         )  # fmt: skip
 
     def days(self, days: int, morning: Array, pool: Array) -> Array:
+        self.days_pushed += days
         return self.rounds(0, days * pool.size, morning, pool)
 
     def settle(
@@ -97,7 +99,7 @@ class Flow:
     def _towards_rest(self, state: Array) -> Array:
         """Blends three days on with four, which damps a periodic chain."""
         morning, pool = self._parted(state.copy())
-        restore_totals(self.totals, self.market.level, 0.5 * self.balanced, morning, pool)
+        restore_totals(self.totals, self.market.level, morning, pool)
         morning = self.days(3, morning, pool)
         blend = 0.1 * np.concatenate((morning.ravel(), pool, self.memory))
         morning = self.days(1, morning, pool)
@@ -113,9 +115,7 @@ class ClearedFlow(Flow):
         self._contests, self._with_delays = contests_of(economy), with_delays
         none = np.zeros((types, slots - 1))
         self._odds = [Odds(none, np.zeros((types, slots)), none, 0.0)] * resources
-        super().__init__(
-            economy, actions, market_of(economy, self._odds, np.zeros(resources)), True
-        )
+        super().__init__(economy, actions, market_of(economy, self._odds, np.zeros(resources)))
 
     def rounds(self, first: int, rounds: int, start: Array, pool: Array) -> Array:
         for turn in range(first, first + rounds):
@@ -183,7 +183,7 @@ def stationary_crowd(policy: Policy, start: Crowd | None = None) -> Crowd:
     crowd = start or starting_crowd(policy.economy)
     # The odds among N users carry rounding errors that grow with N, and cost more.
     tolerance = 1e-11 if policy.economy.population else 1e-13
-    for plain_days in (0 if start else 300, 300, 3000):
+    for plain_days in (0, 300) if start else (300, 300, 3000):
         mass, pool = crowd.mass.copy(), crowd.pool.copy()
         mass[:, 0] = flow.days(plain_days, mass[:, 0].copy(), pool)
         crowd, settled = flow.settle(Crowd(mass, pool), tolerance)

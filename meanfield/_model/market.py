@@ -44,7 +44,9 @@ class Market(NamedTuple):
 def paying_the_bid(bids: Array, win: Array, wait: Array, level: Array) -> Market:
     """The paper's market, over any list of bids."""
     nothing = Transfers(np.empty((*bids.shape, 0), np.int64), np.empty((*win.shape, 0)))
-    return Market(bids, wait, Transfers(bids[..., None], win[..., None]), nothing, level, np.zeros(len(bids)))
+    return Market(
+        bids, wait, Transfers(bids[..., None], win[..., None]), nothing, level, np.zeros(len(bids))
+    )
 
 
 def market_of(

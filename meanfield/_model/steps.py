@@ -164,7 +164,11 @@ def refund_at(room: Array, stride: int, level: float, spread: float) -> Refund:
 def push_refund(refund: Refund, eligible: Array, after: Array) -> None:
     for day in range(refund.level.size):
         weight, roomy, whole = refund.weight[day], refund.roomy[day], int(refund.level[day])
-        up, cramped, filled = refund.level[day] - whole, refund.cramped[day, 0], refund.cramped[day, 1]
+        up, cramped, filled = (
+            refund.level[day] - whole,
+            refund.cramped[day, 0],
+            refund.cramped[day, 1],
+        )
         for units, share in ((whole, weight * (1 - up)), (whole + 1, weight * up)):
             landing = after[units * refund.stride :]
             for k in range(landing.size):
@@ -179,7 +183,11 @@ def expect_refund(refund: Refund, after: Array, eligible: Array) -> None:
         eligible[k] = 0
     for day in range(refund.level.size):
         weight, roomy, whole = refund.weight[day], refund.roomy[day], int(refund.level[day])
-        up, cramped, filled = refund.level[day] - whole, refund.cramped[day, 0], refund.cramped[day, 1]
+        up, cramped, filled = (
+            refund.level[day] - whole,
+            refund.cramped[day, 0],
+            refund.cramped[day, 1],
+        )
         low, high = after[whole * refund.stride :], after[(whole + 1) * refund.stride :]
         for k in range(high.size):
             eligible[k] += weight * roomy[k] * ((1 - up) * low[k] + up * high[k])

@@ -1,85 +1,92 @@
-"""The default method's order of attempts. A later one runs only if all before it failed."""
+"""The default method: a few attempts in a fixed order, until one is certified.
+
+Among infinitely many users an auction's market is a price, which `prices` follows from a hot
+start. Among N users, and in pairs, many bids are lotteries, and `bids` works over all of them. It
+also takes over where the price method fails, since it needs neither a temperature nor one price.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
-import numpy as np
-
 from meanfield._equilibrium import Equilibrium
-from meanfield._model.dynamics import kernel_layout
+from meanfield._model.dynamics import Crowd, kernel_layout
 from meanfield._solver.evolution import Evolution
-from meanfield._solver.prices.cooling import follow, hot_start, locate
-from meanfield._solver.prices.finish import candidate, candidates
+from meanfield._solver.prices import cooling, finish
 from meanfield._solver.prices.quotes import price_quotes
 from meanfield._solver.prices.real_bids import policy_of
-from meanfield._solver.prices.response import Responder
+from meanfield._solver.prices.response import Responder, Response
 from meanfield._solver.task import OutOfWork, Task, stake_of
-from meanfield.data.economy import among
+from meanfield.data.economy import Array, Economy, among
 from meanfield.data.layout import layout_of
 
+Attempt = Callable[[Task], Iterator[Equilibrium]]
+# The work of one attempt. The paper's designs take a tenth to a third of it.
+ALLOWANCE = 1500
+# Among more users than this, the start is cooled to a heat of 1/N, so that the result tends to the
+# mean field's own. Among fewer, the hot start is already colder than that.
+_MANY = 2000
+_COLDEST_START = 1e-5
+# A short, brisk run of the paper's dynamics: the steps, the heat in stakes, and η.
+_WARM_UP = 40, 0.003, 0.15
+# The bid method wants a sparse policy, so actions this much rarer than a state's likeliest go.
+_RARE = 0.05
 
-def miss(found: Equilibrium) -> float:
-    certificate = found.certificate
-    return certificate.exploitability + certificate.stationarity + certificate.stock_error
+
+def attempts(task: Task) -> Iterator[Equilibrium]:
+    """Candidates for the certificate, until the task's budget is spent."""
+    for attempt in plan_for(task.economy):
+        task.allow(ALLOWANCE)
+        yield from attempt(task)
+        if task.work >= task.budget:
+            return
 
 
-def from_prices(task, kind=Responder, means=1.0):
-    quotes = price_quotes(task.economy)
-    responder = kind(task, quotes)
-    point = hot_start(responder, quotes.guess(means * layout_of(task.economy).mean_karma + 0.5))
+def plan_for(economy: Economy) -> list[Attempt]:
+    if economy.matching == "pairs":
+        return [bids_from_dynamics]
+    return [bids_from_prices if economy.population else by_prices, bids_from_dynamics]
+
+
+def by_prices(task: Task) -> Iterator[Equilibrium]:
+    responder, point = _hot_start(task)
     with suppress(OutOfWork):
-        point, jacobian = locate(responder, point)
-        yield from candidates(responder, point, jacobian)
-    yield candidate(responder, point)
+        point, jacobian = cooling.locate(responder, point)
+        yield from finish.candidates(responder, point, jacobian)
+    point = responder.coldest or point
+    task.allow(ALLOWANCE)
+    yield from by_bids(task, kernel_layout(policy_of(task.economy, point)), point.crowd)
 
 
-def sparse(actions):
-    actions = actions * (actions > 0.05 * actions.max(axis=3, keepdims=True))
-    return actions / actions.sum(axis=3, keepdims=True)
+def bids_from_prices(task: Task) -> Iterator[Equilibrium]:
+    """From the price method's logit equilibrium among infinitely many users."""
+    responder, point = _hot_start(task)
+    users = task.economy.population or 0
+    with suppress(OutOfWork), task.at_most(ALLOWANCE // 5):
+        for point, _ in (
+            cooling.follow(responder, *cooling.locate(responder, point)) if users > _MANY else ()
+        ):
+            if point.temperature < responder.quotes.stake * max(1 / users, _COLDEST_START):
+                break
+    return by_bids(task, kernel_layout(policy_of(responder.economy, point)), point.crowd)
 
 
-def from_dynamics(task, steps=60, heat=0.003, rate=0.12):
-    from meanfield._solver.bids import method
-
+def bids_from_dynamics(task: Task) -> Iterator[Equilibrium]:
+    steps, heat, rate = _WARM_UP
     dynamics = Evolution(task.economy)
     dynamics.run(steps, heat * stake_of(task.economy), rate)
-    yield from method.candidates(task, sparse(dynamics.actions), dynamics.crowd)
+    return by_bids(task, dynamics.actions, dynamics.crowd)
 
 
-def from_twin(task):
-    from meanfield._solver.bids import method
+def by_bids(task: Task, actions: Array, crowd: Crowd) -> Iterator[Equilibrium]:
+    from meanfield._solver.bids import method  # It needs SciPy, which is slow to import.
 
-    economy = task.economy
-    quotes = price_quotes(among(economy, None))
-    responder = Responder(task, quotes)
-    point = hot_start(responder, quotes.guess(layout_of(economy).mean_karma + 0.5))
-    limit = task.limit
-    task.allow(300)
-    with suppress(OutOfWork):
-        if (economy.population or 0) > 2000:
-            point, jacobian = locate(responder, point)
-            for point, _ in follow(responder, point, jacobian):
-                if point.temperature < quotes.stake * max(1 / economy.population, 1e-5):
-                    break
-    task.limit = limit
-    yield from method.candidates(
-        task, sparse(kernel_layout(policy_of(responder.economy, point))), point.crowd
-    )
+    actions = actions * (actions > _RARE * actions.max(axis=3, keepdims=True))
+    return method.candidates(task, actions / actions.sum(axis=3, keepdims=True), crowd)
 
 
-def attempts(task: Task, work: float = np.inf) -> Iterator[Equilibrium]:
-    economy = task.economy
-    plan = (
-        [from_dynamics]
-        if economy.matching == "pairs"
-        else [from_twin, from_dynamics]
-        if economy.population
-        else [from_prices, from_twin, from_dynamics]
-    )
-    for attempt in plan:
-        task.allow(min(work - task.work, 1500))
-        yield from attempt(task)
-        if task.work + 100 > work:
-            return
+def _hot_start(task: Task) -> tuple[Responder, Response]:
+    quotes = price_quotes(among(task.economy, None))
+    responder, prices = Responder(task, quotes), layout_of(task.economy).mean_karma + 0.5
+    return responder, cooling.hot_start(responder, quotes.guess(prices))

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
 from meanfield._equilibrium import Equilibrium
-from meanfield._model.dynamics import starting_crowd
+from meanfield._model.certificate import checked_tolerance
+from meanfield._model.dynamics import ClearedFlow, Crowd, starting_crowd
+from meanfield._model.tables import starting_mass
+from meanfield._solver.attempts import by_bids
 from meanfield._solver.prices.cooling import COOLING_DAYS, WARM, goal_at
 from meanfield._solver.prices.drift import drift
 from meanfield._solver.prices.finish import candidates
@@ -16,13 +20,19 @@ from meanfield._solver.prices.quotes import price_quotes
 from meanfield._solver.prices.response import Responder, Response
 from meanfield._solver.solve import solve
 from meanfield._solver.task import OutOfWork, Progress, Task
-from meanfield.data.economy import Array, Economy
+from meanfield.data.economy import Array, Economy, as_economy
 from meanfield.data.errors import whole_number
+from meanfield.data.files import PathLike
 from meanfield.data.layout import layout_of
 
 DEFAULT_STARTS = 48
 MAX_STARTS = 10_000
+# The work for one start.
 _ALLOWANCE = 600
+# Starting prices go up to this many times the selected equilibrium's.
+_REACH = 1.7
+_SETTLING_DAYS = 30
+# An error in the market that may vanish in the cold.
 _NEAR_MISS = 0.01
 # Two results are one equilibrium if their prices are within this many karma...
 _SAME_PRICE = 0.01
@@ -31,7 +41,7 @@ _SAME_WELFARE = 2e-4
 
 
 def equilibria(
-    economy: Economy,
+    economy: Economy | PathLike,
     *,
     starts: int = DEFAULT_STARTS,
     tolerance: float | None = None,
@@ -44,32 +54,57 @@ def equilibria(
     The second start is that of `solve` without the slow cooling, and the others are spread evenly
     over prices up to about twice the selected one's. Two in five follow the logit dynamics, which
     end in stable equilibria; the rest take Newton steps at once, which reach unstable ones too.
+    Among N users and in pairs, users start by bidding those prices in proportion to their urgency.
     `seed` scrambles the starts.
     """
     from scipy.stats import qmc
 
-    starts = whole_number("starts", starts, 1, MAX_STARTS)
+    economy, starts = as_economy(economy), whole_number("starts", starts, 1, MAX_STARTS)
     spread = qmc.Halton(len(economy.resources), seed=whole_number("seed", seed, 0, 2**63 - 1))
-    selected = solve(economy, tolerance=tolerance)
-    found = [selected] if selected.converged else []
-    quotes, task = price_quotes(economy), Task(economy, selected.tolerance)
-    highest = 1.7 * _prices(selected) + 1.5
-    visited: list[Array] = []
+    task = Task(economy, checked_tolerance(economy, tolerance), progress)
+    selected = solve(economy, tolerance=tolerance, progress=progress and (lambda _: progress(0.0)))
+    found, visited = [selected] if selected.converged else [], list[Array]()
+    highest = _REACH * _prices(selected) + 1.5
     quench = layout_of(economy).mean_karma + 0.5
     for number, prices in enumerate([quench, *spread.random(starts) * highest][: starts - 1]):
-        responder = Responder(task, quotes)
         task.allow(_ALLOWANCE)
+        task.done = (number + 1) / starts
         with suppress(OutOfWork):
-            point, jacobian = _approach(responder, quotes.guess(prices), number % 5 in (0, 2))
-            if jacobian is not None and all(np.abs(point.quote - q).max() > 0.01 for q in visited):
-                visited.append(point.quote)
-                attempts = candidates(responder, point, jacobian)
-                new = next((attempt for attempt in attempts if attempt.converged), None)
-                if new is not None and not any(_same(new, known) for known in found):
-                    found.append(new)
-        if progress:
-            progress((number + 2) / starts)
+            if economy.population or economy.matching == "pairs":
+                attempts = _by_bids(task, prices)
+            else:
+                attempts = _by_prices(task, prices, number % 5 in (0, 2), visited)
+            new = next((attempt for attempt in attempts if attempt.converged), None)
+            if new is not None and not any(_same(new, known) for known in found):
+                found.append(new)
+    if progress:
+        progress(1.0)
     return sorted(found, key=lambda one: (one is not selected, -_nash(one)))
+
+
+def _by_prices(
+    task: Task, prices: Array, follows_dynamics: bool, visited: list[Array]
+) -> Iterator[Equilibrium]:
+    quotes = price_quotes(task.economy)
+    responder = Responder(task, quotes)
+    point, jacobian = _approach(responder, quotes.guess(prices), follows_dynamics)
+    if jacobian is not None and all(np.abs(point.quote - q).max() > _SAME_PRICE for q in visited):
+        visited.append(point.quote)
+        yield from candidates(responder, point, jacobian)
+
+
+def _by_bids(task: Task, prices: Array) -> Iterator[Equilibrium]:
+    """From users in need who bid about `prices`, in proportion to their urgency."""
+    economy, (_, _, urgencies, _) = task.economy, layout_of(task.economy).shape
+    aim = prices[:, None, None] * 1.5 * np.array(economy.urgencies)[:, None] / economy.urgencies[-1]
+    aim = np.minimum(aim, economy.max_bids[:, None])[:, :, None]
+    bids = np.arange(int(aim.max()) + 2)[:, None]
+    chances = (1 - np.abs(bids - aim)).clip(0) * (np.arange(urgencies) > 0)[:, None, None]
+    actions = np.concatenate([(1 - chances.sum(axis=2, keepdims=True)).clip(0), chances], axis=2)
+    flow = ClearedFlow(economy, np.tile(actions, (len(economy.types), 1, 1, 1, 1)))
+    pool = np.zeros(prices.size)
+    flow.days(_SETTLING_DAYS, starting_mass(economy), pool)
+    return by_bids(task, flow.actions, Crowd(flow.mass, pool))
 
 
 def _approach(

@@ -8,7 +8,7 @@ import numpy as np
 
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.certificate import checked_tolerance
-from meanfield._solver.attempts import attempts, miss
+from meanfield._solver.attempts import attempts
 from meanfield._solver.evolution import evolve
 from meanfield._solver.task import Progress, Task
 from meanfield.data.economy import Economy, as_economy
@@ -54,17 +54,23 @@ def solve(
 def quick_solve(economy: Economy, work: int = 600, progress: Progress | None = None) -> Equilibrium:
     """As `solve` where that is easy. Else the nearest miss after `work` evaluations of the market."""
     task = Task(economy, checked_tolerance(economy, None), progress)
-    return first_certified(task, attempts(task, work))
+    task.budget = max(work, 100)  # The hot start must be able to finish.
+    return first_certified(task, attempts(task))
 
 
 def first_certified(task: Task, candidates: Iterable[Equilibrium]) -> Equilibrium:
     """Or else the nearest miss."""
     best = None
     for found in candidates:
-        if best is None or found.converged or miss(found) < miss(best):
+        if best is None or found.converged or _miss(found) < _miss(best):
             best = found
         if found.converged:
             break
     assert best is not None
     best.state.history = np.array(task.history).reshape(-1, 3)
     return best
+
+
+def _miss(found: Equilibrium) -> float:
+    certificate = found.certificate
+    return certificate.exploitability + certificate.stationarity + certificate.stock_error

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -11,10 +12,13 @@ from meanfield._model.contest import contests_of
 from meanfield._model.dynamics import Crowd, stationary_crowd
 from meanfield._model.state import SocialState
 from meanfield.data.economy import Economy
+from meanfield.data.errors import InputError, shown
 from meanfield.data.layout import layout_of
 from meanfield.data.policy import Policy
 
 Progress = Callable[[float], None]
+# A crowd that is slow to settle counts as more work: one unit for this many days.
+DAYS_PER_WORK = 200
 
 
 class OutOfWork(Exception):
@@ -30,17 +34,30 @@ class Task:
     def __init__(
         self, economy: Economy, tolerance: float, progress: Progress | None = None
     ) -> None:
+        if not (progress is None or callable(progress)):
+            raise InputError(f"progress: {shown(progress)} is not a function of the fraction done")
         self.economy, self.tolerance, self._progress = economy, tolerance, progress
-        self.work, self.limit, self._done = 0, np.inf, 0.0
+        self.work, self.limit, self.done = 0, np.inf, 0.0
+        self.budget = np.inf  # for all attempts together
         self.history: list[tuple[int, float, float]] = []
 
     def allow(self, work: float) -> None:
-        self.limit = self.work + work
+        self.limit = min(self.work + work, self.budget)
+
+    @contextmanager
+    def at_most(self, work: float) -> Iterator[None]:
+        """An allowance of its own for one stage."""
+        limit = self.limit
+        self.allow(work)
+        try:
+            yield
+        finally:
+            self.limit = limit
 
     def spend(self, work: int) -> None:
         self.work += work
         if self._progress:
-            self._progress(self._done)
+            self._progress(min(self.done, 0.99))
         if self.work > self.limit:
             raise OutOfWork
 
@@ -48,7 +65,7 @@ class Task:
         """Record an estimate of the exploitability."""
         self.history.append((self.work, temperature, error))
         first, now = (np.log(max(e / self.tolerance, 1.0)) for e in (self.history[0][2], error))
-        self._done = float(np.clip(1 - now / (first + 1), self._done, 0.99))
+        self.done = float(np.clip(1 - now / (first + 1), self.done, 0.99))
 
     def candidate(self, policy: Policy, near: Crowd, method: str = "newton") -> Equilibrium:
         """`policy`, with the crowd that it leads to in the real auction."""

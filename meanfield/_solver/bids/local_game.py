@@ -111,7 +111,9 @@ class LocalGame:
         """The next policy and x, and the Newton steps that it took: too many if it failed."""
         enough = 0.0
         for work in range(_MOST_NEWTON_STEPS + 1):
-            found = nearest_distributions(policy - pace * self._haste * self._gaps(x), self._state, self._states)
+            found = nearest_distributions(
+                policy - pace * self._haste * self._gaps(x), self._state, self._states
+            )
             residual, change = self._matrix @ x - self._target, found - self._start
             for kind in self._kinds:
                 residual -= kind.counted @ (change[kind.members] @ kind.push)

@@ -24,7 +24,7 @@ from meanfield._model.tables import type_masses
 from meanfield._solver.bids.local_game import LocalGame, Move, nearest_distributions
 from meanfield._solver.bids.position import Position, odds_that_count, position_at, shares_of
 from meanfield._solver.bids.slopes import LEVEL, Known, Slopes, slopes_at
-from meanfield._solver.task import OutOfWork, Task, stake_of
+from meanfield._solver.task import DAYS_PER_WORK, OutOfWork, Task, stake_of
 from meanfield.data.economy import Array
 from meanfield.data.policy import Policy
 
@@ -49,6 +49,7 @@ def candidates(task: Task, actions: Array, crowd: Crowd) -> Iterator[Equilibrium
     expected, known = shares_of(economy, actions, crowd.mass), Known()
     at = best = position_at(economy, actions, expected, crowd, crowd.mass[:, 0] * 0, 1e-4, stake)
     pace, radius, stride, goal = _FIRST_PACE / stake, _RADIUS, _RADIUS, task.tolerance
+    trust, missed = 1.0, 1.0
     with suppress(OutOfWork):
         while goal > 1e-4 * task.tolerance:
             error = _error(at, stake)
@@ -57,16 +58,16 @@ def candidates(task: Task, actions: Array, crowd: Crowd) -> Iterator[Equilibrium
             if error <= goal and at.regret.max() <= 30 * goal:
                 yield _candidate(task, at)
                 goal /= 10
-            task.spend(WORK_PER_ITERATION)
+            task.spend(WORK_PER_ITERATION + at.days_pushed // DAYS_PER_WORK)
             choices, contested = _in_play(at, 0.2 * stake * stride + 10 * error)
             slopes = slopes_at(at, choices, known)
             game = LocalGame(at, slopes, choices, contested)
             move = game.follow(pace, radius, max(0.003 * at.mean_regret, 0.03 * goal))
-            expected, part = _expected_after(at, slopes, move)
+            expected, part = _expected_after(at, slopes, move, trust)
             actions = _actions_after(at, choices, contested, move, part, 10 / goal)
             stride = float(np.abs(expected - at.expected).max())
             accuracy = float(np.clip(1e-3 * stride**1.5, 1e-13, 1e-5))
-            values, before = at.values[:, 0].copy(), at
+            values, before = at.values[:, 0].copy(), missed
             at = position_at(economy, actions, expected, at.crowd, values, accuracy, stake)
             missed = min(
                 float(np.abs(np.tensordot(type_masses(economy), at.surprise, 1)).max()), at.miss
@@ -76,10 +77,15 @@ def candidates(task: Task, actions: Array, crowd: Crowd) -> Iterator[Equilibrium
                     f"{task.work:3} reg {at.mean_regret:.0e} {at.regret.max():.0e} miss {missed:.0e} {at.miss:.0e} str {stride:.0e} dist {move.distance:.0e} rad {radius:.0e} pace {move.pace * stake:.0e} part {part:.2f} cols {len(slopes.columns)} n {contested.sum()} top {at.actions.shape[3]}",
                     at.market.level.round(3),
                 )
+            stalls = missed > max((1 - part / 2) * before, move.distance, 1e-9)
+            trust = max(part / 2, 0.05) if stalls else min(1.5 * trust, 1)
             pace = max(2 * move.pace, 0.1 / stake)
-            if missed > 0.5 * move.distance > 0.1 * radius and part == 1:
+            if (
+                missed > (1 - part) * before + 0.5 * part * move.distance
+                and move.distance > 0.2 * radius
+            ):
                 radius = max(radius / 2, 1e-4)
-            elif missed < 0.2 * move.distance:
+            elif missed < (1 - part) * before + 0.2 * move.distance:
                 radius = min(1.5 * radius, _RADIUS)
     yield _candidate(task, best)
 
@@ -121,7 +127,7 @@ def _actions_after(
     return actions
 
 
-def _expected_after(at: Position, slopes: Slopes, move: Move) -> tuple[Array, float]:
+def _expected_after(at: Position, slopes: Slopes, move: Move, most: float) -> tuple[Array, float]:
     """The expected shares after the move, and the part of it that is taken.
 
     A sharp contest has steps that its slopes do not show. The move ends a little way onto the
@@ -146,7 +152,7 @@ def _expected_after(at: Position, slopes: Slopes, move: Move) -> tuple[Array, fl
                         return True
         return False
 
-    low, high = 0.0, 1.0
+    low, high = 0.0, most
     if bends(high):
         blur = min(contest.blur for contest in contests_of(economy))
         while (high - low) * np.abs(change).max() > 0.1 * blur:

@@ -29,6 +29,7 @@ class Position(NamedTuple):
     gap: Array  # [t, r, u, action, k]: how far Q is below the state's best; inf if infeasible
     surprise: Array  # [t, r, b]: the shares that the crowd bids, less those expected
     regret: Array  # [t, r, u, k]: the mean gap under π
+    days_pushed: int
     miss: float  # the most that the surprise changes a bid's odds, or the share that takes part
 
     @property
@@ -50,7 +51,7 @@ def position_at(
     """Starting from `crowd` and the morning values `tomorrow`. `accuracy` is relative."""
     actions, expected = _with_room_to_outbid(economy, actions, expected)
     odds = [contest.odds(expected[:, r]) for r, contest in enumerate(contests_of(economy))]
-    flow = Flow(economy, actions, market_of(economy, odds, np.zeros(len(odds))), balanced=True)
+    flow = Flow(economy, actions, market_of(economy, odds, np.zeros(len(odds))))
     crowd = flow.settle(crowd, accuracy)[0]
     crowd = crowd._replace(mass=crowd.mass.clip(0))
     tables, market = flow.tables, flow.market
@@ -81,7 +82,18 @@ def position_at(
             miss, *(np.abs(new - old).max() for new, old in zip(actual, odds[r], strict=False))
         )
     return Position(
-        economy, actions, expected, odds, market, crowd, values, gap, surprise, regret, miss
+        economy,
+        actions,
+        expected,
+        odds,
+        market,
+        crowd,
+        values,
+        gap,
+        surprise,
+        regret,
+        flow.days_pushed,
+        miss,
     )
 
 

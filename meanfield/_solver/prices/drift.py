@@ -18,7 +18,12 @@ from meanfield.data.layout import layout_of
 
 # A day of these dynamics costs about this part of an evaluation of F.
 _DAYS_PER_EVALUATION = 20
+# The part of its error that the quote moves by in a day, at most.
+GAIN = 0.4
+# Every so many days an entry's gain is halved if it cycles, and else raised again.
 _WINDOW = 40
+# One swing there and back travels twice its range; more than this is a cycle.
+_CYCLE = 2.5
 
 
 def drift(
@@ -26,7 +31,7 @@ def drift(
     quote: Array,
     temperatures: Array,
     near: Response | None = None,
-    most_gain: float = 0.4,
+    most_gain: float = GAIN,
 ) -> Response:
     """Run one day at each of `temperatures`, and return the exact response where that ends."""
     responder.task.spend(len(temperatures) // _DAYS_PER_EVALUATION)
@@ -43,9 +48,7 @@ def drift(
         market, prior = quotes.market(quote)
         values = centred(respond_day(tables, market, prior, temperature, values, policy, day))
         next_pool = pool.copy()
-        next_morning = push_rounds(
-            tables, market, True, policy, 0, pool.size, morning, next_pool, mass
-        )
+        next_morning = push_rounds(tables, market, policy, 0, pool.size, morning, next_pool, mass)
         morning += turnover * (next_morning - morning)
         pool += turnover * (next_pool - pool)
         step = gain * quotes.residual(quote, market, policy, mass).clip(-1, 1)
@@ -62,4 +65,4 @@ def drift(
 def _cycling(path: Array) -> Array:
     """Which entries of the quote travelled far without getting anywhere."""
     travelled = np.abs(np.diff(path, axis=0)).sum(axis=0)
-    return np.asarray(travelled > 2.5 * np.ptp(path, axis=0))
+    return np.asarray(travelled > _CYCLE * np.ptp(path, axis=0))

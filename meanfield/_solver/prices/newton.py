@@ -1,10 +1,26 @@
-"""Finding a zero of F at one temperature."""
+"""Finding a zero of F at one temperature.
+
+`newton` takes the step −J⁻¹·F. J comes from finite differences, and then from Broyden's updates
+for as long as the steps shrink quickly. `adjust` is the slower and surer way from afar. No step
+changes an entry of the quote by more than 1, since demand has a kink at each whole price.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
 from meanfield._solver.prices.response import ACCURACY, Responder, Response
+
+# Trials along a step from a fresh Jacobian, and what is kept of the step after a bad one.
+_TRIALS, _BACKTRACK = 8, 0.35
+# If the next step is still this part of the last, the Jacobian is stale.
+_STALE = 0.7
+# F is evaluated to this part of the goal.
+_NOISE = 0.02
+# An implicit step lasts at most this part of the time in which an instability grows e-fold.
+_WITH_THE_FLOW = 0.6
+# The pace grows quickly if F was foreseen to within this part, and is cut if not foreseen at all.
+_FORESEEN, _QUICKER, _ONWARD, _SLOWER = 0.3, 4, 1.5, 0.3
 from meanfield.data.economy import Array
 
 
@@ -34,7 +50,7 @@ def _line_search(
         if not bracketed and (contraction < 1 or trial.error < 0.5 * point.error):
             return trial, float(contraction)
         short, long = (short, part) if ahead < 0 else (part if bracketed else 0.0, long)
-        part = (short + long) / 2 if long < np.inf else 0.35 * part
+        part = (short + long) / 2 if long < np.inf else _BACKTRACK * part
     return (trial, 1.0) if short else None
 
 
@@ -49,7 +65,7 @@ def newton(
 
     Returns the best point, and the Jacobian if it got there. Unstable zeros attract it too.
     """
-    accuracy = min(ACCURACY, 0.02 * goal * responder.quotes.stake / point.temperature)
+    accuracy = min(ACCURACY, _NOISE * goal * responder.quotes.stake / point.temperature)
     best = point
     while point.error > goal:
         fresh = jacobian is None
@@ -58,7 +74,7 @@ def newton(
                 return best, None
             most_jacobians -= 1
             jacobian = responder.jacobian(point)
-        searched = _line_search(responder, point, jacobian, accuracy, 8 if fresh else 1)
+        searched = _line_search(responder, point, jacobian, accuracy, _TRIALS if fresh else 1)
         if searched is None and fresh:
             return best, None
         if searched is None:
@@ -66,7 +82,7 @@ def newton(
             continue
         trial, contraction = searched
         moved = trial.quote - point.quote
-        if contraction > 0.7 or not moved.any():
+        if contraction > _STALE or not moved.any():
             jacobian = None
         else:
             surprise = trial.residual - point.residual - jacobian @ moved
@@ -89,8 +105,8 @@ def adjust(responder: Responder, point: Response, goal: float, steps: int) -> Re
         growth = np.linalg.eigvals(jacobian)
         # A step longer than the time in which a real instability grows would run against the flow.
         fastest = growth.real[np.abs(growth.imag) < np.abs(growth.real)].max(initial=0)
-        pace = min(pace, 0.6 / max(fastest, 1e-9))
-        for _ in range(8):
+        pace = min(pace, _WITH_THE_FLOW / max(fastest, 1e-9))
+        for _ in range(_TRIALS):
             step = _solve(identity / pace - jacobian, point.residual)
             if np.abs(step).max() > 1:
                 pace *= 0.7 / np.abs(step).max()
@@ -100,7 +116,7 @@ def adjust(responder: Responder, point: Response, goal: float, steps: int) -> Re
             surprise /= np.linalg.norm(point.residual)
             if surprise < 1.0:
                 break
-            pace *= 0.3
-        pace *= 4 if surprise < 0.3 else 1.5
+            pace *= _SLOWER
+        pace *= _QUICKER if surprise < _FORESEEN else _ONWARD
         point = trial
     return point

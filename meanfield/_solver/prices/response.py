@@ -8,7 +8,6 @@ stock. An equilibrium is a zero of F(m) = (the market that results) − m.
 
 from __future__ import annotations
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +16,10 @@ from meanfield._model.anderson import fixed_point, new_history
 from meanfield._model.backward import expect_day, respond_day
 from meanfield._model.dynamics import Crowd, Flow
 from meanfield._model.market import Market
-from meanfield._model.tables import tables_of, totals_of
+from meanfield._model.tables import tables_of
 from meanfield._model.values import centred, payoff_scale
 from meanfield._solver.prices.quotes import Quotes
-from meanfield._solver.task import Task
+from meanfield._solver.task import DAYS_PER_WORK, Task
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
 
@@ -28,7 +27,12 @@ from meanfield.data.layout import layout_of
 ACCURACY = 1e-3
 # The fineness that steep logit steps need.
 FINE = 0.03
-_STOCK_GAIN = 0.1
+# Policy iteration ends in a few rounds unless rounding keeps it going.
+_MOST_IMPROVEMENTS = 40
+# A linear solve for values is carried to this part of its size, or of its size in temperatures.
+_LINEAR_SOLVE = 0.03
+# A finite difference is this part of the width of a logit step.
+_PROBE = 0.1
 
 
 class Response(NamedTuple):
@@ -55,17 +59,12 @@ class Responder:
         self.tables = tables_of(economy)
         # Below 1, finite differences are shorter and evaluations more exact.
         self.fineness = 1.0
+        self.coldest: Response | None = None  # of the logit equilibria found
         self._day = np.empty(layout_of(economy).shape)
         size = self._day[:, 0].size
         self._value_history = new_history(size)
         self._crowd_history = new_history(size + len(economy.resources))
         self._rounding = 1e-13 * payoff_scale(economy)
-
-    def with_quotes(self, quotes: Quotes) -> Responder:
-        """A responder to other quotes that draws on the same allowance."""
-        other = copy.copy(self)
-        other.quotes = quotes
-        return other
 
     def blank_policy(self, prior: Array) -> Array:
         return np.empty((*self._day.shape[:3], prior.shape[2], self._day.shape[3]))
@@ -85,7 +84,10 @@ class Responder:
         tolerance = max(accuracy * self.fineness**2 * temperature, self._rounding)
         values, policy = self._plan(market, prior, temperature, values, tolerance)
         tolerance = max(tolerance / self.quotes.stake, 1e-14)
-        outcome, crowd = self._settle(quote, market, policy, crowd, tolerance)
+        outcome = market._replace(level=market.level.copy())
+        flow = Flow(self.economy, policy, outcome)
+        crowd = flow.settle(crowd, tolerance, self._crowd_history)[0]
+        self.task.spend(flow.days_pushed // DAYS_PER_WORK)
         residual = self.quotes.residual(quote, outcome, policy, crowd.mass)
         return Response(quote, temperature, residual, market, prior, policy, values, crowd)
 
@@ -93,14 +95,6 @@ class Responder:
         return self.respond(
             start.quote + change, start.temperature, start.values, start.crowd, accuracy
         )
-
-    def _settle(
-        self, quote: Array, market: Market, policy: Array, start: Crowd, tolerance: float
-    ) -> tuple[Market, Crowd]:
-        """The crowd that hands back what it pays, and the market with the level that does so."""
-        outcome = market._replace(level=market.level.copy())
-        flow = Flow(self.economy, policy, outcome, balanced=True)
-        return outcome, flow.settle(start, tolerance, self._crowd_history)[0]
 
     def _plan(
         self, market: Market, prior: Array, temperature: float, values: Array, tolerance: float
@@ -115,14 +109,14 @@ class Responder:
                 change += gain
             return centred(change)
 
-        for _ in range(40):
+        for _ in range(_MOST_IMPROVEMENTS):
             improved = centred(respond_day(tables, market, prior, temperature, values, policy, day))
             gain = improved - values
             size = np.abs(gain).max()
             if size <= tolerance:
                 return improved, policy
             # Beyond its second-order error, a more exact linear solve would be wasted.
-            enough = max(0.3 * tolerance, size * min(0.03, 0.03 * size / temperature))
+            enough = max(0.3 * tolerance, _LINEAR_SOLVE * size * min(1, size / temperature))
             values = (
                 values
                 + fixed_point(
@@ -135,7 +129,7 @@ class Responder:
         """dF/dm by forward differences, over a small part of the width of a logit step."""
         jacobian, heat = -np.eye(at.quote.size), at.temperature / self.quotes.stake
         for i in np.flatnonzero(self.quotes.movable(at.quote, at.residual)).tolist():
-            step = self.quotes.probe(at.quote, i, 0.1 * self.fineness * heat)
+            step = self.quotes.probe(at.quote, i, _PROBE * self.fineness * heat)
             moved = self.step(at, step * (np.arange(at.quote.size) == i))
             jacobian[:, i] = (moved.residual - at.residual) / step
         return jacobian
@@ -147,25 +141,3 @@ class Responder:
         below_best = np.log(odds.max(axis=3, keepdims=True) / np.maximum(odds, 1e-300))
         lost = np.einsum("truk,truak,truak->", response.crowd.mass, policy, below_best)
         return float(response.temperature * lost)
-
-
-class LinearResponder(Responder):
-    """Holds the level at its quote, and asks of it that payments balance and the stock is right.
-
-    The crowd then follows a linear chain, which settles even where users move in lockstep, as
-    they do when prices near the cap. But it cannot tell the stock where karma stops circulating.
-    """
-
-    def _settle(
-        self, quote: Array, market: Market, policy: Array, start: Crowd, tolerance: float
-    ) -> tuple[Market, Crowd]:
-        totals, size = totals_of(self.economy), len(market.level)
-        level = quote[size : 2 * size]
-        start = start._replace(pool=level - market.level)
-        flow = Flow(self.economy, policy, market, balanced=False)
-        crowd, _ = flow.settle(start, 0.1 * tolerance, self._crowd_history)
-        held = np.einsum("truk,gk->gr", crowd.mass, totals.holdings)
-        unreturned = held - np.roll(held, -1, axis=1)
-        missing = totals.stock - held[:, 0] - totals.weights @ crowd.pool
-        due = ((unreturned + _STOCK_GAIN * missing[:, None]) * (totals.weights > 0)).sum(axis=0)
-        return market._replace(level=level + due / layout_of(self.economy).weights), crowd
