@@ -1,4 +1,4 @@
-"""The default solver against the paper's dynamics, and its cost as the economy grows."""
+"""The default solver against the paper's dynamics, and its cost as N and the economy grow."""
 
 import argparse
 import resource
@@ -6,9 +6,10 @@ import sys
 import time
 
 from meanfield import Economy, solve
-from scripts.published_designs import EXCHANGES, RULES
+from scripts.published_designs import DESIGNS, EXCHANGES, RULES
 
 TARGET = 1e-4
+SIZES = (20, 100, 1000, 10**6, 10**10)
 
 
 def timed(economy: Economy, method: str, tolerance: float) -> float:
@@ -36,21 +37,26 @@ def compare_methods() -> None:
     print(f"the default is {totals[0] / totals[1]:.1f} times as fast\n")
 
 
-def first_stage(economy: Economy) -> float:
-    """Seconds to the first report of progress: 400 days of dynamics, then a few Newton steps."""
-    start, reports = time.perf_counter(), []
-    solve(economy, tolerance=1.0, progress=lambda _: reports.append(time.perf_counter()))
-    return reports[0] - start
+def compare_sizes() -> None:
+    """The eight designs at the default tolerance. Sizes take turns, to share any noise."""
+    solve(Economy.load("chargers", {"population": 50}))
+    seconds = dict.fromkeys((None, *SIZES), 0.0)
+    for changes in DESIGNS.values():
+        for users in seconds:
+            economy = Economy.load("commute", changes | {"population": users})
+            seconds[users] += timed(economy, "newton", 1e-6)
+    print("| users | seconds for the eight designs | over the mean field's |\n|---:|---:|---:|")
+    for users, total in seconds.items():
+        size = f"{users:,}" if users else "mean field"
+        print(f"| {size} | {total:.1f} | {total / seconds[None]:.1f} |")
 
 
 def scale_up() -> None:
     small = Economy.load("commute")
     large = small.replace({f"resources.{name}.max_karma": 80 for name in small.resource_names})
     states = len(large.accounts) / len(small.accounts)
-    stage = min(first_stage(large) for _ in range(3)) / min(first_stage(small) for _ in range(3))
     whole = timed(large, "newton", 1e-6) / timed(small, "newton", 1e-6)
-    print(f"caps of 80: {states:.1f} times the states, {stage:.1f} times the first stage, ", end="")
-    print(f"{whole:.1f} times the whole solve")
+    print(f"caps of 80: {states:.1f} times the states, {whole:.1f} times as long")
     third = {"capacity": 0.5, "priority": 0.15, "mean_karma": 8, "max_karma": 24}
     seconds = timed(small.replace({"resources.charging": third}), "newton", 1e-6)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
@@ -59,13 +65,12 @@ def scale_up() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["methods", "scale"])
+    parser.add_argument("--only", choices=["methods", "sizes", "scale"])
     only = parser.parse_args().only
     solve(Economy.load("chargers"))  # Compiles, or loads the compiled kernels.
-    if only != "scale":
-        compare_methods()
-    if only != "methods":
-        scale_up()
+    for name, run in (("methods", compare_methods), ("sizes", compare_sizes), ("scale", scale_up)):
+        if only in (None, name):
+            run()
 
 
 if __name__ == "__main__":

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from meanfield import Economy, Notice, solve
-from meanfield.data.headcount import largest_remainder
 
 TARGET = 1e-5
 # The largest cap for 1, 2 and 3 resources, which keeps the whole run to minutes.
@@ -102,13 +101,12 @@ def draw_rules(rng: np.random.Generator, scenario: dict[str, Any]) -> None:
 
 
 def populate(scenario: dict[str, Any], users: int) -> None:
-    """A type with no user gets one from the largest. Types beyond the number of users go."""
+    """If a type's share is under one user, every type gets one and the rest go by share."""
     types = dict(list(scenario["types"].items())[:users])
-    counts = largest_remainder(users, np.array([table["share"] for table in types.values()]))
-    if not counts.all() or len(types) < len(scenario["types"]):
-        for t in np.flatnonzero(counts == 0):
-            counts[counts.argmax()] -= 1
-            counts[t] = 1
+    shares = np.array([table["share"] for table in types.values()])
+    if shares.min() * users < 1 or len(types) < len(scenario["types"]):
+        counts = 1 + np.floor((users - shares.size) * shares / shares.sum())
+        counts[counts.argmax()] += users - counts.sum()
         for table, count in zip(types.values(), counts, strict=True):
             table["share"] = count / users
     scenario.update(population=users, types=types)

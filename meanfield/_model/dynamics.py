@@ -70,15 +70,15 @@ class Flow:
         return self.rounds(0, days * pool.size, morning, pool)
 
     def settle(
-        self, start: Crowd, tolerance: float, history: History | None = None
+        self, start: Crowd, tolerance: float, history: History | None = None, most_steps: int = 300
     ) -> tuple[Crowd, bool]:
         """The stationary crowd, and whether it was reached."""
         state = np.concatenate((start.mass[:, 0].ravel(), start.pool, self.memory))
-        for plain_steps in (0, 100):
+        for plain_steps in (0, most_steps // 3):
             for _ in range(plain_steps):
                 state = self._towards_rest(state)
             found, settled = fixed_point(
-                self._towards_rest, state, tolerance, summed=True, most_steps=300, history=history
+                self._towards_rest, state, tolerance, summed=True, most_steps=most_steps, history=history
             )
             # Extrapolation can end in a fixed point with negative mass, which is no distribution.
             if found[: found.size - self.memory.size].clip(None, 0).sum() > -1e3 * tolerance:
@@ -161,8 +161,7 @@ class EasedFlow(ClearedFlow):
         return np.asarray(shares + before - self._held(r))
 
 
-def _real_flow(policy: Policy, near: Crowd | None) -> ClearedFlow:
-    economy, actions = policy.economy, kernel_layout(policy)
+def real_flow(economy: Economy, actions: Array, near: Crowd | None) -> ClearedFlow:
     if economy.payment == "second" and min(one.blur for one in contests_of(economy)) < _SHARP:
         return EasedFlow(economy, actions, near)
     return ClearedFlow(economy, actions)
@@ -179,7 +178,7 @@ def odds_of(economy: Economy, actions: Array, mass: Array, top_bid: int) -> list
 
 def stationary_crowd(policy: Policy, start: Crowd | None = None) -> Crowd:
     """Where a population that keeps to `policy` settles, with the auction clearing each round."""
-    flow = _real_flow(policy, start)
+    flow = real_flow(policy.economy, kernel_layout(policy), start)
     crowd = start or starting_crowd(policy.economy)
     # The odds among N users carry rounding errors that grow with N, and cost more.
     tolerance = 1e-11 if policy.economy.population else 1e-13
@@ -194,7 +193,7 @@ def stationary_crowd(policy: Policy, start: Crowd | None = None) -> Crowd:
 
 def days_to_settle(policy: Policy, settled: Crowd, distance: float, most_days: int) -> int | None:
     """When a population that starts at the mean karma comes within `distance` (total variation)."""
-    flow = _real_flow(policy, None)
+    flow = real_flow(policy.economy, kernel_layout(policy), None)
     morning, pool = starting_mass(policy.economy), np.zeros(settled.pool.size)
     for day in range(most_days):
         if np.abs(morning - settled.mass[:, 0]).sum() / 2 <= distance:

@@ -46,8 +46,8 @@ _BEND = 0.15
 def candidates(task: Task, actions: Array, crowd: Crowd) -> Iterator[Equilibrium]:
     """From the policy `actions` and a crowd near its own. The last is the nearest miss."""
     economy, stake = task.economy, stake_of(task.economy)
-    expected, known = shares_of(economy, actions, crowd.mass), Known()
-    at = best = position_at(economy, actions, expected, crowd, crowd.mass[:, 0] * 0, 1e-4, stake)
+    known = Known()
+    at = best = position_at(economy, actions, None, crowd, crowd.mass[:, 0] * 0, 1e-4, stake)
     pace, radius, stride, goal = _FIRST_PACE / stake, _RADIUS, _RADIUS, task.tolerance
     trust, missed = 1.0, 1.0
     with suppress(OutOfWork):
@@ -69,9 +69,7 @@ def candidates(task: Task, actions: Array, crowd: Crowd) -> Iterator[Equilibrium
             accuracy = float(np.clip(1e-3 * stride**1.5, 1e-13, 1e-5))
             values, before = at.values[:, 0].copy(), missed
             at = position_at(economy, actions, expected, at.crowd, values, accuracy, stake)
-            missed = min(
-                float(np.abs(np.tensordot(type_masses(economy), at.surprise, 1)).max()), at.miss
-            )
+            missed = at.surprise_size
             if DEBUG:
                 print(
                     f"{task.work:3} reg {at.mean_regret:.0e} {at.regret.max():.0e} miss {missed:.0e} {at.miss:.0e} str {stride:.0e} dist {move.distance:.0e} rad {radius:.0e} pace {move.pace * stake:.0e} part {part:.2f} cols {len(slopes.columns)} n {contested.sum()} top {at.actions.shape[3]}",

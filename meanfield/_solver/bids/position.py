@@ -9,13 +9,17 @@ import numpy as np
 from meanfield._model.anderson import fixed_point
 from meanfield._model.backward import expect_day
 from meanfield._model.contest import Odds, contests_of
-from meanfield._model.dynamics import Crowd, Flow, bid_shares
+from meanfield._model.dynamics import Crowd, Flow, bid_shares, real_flow
+from meanfield._model.tables import type_masses
 from meanfield._model.market import Market, market_of
 from meanfield._model.values import best_day, centred
 from meanfield.data.economy import Array, Economy
 
 # Days in one step of the iteration for values, which then spends less on extrapolating.
 _DAYS = 3
+# A surprise of this size in a share is beyond what slopes can mend.
+_FAR = 0.05
+_PLAIN_DAYS, _ROUGHLY = 10, 1e-3
 
 
 class Position(NamedTuple):
@@ -37,6 +41,12 @@ class Position(NamedTuple):
         """Of a day. To first order it is the exploitability."""
         return float((self.crowd.mass * self.regret).sum())
 
+    @property
+    def surprise_size(self) -> float:
+        """In the shares of the whole population, unless those barely bear on the odds."""
+        pooled = np.tensordot(type_masses(self.economy), self.surprise, 1)
+        return min(float(np.abs(pooled).max()), self.miss)
+
 
 def shares_of(economy: Economy, actions: Array, mass: Array) -> Array:
     """[t, r, b]: the share of a type that bids b or more."""
@@ -45,14 +55,34 @@ def shares_of(economy: Economy, actions: Array, mass: Array) -> Array:
 
 
 def position_at(
+    economy: Economy, actions: Array, expected: Array | None, crowd: Crowd, tomorrow: Array,
+    accuracy: float, stake: float,
+) -> Position:  # fmt: skip
+    """Starting from `crowd` and the morning values `tomorrow`. `accuracy` is relative.
+
+    If the expected bids prove far from those made, or none are given, they are those of the real
+    auction, which damps swings of the crowd that fixed odds do not.
+    """
+    if expected is not None:
+        at = _expecting(economy, actions, expected, crowd, tomorrow, accuracy, stake)
+        if at.surprise_size < _FAR:
+            return at
+    flow, pool, mass = real_flow(economy, actions, crowd), crowd.pool.copy(), crowd.mass.copy()
+    mass[:, 0] = flow.days(_PLAIN_DAYS, mass[:, 0].copy(), pool)
+    crowd = flow.settle(Crowd(mass, pool), _ROUGHLY, most_steps=30)[0]
+    expected = shares_of(economy, actions, crowd.mass.clip(0))
+    at = _expecting(economy, actions, expected, crowd, tomorrow, _ROUGHLY, stake)
+    return at._replace(days_pushed=at.days_pushed + 4 * flow.days_pushed)
+
+
+def _expecting(
     economy: Economy, actions: Array, expected: Array, crowd: Crowd, tomorrow: Array,
     accuracy: float, stake: float,
 ) -> Position:  # fmt: skip
-    """Starting from `crowd` and the morning values `tomorrow`. `accuracy` is relative."""
     actions, expected = _with_room_to_outbid(economy, actions, expected)
     odds = [contest.odds(expected[:, r]) for r, contest in enumerate(contests_of(economy))]
     flow = Flow(economy, actions, market_of(economy, odds, np.zeros(len(odds))))
-    crowd = flow.settle(crowd, accuracy)[0]
+    crowd = flow.settle(crowd, accuracy, most_steps=100)[0]
     crowd = crowd._replace(mass=crowd.mass.clip(0))
     tables, market = flow.tables, flow.market
     values, q = np.empty(crowd.mass.shape), np.empty(actions.shape)

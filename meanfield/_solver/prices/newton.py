@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from meanfield._solver.prices.response import ACCURACY, Responder, Response
+from meanfield.data.economy import Array
 
 # Trials along a step from a fresh Jacobian, and what is kept of the step after a bad one.
 _TRIALS, _BACKTRACK = 8, 0.35
@@ -21,7 +22,6 @@ _NOISE = 0.02
 _WITH_THE_FLOW = 0.6
 # The pace grows quickly if F was foreseen to within this part, and is cut if not foreseen at all.
 _FORESEEN, _QUICKER, _ONWARD, _SLOWER = 0.3, 4, 1.5, 0.3
-from meanfield.data.economy import Array
 
 
 def _solve(matrix: Array, target: Array) -> Array:
