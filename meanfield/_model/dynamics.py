@@ -48,20 +48,20 @@ def bid_shares(economy: Economy, actions: Array, mass: Array) -> Array:
 class Flow:
     """A population that plays `actions` against a market whose odds stay as they are.
 
-    The market's level follows the payments.
+    The market's level follows the payments, unless it is not `balanced`: karma is then not conserved.
     """
 
-    def __init__(self, economy: Economy, actions: Array, market: Market) -> None:
+    def __init__(self, economy: Economy, actions: Array, market: Market, *, balanced: bool = True) -> None:
         self.economy, self.actions, self.market = economy, actions, market
         self.tables, self.totals = tables_of(economy), totals_of(economy)
         self.mass = np.empty(layout_of(economy).shape)  # [t, r, u, k]: on the latest day
-        self.days_pushed = 0
+        self.balanced, self.days_pushed = balanced, 0
         self.memory = np.empty(0)  # whatever else carries over from day to day
 
     def rounds(self, first: int, rounds: int, start: Array, pool: Array) -> Array:
         """The distribution [t, u, k] after `rounds` from the resource `first`. Updates `pool`."""
         return push_rounds(
-            self.tables, self.market, self.actions, first, rounds, start, pool,
+            self.tables, self.market, self.balanced, self.actions, first, rounds, start, pool,
             self.mass,
         )  # fmt: skip
 
@@ -99,7 +99,7 @@ class Flow:
     def _towards_rest(self, state: Array) -> Array:
         """Blends three days on with four, which damps a periodic chain."""
         morning, pool = self._parted(state.copy())
-        restore_totals(self.totals, self.market.level, morning, pool)
+        restore_totals(self.totals, self.market.level, 0.5 * self.balanced, morning, pool)
         morning = self.days(3, morning, pool)
         blend = 0.1 * np.concatenate((morning.ravel(), pool, self.memory))
         morning = self.days(1, morning, pool)

@@ -21,13 +21,13 @@ from meanfield.data.economy import Array
 
 @compiled
 def push_rounds(
-    tables: Tables, market: Market, policy: Array, first: int, rounds: int,
+    tables: Tables, market: Market, balanced: bool, policy: Array, first: int, rounds: int,
     start: Array, pool: Array, mass: Array,
 ) -> Array:  # fmt: skip
     """The distribution [t, u, k] `rounds` on from `start`, as the resource `first` opens.
 
-    Leaves each round's in `mass` [t, r, u, k]. The market's level and `pool` [r] are set so that
-    all that is paid is handed back.
+    Leaves each round's in `mass` [t, r, u, k]. If `balanced`, the market's level and `pool` [r]
+    are set so that all that is paid is handed back.
     """
     (types, urgencies, states), branches = start.shape, len(tables.transitions)
     accounts, (prices, receipts), current = tables.accounts, market[2:4], start
@@ -53,7 +53,8 @@ def push_rounds(
                     amount, chance = receipts.amount[r, j, e], receipts.chance[t, r, j, e]
                     if chance != 0 and sum_of(chosen) != 0:
                         payment -= push_receipt(accounts, r, amount, chance, chosen, here, lost)
-        market.level[r], pool[r] = refund_level(
+        if balanced:
+            market.level[r], pool[r] = refund_level(
             accounts.room[r], eligible, payment, market.spread[r], work
         )
         refund, after = (
@@ -74,8 +75,8 @@ def push_rounds(
 
 
 @compiled
-def restore_totals(totals: Totals, level: Array, morning: Array, pool: Array) -> None:
-    """Set the masses to their initial values, and move the stock half the way to its.
+def restore_totals(totals: Totals, level: Array, gain: float, morning: Array, pool: Array) -> None:
+    """Set the masses to their initial values, and move the stock a part `gain` of the way to its.
 
     A push conserves them only to rounding, which the extrapolation that iterates it magnifies.
     Missing karma goes to the pool of the resource whose accounts are nearest to overflowing. A
@@ -102,11 +103,11 @@ def restore_totals(totals: Totals, level: Array, morning: Array, pool: Array) ->
             missing -= pool[r] * weights[r]
             if weights[r] > 0 and level[r] / (totals.cap[r] + 1e-9) > most:
                 fullest, most = r, level[r] / (totals.cap[r] + 1e-9)
-        change = 0.5 * missing / weights[fullest]
+        change = gain * missing / weights[fullest]
         if change + level[fullest] >= 0 or square - held**2 < 1e-6:
             pool[fullest] += change
             continue
-        lean = 0.5 * missing / (square - held**2)
+        lean = gain * missing / (square - held**2)
         for t in range(types):
             for u in range(urgencies):
                 for k in range(states):

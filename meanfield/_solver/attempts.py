@@ -9,11 +9,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 
+from meanfield._cautions import obstacles
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.dynamics import Crowd, kernel_layout
 from meanfield._solver.evolution import Evolution
 from meanfield._solver.prices import cooling, finish
+from meanfield._solver.prices.lockstep import from_evolution
 from meanfield._solver.prices.quotes import price_quotes
 from meanfield._solver.prices.real_bids import policy_of
 from meanfield._solver.prices.response import Responder, Response
@@ -24,18 +27,22 @@ from meanfield.data.layout import layout_of
 Attempt = Callable[[Task], Iterator[Equilibrium]]
 # The work of one attempt. The paper's designs take a tenth to a third of it.
 ALLOWANCE = 1500
+# All the work for an economy with a known obstacle.
+_BRIEFLY = 700
 # Among more users than this, the start is cooled to a heat of 1/N, so that the result tends to the
 # mean field's own. Among fewer, the hot start is already colder than that.
 _MANY = 2000
 _COLDEST_START = 1e-5
-# A short, brisk run of the paper's dynamics: the steps, the heat in stakes, and η.
-_WARM_UP = 40, 0.003, 0.15
+# Runs of the paper's dynamics, one brisk and one gentle: the steps, the heat in stakes, and η.
+_WARM_UP, _LONG_WARM_UP = (40, 0.003, 0.15), (400, 0.005, 0.04)
 # The bid method wants a sparse policy, so actions this much rarer than a state's likeliest go.
 _RARE = 0.05
 
 
 def attempts(task: Task) -> Iterator[Equilibrium]:
     """Candidates for the certificate, until the task's budget is spent."""
+    if obstacles(task.economy):
+        task.budget = min(task.budget, _BRIEFLY)
     for attempt in plan_for(task.economy):
         task.allow(ALLOWANCE)
         yield from attempt(task)
@@ -44,36 +51,47 @@ def attempts(task: Task) -> Iterator[Equilibrium]:
 
 
 def plan_for(economy: Economy) -> list[Attempt]:
+    patiently = partial(bids_from_dynamics, warm_up=_LONG_WARM_UP)
     if economy.matching == "pairs":
-        return [bids_from_dynamics]
-    return [bids_from_prices if economy.population else by_prices, bids_from_dynamics]
+        return [bids_from_dynamics, patiently]
+    if economy.population:
+        return [bids_from_prices, bids_from_dynamics, patiently]
+    if economy.payment == "second":
+        return [by_prices, bids_from_dynamics, patiently]
+    return [by_prices, bids_from_dynamics, partial(from_evolution, allowance=ALLOWANCE)]
 
 
 def by_prices(task: Task) -> Iterator[Equilibrium]:
+    """If it comes near, as where ε makes a second bid a lottery, the bid method finishes."""
     responder, point = _hot_start(task)
+    near = None
     with suppress(OutOfWork):
-        point, jacobian = cooling.locate(responder, point)
-        yield from finish.candidates(responder, point, jacobian)
-    point = responder.coldest or point
-    task.allow(ALLOWANCE)
-    yield from by_bids(task, kernel_layout(policy_of(task.economy, point)), point.crowd)
+        for near in finish.candidates(responder, *cooling.locate(responder, point)):
+            yield near
+    if near is not None:
+        task.allow(ALLOWANCE // 2)
+        yield from by_bids(task, kernel_layout(near.policy), near.state.crowd)
+    elif task.work >= task.budget:
+        point = responder.coldest or point
+        yield task.candidate(policy_of(task.economy, point), point.crowd)
 
 
 def bids_from_prices(task: Task) -> Iterator[Equilibrium]:
     """From the price method's logit equilibrium among infinitely many users."""
     responder, point = _hot_start(task)
     users = task.economy.population or 0
-    with suppress(OutOfWork), task.at_most(ALLOWANCE // 5):
-        for point, _ in (
-            cooling.follow(responder, *cooling.locate(responder, point)) if users > _MANY else ()
-        ):
-            if point.temperature < responder.quotes.stake * max(1 / users, _COLDEST_START):
-                break
+    if users > _MANY:
+        cold = responder.quotes.stake * max(1 / users, _COLDEST_START)
+        with suppress(OutOfWork), task.at_most(ALLOWANCE // 5):
+            for colder, _ in cooling.follow(responder, *cooling.locate(responder, point)):
+                point = colder
+                if point.temperature < cold:
+                    break
     return by_bids(task, kernel_layout(policy_of(responder.economy, point)), point.crowd)
 
 
-def bids_from_dynamics(task: Task) -> Iterator[Equilibrium]:
-    steps, heat, rate = _WARM_UP
+def bids_from_dynamics(task: Task, warm_up: tuple[int, float, float] = _WARM_UP) -> Iterator[Equilibrium]:
+    steps, heat, rate = warm_up
     dynamics = Evolution(task.economy)
     dynamics.run(steps, heat * stake_of(task.economy), rate)
     return by_bids(task, dynamics.actions, dynamics.crowd)

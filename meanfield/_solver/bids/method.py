@@ -67,7 +67,7 @@ def candidates(task: Task, actions: Array, crowd: Crowd) -> Iterator[Equilibrium
             actions = _actions_after(at, choices, contested, move, part, 10 / goal)
             stride = float(np.abs(expected - at.expected).max())
             accuracy = float(np.clip(1e-3 * stride**1.5, 1e-13, 1e-5))
-            values, before = at.values[:, 0].copy(), missed
+            values, before, last = at.values[:, 0].copy(), missed, at
             at = position_at(economy, actions, expected, at.crowd, values, accuracy, stake)
             missed = at.surprise_size
             if DEBUG:
@@ -75,17 +75,22 @@ def candidates(task: Task, actions: Array, crowd: Crowd) -> Iterator[Equilibrium
                     f"{task.work:3} reg {at.mean_regret:.0e} {at.regret.max():.0e} miss {missed:.0e} {at.miss:.0e} str {stride:.0e} dist {move.distance:.0e} rad {radius:.0e} pace {move.pace * stake:.0e} part {part:.2f} cols {len(slopes.columns)} n {contested.sum()} top {at.actions.shape[3]}",
                     at.market.level.round(3),
                 )
-            stalls = missed > max((1 - part / 2) * before, move.distance, 1e-9)
+            stalls = missed > max((1 - part / 2) * before, move.distance, 1e-9) and _swung(last, at)
             trust = max(part / 2, 0.05) if stalls else min(1.5 * trust, 1)
             pace = max(2 * move.pace, 0.1 / stake)
             if (
                 missed > (1 - part) * before + 0.5 * part * move.distance
                 and move.distance > 0.2 * radius
             ):
-                radius = max(radius / 2, 1e-4)
+                radius = max(radius / 2, min(0.3 * np.sqrt(at.mean_regret / stake), _RADIUS / 4), 1e-4)
             elif missed < (1 - part) * before + 0.2 * move.distance:
                 radius = min(1.5 * radius, _RADIUS)
     yield _candidate(task, best)
+
+
+def _swung(before: Position, after: Position) -> bool:
+    bids = min(before.surprise.shape[2], after.surprise.shape[2])
+    return bool(np.vdot(before.surprise[..., :bids], after.surprise[..., :bids]) < 0)
 
 
 def _error(at: Position, stake: float) -> float:

@@ -75,14 +75,14 @@ def follow(
     while point.temperature > coldest and point.error <= goal_at(responder, point):
         yield point, jacobian
         while True:
-            cooled, before = (ratio - 1) * point.temperature, responder.task.work
+            cooled, before = (ratio - 1) * point.temperature, responder.evaluations
             guess = responder.respond(
                 point.quote + slope * cooled, point.temperature + cooled, point.values, point.crowd
             )
             found, jacobian = newton(responder, guess, goal_at(responder, guess), jacobian)
             if jacobian is not None:
                 slope = (found.quote - point.quote) / cooled
-                if responder.task.work - before < _EASY + point.quote.size:
+                if responder.evaluations - before < _EASY + point.quote.size:
                     ratio = max(ratio**1.5, boldest)
                 break
             if ratio > _LAST_RATIO:

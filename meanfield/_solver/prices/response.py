@@ -59,11 +59,12 @@ class Responder:
         self.tables = tables_of(economy)
         # Below 1, finite differences are shorter and evaluations more exact.
         self.fineness = 1.0
+        self.evaluations = self._days_planned = 0
         self.coldest: Response | None = None  # of the logit equilibria found
         self._day = np.empty(layout_of(economy).shape)
         size = self._day[:, 0].size
         self._value_history = new_history(size)
-        self._crowd_history = new_history(size + len(economy.resources))
+        self.crowd_history = new_history(size + len(economy.resources))
         self._rounding = 1e-13 * payoff_scale(economy)
 
     def blank_policy(self, prior: Array) -> Array:
@@ -78,16 +79,16 @@ class Responder:
         accuracy: float = ACCURACY,
     ) -> Response:
         """F at `quote`, starting from `values` and `crowd`."""
-        self.task.spend(1)
         quote = np.clip(quote, 0, self.quotes.upper)
         market, prior = self.quotes.market(quote)
         tolerance = max(accuracy * self.fineness**2 * temperature, self._rounding)
         values, policy = self._plan(market, prior, temperature, values, tolerance)
         tolerance = max(tolerance / self.quotes.stake, 1e-14)
-        outcome = market._replace(level=market.level.copy())
-        flow = Flow(self.economy, policy, outcome)
-        crowd = flow.settle(crowd, tolerance, self._crowd_history)[0]
-        self.task.spend(flow.days_pushed // DAYS_PER_WORK)
+        flow = self.flow_of(policy, market._replace(level=market.level.copy()))
+        level, crowd = self.settled(flow, quote.reshape(3, -1)[1], crowd, tolerance)
+        self.evaluations += 1
+        self.task.spend(max((self._days_planned + flow.days_pushed) // DAYS_PER_WORK, 1))
+        outcome = market._replace(level=level)
         residual = self.quotes.residual(quote, outcome, policy, crowd.mass)
         return Response(quote, temperature, residual, market, prior, policy, values, crowd)
 
@@ -96,14 +97,23 @@ class Responder:
             start.quote + change, start.temperature, start.values, start.crowd, accuracy
         )
 
+    def flow_of(self, policy: Array, market: Market) -> Flow:
+        return Flow(self.economy, policy, market)
+
+    def settled(self, flow: Flow, level: Array, start: Crowd, tolerance: float) -> tuple[Array, Crowd]:
+        """The level that the quoted one should be, and the stationary crowd."""
+        crowd = flow.settle(start, tolerance, self.crowd_history)[0]
+        return flow.market.level, crowd
+
     def _plan(
         self, market: Market, prior: Array, temperature: float, values: Array, tolerance: float
     ) -> tuple[Array, Array]:
         """Soft policy iteration, which is Newton's method on the Bellman equation."""
         tables, day = self.tables, self._day
-        policy = self.blank_policy(prior)
+        policy, self._days_planned = self.blank_policy(prior), 0
 
         def follow(change: Array) -> Array:
+            self._days_planned += 3
             for _ in range(3):
                 change = expect_day(tables, market, policy, change, False, day)
                 change += gain

@@ -1,0 +1,84 @@
+"""How near the prediction for N users is to their simulation, each at its own equilibrium.
+
+The error is the largest over types and measures, as a part of the simulated welfare.
+"""
+
+import argparse
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from agents import simulate
+from meanfield import Economy, Notice, solve
+from scripts.published_designs import DESIGNS
+from scripts.solver_robustness import random_economy
+
+PRESETS = ("commute", "chargers", "downtown", "crossing", "depleting")
+# In each replicate, which makes the intervals about as wide at any size.
+USER_DAYS = 4_000_000
+TARGET = 0.005
+
+
+class Error(NamedTuple):
+    size: float
+    noise: float  # the half-width of its 95% interval
+
+    def __str__(self) -> str:
+        return f"{self.size:.2%} ± {self.noise:.2%}"
+
+
+def error_of(economy: Economy) -> Error:
+    assert economy.population
+    found = solve(economy)
+    days = USER_DAYS // max(economy.population, 20)
+    run = simulate(found, days=days, burn_in=2000, replicates=16, seed=1, threads=1).to_frame()
+    scale = run["mean"].abs()
+    errors = (found.to_frame()["welfare"] - run["mean"]).abs() / scale
+    return Error(errors.max(), ((run["high"] - run["mean"]) / scale)[errors.idxmax()])
+
+
+def designs(pool: ProcessPoolExecutor, sizes: list[int]) -> None:
+    for users in sizes:
+        economies = [Economy.load("commute", one | {"population": users}) for one in DESIGNS.values()]
+        errors = dict(zip(DESIGNS, pool.map(error_of, economies), strict=True))
+        worst = max(errors, key=errors.__getitem__)
+        print(f"eight designs among {users}: at most {errors[worst]}, in '{worst}'", flush=True)
+
+
+def scenarios(pool: ProcessPoolExecutor, names: list[str], users: int) -> None:
+    economies = [Economy.load(name, {"population": users}) for name in names]
+    for name, error in zip(names, pool.map(error_of, economies), strict=True):
+        print(f"{name} among {users}: {error}", flush=True)
+
+
+def at_random(pool: ProcessPoolExecutor, count: int, users: int) -> None:
+    economies = [random_economy(seed, users) for seed in range(count)]
+    errors = np.array([error.size for error in pool.map(error_of, economies)])
+    print(f"{np.sum(errors <= TARGET)} of {count} random economies among {users} are within {TARGET:.1%}")
+    print(f"median {np.median(errors):.2%}; beyond it, by seed:")
+    print(", ".join(f"{seed}: {errors[seed]:.2%}" for seed in np.flatnonzero(errors > TARGET)))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["designs", "scenarios", "random"])
+    parser.add_argument("--sizes", type=int, nargs="+", default=[6, 10, 20, 100], help="of the designs")
+    parser.add_argument("--scenarios", nargs="+", default=PRESETS, help="presets or files")
+    parser.add_argument("--population", type=int, default=60, help="of all but the designs")
+    parser.add_argument("--count", type=int, default=100, help="of random economies")
+    parser.add_argument("--processes", type=int)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", Notice)
+    with ProcessPoolExecutor(options.processes) as pool:
+        if options.only in (None, "designs"):
+            designs(pool, options.sizes)
+        if options.only in (None, "scenarios"):
+            scenarios(pool, options.scenarios, options.population)
+        if options.only in (None, "random"):
+            at_random(pool, options.count, options.population)
+
+
+if __name__ == "__main__":
+    main()
