@@ -12,5 +12,6 @@ _OPTIONS = {
 }
 compiled = compiler(Path(__file__).parent, **_OPTIONS)
 # For what only other kernels call: the entry from Python and the reference counts would take
-# longer to compile than the step itself. Without those counts it must not make or return an array.
+# longer to compile than the step itself. It must not make or return an array, nor be called from
+# Python, which would crash.
 step = compiler(Path(__file__).parent, **_OPTIONS, no_cpython_wrapper=True, _nrt=False)

@@ -25,7 +25,7 @@ from meanfield.data.economy import Array
 # A count lies within 7 standard deviations and 9 users of its mean, but for a chance under 1e-10.
 _DEVIATIONS, _USERS = 7, 9
 _ODD = 2 * np.arange(24) + 1
-# Five Gauss points on each two standard deviations integrate P(X < S) to about 1e-8.
+# Five Gauss points on each two standard deviations integrate P(X < S) to within 1e-6.
 _PANEL = 2
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 

@@ -26,7 +26,6 @@ from meanfield.data.policy import Policy
 # In stakes, and a step of η that follows the crowd without swinging in the paper's economy.
 _FIRST_HEAT, _FIRST_RATE = 0.007, 0.05
 _STEPS_PER_CHECK = 250
-_STEPS_PER_WORK = 2
 _MOST_CHECKS = 80
 # The policy is at rest once it is this near its response, in total variation over a day.
 _AT_REST = 0.01
@@ -79,7 +78,7 @@ def evolve(task: Task) -> Iterator[Equilibrium]:
         played = Policy(economy, dynamics.actions.swapaxes(3, 4))
         found = task.candidate(played, dynamics.crowd, "evolution")
         error = found.exploitability
-        task.spend(_STEPS_PER_CHECK // _STEPS_PER_WORK)
+        task.spend(_STEPS_PER_CHECK)
         task.note(temperature, error)
         yield found
         if unrest < _AT_REST and error > 0.5 * last:

@@ -30,11 +30,12 @@ def solve(
     Parameters
     ----------
     economy
-        What to solve.
+        What to solve: an economy, a preset's name or a scenario file. With a `population`, the
+        equilibrium is that of N users.
     tolerance
-        The exploitability to reach, in payoff per day.
+        The exploitability to reach, in payoff per day: 1e-6, or less where payoffs are small.
     method
-        ``"newton"`` cools a logit equilibrium with Newton steps on the market.
+        ``"newton"`` takes Newton steps on the market: its prices, or the odds of all bids.
         ``"evolution"`` is the paper's dynamics over all bids, and far slower.
     progress
         Called now and then with the fraction of the work done.

@@ -28,7 +28,7 @@ class OutOfWork(Exception):
 class Task:
     """Work is counted, never timed, so that no result depends on a clock.
 
-    Its unit is an evaluation of the market in the price method, or as much of anything else.
+    Its unit is an evaluation of the market in the price method, or a step of the paper's dynamics.
     """
 
     def __init__(

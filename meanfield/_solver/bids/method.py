@@ -11,7 +11,6 @@ Policies stay sparse and no temperature is needed, so the last iterations conver
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -24,73 +23,60 @@ from meanfield._model.tables import type_masses
 from meanfield._solver.bids.local_game import LocalGame, Move, nearest_distributions
 from meanfield._solver.bids.position import Position, odds_that_count, position_at, shares_of
 from meanfield._solver.bids.slopes import LEVEL, Known, Slopes, slopes_at
+from meanfield._solver.bids.trust import Trust
 from meanfield._solver.task import DAYS_PER_WORK, OutOfWork, Task, stake_of
 from meanfield.data.economy import Array
 from meanfield.data.policy import Policy
 
-DEBUG = os.environ.get("DEBUG")
 
-WORK_PER_ITERATION = 25
-# In 1 / stakes.
-_FIRST_PACE = 30
-# The widest move of the shares in one iteration.
-_RADIUS = 0.08
+# An iteration costs about as much as this many evaluations of the market in the price method.
+_WORK_PER_ITERATION = 25
 # Beside those in use, a state's best few actions are in play.
 _RUNNERS_UP = 3
+# About the most that a gap changes by, in stakes, as a share changes by 1.
+_GAP_PER_SHARE = 0.2
 # States with less mass than this cannot move the market, and simply play their best action.
 _WEIGHTLESS = 1e-9
 # How far a chance of winning may stray from its linear prediction in one move.
 _BEND = 0.15
+# The local game is solved until its regret is this part of the present one, or of the goal.
+_OF_REGRET, _OF_GOAL = 0.003, 0.03
+# A state's regret in one round may be this many goals, which leaves room under the certificate's.
+_WORST_PER_GOAL = 30
+# The candidates to offer, each for a goal that is ten times as strict.
+_OFFERS = 4
 
 
 def candidates(task: Task, actions: Array, crowd: Crowd) -> Iterator[Equilibrium]:
     """From the policy `actions` and a crowd near its own. The last is the nearest miss."""
     economy, stake = task.economy, stake_of(task.economy)
-    known = Known()
     at = best = position_at(economy, actions, None, crowd, crowd.mass[:, 0] * 0, 1e-4, stake)
-    pace, radius, stride, goal = _FIRST_PACE / stake, _RADIUS, _RADIUS, task.tolerance
-    trust, missed = 1.0, 1.0
+    trust, known = Trust(stake), Known()
     with suppress(OutOfWork):
-        while goal > 1e-4 * task.tolerance:
-            error = _error(at, stake)
-            best = min(best, at, key=lambda one: _error(one, stake))
-            task.note(1 / pace, error)
-            if error <= goal and at.regret.max() <= 30 * goal:
-                yield _candidate(task, at)
-                goal /= 10
-            task.spend(WORK_PER_ITERATION + at.days_pushed // DAYS_PER_WORK)
-            choices, contested = _in_play(at, 0.2 * stake * stride + 10 * error)
-            slopes = slopes_at(at, choices, known)
-            game = LocalGame(at, slopes, choices, contested)
-            move = game.follow(pace, radius, max(0.003 * at.mean_regret, 0.03 * goal))
-            expected, part = _expected_after(at, slopes, move, trust)
-            actions = _actions_after(at, choices, contested, move, part, 10 / goal)
-            stride = float(np.abs(expected - at.expected).max())
-            accuracy = float(np.clip(1e-3 * stride**1.5, 1e-13, 1e-5))
-            values, before, last = at.values[:, 0].copy(), missed, at
-            at = position_at(economy, actions, expected, at.crowd, values, accuracy, stake)
-            missed = at.surprise_size
-            if DEBUG:
-                print(
-                    f"{task.work:3} reg {at.mean_regret:.0e} {at.regret.max():.0e} miss {missed:.0e} {at.miss:.0e} str {stride:.0e} dist {move.distance:.0e} rad {radius:.0e} pace {move.pace * stake:.0e} part {part:.2f} cols {len(slopes.columns)} n {contested.sum()} top {at.actions.shape[3]}",
-                    at.market.level.round(3),
-                )
-            stalls = missed > max((1 - part / 2) * before, move.distance, 1e-9) and _swung(last, at)
-            trust = max(part / 2, 0.05) if stalls else min(1.5 * trust, 1)
-            pace = max(2 * move.pace, 0.1 / stake)
-            if (
-                missed > (1 - part) * before + 0.5 * part * move.distance
-                and move.distance > 0.2 * radius
-            ):
-                radius = max(radius / 2, min(0.3 * np.sqrt(at.mean_regret / stake), _RADIUS / 4), 1e-4)
-            elif missed < (1 - part) * before + 0.2 * move.distance:
-                radius = min(1.5 * radius, _RADIUS)
+        for goal in task.tolerance / 10.0 ** np.arange(_OFFERS):
+            while _error(at, stake) > goal or at.regret.max() > _WORST_PER_GOAL * goal:
+                task.spend(_WORK_PER_ITERATION + at.days_pushed // DAYS_PER_WORK)
+                at = _improved(at, trust, known, goal, stake)
+                best = min(best, at, key=lambda one: _error(one, stake))
+                task.note(1 / trust.pace, _error(at, stake))
+            yield _candidate(task, at)
     yield _candidate(task, best)
 
 
-def _swung(before: Position, after: Position) -> bool:
-    bids = min(before.surprise.shape[2], after.surprise.shape[2])
-    return bool(np.vdot(before.surprise[..., :bids], after.surprise[..., :bids]) < 0)
+def _improved(at: Position, trust: Trust, known: Known, goal: float, stake: float) -> Position:
+    choices, contested = _in_play(at, _GAP_PER_SHARE * stake * trust.stride + 10 * _error(at, stake))
+    slopes = slopes_at(at, choices, known)
+    game = LocalGame(at, slopes, choices, contested)
+    move = game.follow(trust.pace, trust.radius, max(_OF_REGRET * at.mean_regret, _OF_GOAL * goal))
+    expected, part = _expected_after(at, slopes, move, trust.part)
+    actions = _actions_after(at, choices, contested, move, part, 10 / goal)
+    trust.stride = float(np.abs(expected - at.expected).max())
+    # Errors of evaluation must stay below those of the linear model, which are of second order.
+    accuracy = float(np.clip(1e-3 * trust.stride**1.5, 1e-13, 1e-5))
+    tomorrow = at.values[:, 0].copy()
+    after = position_at(at.economy, actions, expected, at.crowd, tomorrow, accuracy, stake)
+    trust.learn(at, after, move, part)
+    return after
 
 
 def _error(at: Position, stake: float) -> float:
