@@ -22,7 +22,7 @@ def cautions(equilibrium: Equilibrium) -> list[str]:
     if users and users < FEW_USERS:
         found.append(
             f"The prediction treats a user's rivals as independent. Among fewer than {FEW_USERS} "
-            "users it can be off by 1% of welfare or more; `multikarma validate` measures by how much."
+            "users it can be off by 1% of welfare or more; `multikarma validate` measures it."
         )
     elif users and users < FEW_WITH_RESETS and resets and economy.matching == "everyone":
         found.append(
@@ -36,7 +36,10 @@ def cautions(equilibrium: Equilibrium) -> list[str]:
 def obstacles(economy: Economy) -> list[str]:
     """What is known to defeat the solver, which then does not try for long."""
     layout, found = layout_of(economy), []
-    if not economy.population and ((layout.priority > 0) & (layout.priority < economy.epsilon)).any():
+    if (
+        not economy.population
+        and ((layout.priority > 0) & (layout.priority < economy.epsilon)).any()
+    ):
         found.append(
             f"A priority share is below epsilon = {economy.epsilon:g}, so no bid wins for certain "
             "and there is no price. Set epsilon far below it, or give the population."

@@ -36,12 +36,14 @@ def error_of(economy: Economy) -> Error:
     run = simulate(found, days=days, burn_in=2000, replicates=16, seed=1, threads=1).to_frame()
     scale = run["mean"].abs()
     errors = (found.to_frame()["welfare"] - run["mean"]).abs() / scale
-    return Error(errors.max(), ((run["high"] - run["mean"]) / scale)[errors.idxmax()])
+    return Error(errors.max(), ((run["high"] - run["mean"]) / scale).iloc[errors.argmax()])
 
 
 def designs(pool: ProcessPoolExecutor, sizes: list[int]) -> None:
     for users in sizes:
-        economies = [Economy.load("commute", one | {"population": users}) for one in DESIGNS.values()]
+        economies = [
+            Economy.load("commute", one | {"population": users}) for one in DESIGNS.values()
+        ]
         errors = dict(zip(DESIGNS, pool.map(error_of, economies), strict=True))
         worst = max(errors, key=errors.__getitem__)
         print(f"eight designs among {users}: at most {errors[worst]}, in '{worst}'", flush=True)
@@ -56,7 +58,7 @@ def scenarios(pool: ProcessPoolExecutor, names: list[str], users: int) -> None:
 def at_random(pool: ProcessPoolExecutor, count: int, users: int) -> None:
     economies = [random_economy(seed, users) for seed in range(count)]
     errors = np.array([error.size for error in pool.map(error_of, economies)])
-    print(f"{np.sum(errors <= TARGET)} of {count} random economies among {users} are within {TARGET:.1%}")
+    print(f"{np.sum(errors <= TARGET)} of {count} at random among {users} are within {TARGET:.1%}")
     print(f"median {np.median(errors):.2%}; beyond it, by seed:")
     print(", ".join(f"{seed}: {errors[seed]:.2%}" for seed in np.flatnonzero(errors > TARGET)))
 
@@ -64,7 +66,9 @@ def at_random(pool: ProcessPoolExecutor, count: int, users: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["designs", "scenarios", "random"])
-    parser.add_argument("--sizes", type=int, nargs="+", default=[6, 10, 20, 100], help="of the designs")
+    parser.add_argument(
+        "--sizes", type=int, nargs="+", default=[6, 10, 20, 100], help="of the designs"
+    )
     parser.add_argument("--scenarios", nargs="+", default=PRESETS, help="presets or files")
     parser.add_argument("--population", type=int, default=60, help="of all but the designs")
     parser.add_argument("--count", type=int, default=100, help="of random economies")

@@ -48,10 +48,12 @@ def bid_shares(economy: Economy, actions: Array, mass: Array) -> Array:
 class Flow:
     """A population that plays `actions` against a market whose odds stay as they are.
 
-    The market's level follows the payments, unless it is not `balanced`: karma is then not conserved.
+    If `balanced`, the market's level follows the payments; if not, karma is not conserved.
     """
 
-    def __init__(self, economy: Economy, actions: Array, market: Market, *, balanced: bool = True) -> None:
+    def __init__(
+        self, economy: Economy, actions: Array, market: Market, *, balanced: bool = True
+    ) -> None:
         self.economy, self.actions, self.market = economy, actions, market
         self.tables, self.totals = tables_of(economy), totals_of(economy)
         self.mass = np.empty(layout_of(economy).shape)  # [t, r, u, k]: on the latest day
@@ -78,7 +80,12 @@ class Flow:
             for _ in range(plain_steps):
                 state = self._towards_rest(state)
             found, settled = fixed_point(
-                self._towards_rest, state, tolerance, summed=True, most_steps=most_steps, history=history
+                self._towards_rest,
+                state,
+                tolerance,
+                summed=True,
+                most_steps=most_steps,
+                history=history,
             )
             # Extrapolation can end in a fixed point with negative mass, which is no distribution.
             if found[: found.size - self.memory.size].clip(None, 0).sum() > -1e3 * tolerance:

@@ -98,7 +98,7 @@ def refund_level(
     room: Array, eligible: Array, payment: float, spread: float, work: Array
 ) -> tuple[float, float]:
     """The level g that hands `payment` to `eligible` [any, k], and what nobody has room for."""
-    by_state, taken, cap = work[0], work[1], np.int64(room[0])
+    by_state, taken, cap = work[0], work[1], int(np.int64(room[0]))
     for k in range(room.size):
         by_state[k] = taken[k] = 0
     for row in range(eligible.shape[0]):
@@ -137,12 +137,12 @@ class Refund(NamedTuple):
     level: Array
     roomy: Array  # [·, k]: 1 where there is such room, else 0
     cramped: Array  # [·, (i, where it lands), i]: the other karma states, which land at the cap
-    count: Array  # of those
+    how_many: Array  # of those
 
 
 @compiled
 def refund_at(room: Array, stride: int, level: float, spread: float) -> Refund:
-    swing = level_range(level, spread, np.int64(room[0]))
+    swing = level_range(level, spread, int(np.int64(room[0])))
     days = len(SWINGS) if swing > 0 else 1
     weight, levels, roomy = np.empty(days), np.empty(days), np.empty((days, room.size))
     cramped, count = np.empty((days, 2, room.size), np.uint32), np.empty(days, np.uint32)
@@ -173,7 +173,7 @@ def push_refund(refund: Refund, eligible: Array, after: Array) -> None:
             landing = after[units * refund.stride :]
             for k in range(landing.size):
                 landing[k] += share * roomy[k] * eligible[k]
-        for i in range(refund.count[day]):
+        for i in range(refund.how_many[day]):
             after[filled[i]] += weight * eligible[cramped[i]]
 
 
@@ -191,7 +191,7 @@ def expect_refund(refund: Refund, after: Array, eligible: Array) -> None:
         low, high = after[whole * refund.stride :], after[(whole + 1) * refund.stride :]
         for k in range(high.size):
             eligible[k] += weight * roomy[k] * ((1 - up) * low[k] + up * high[k])
-        for i in range(refund.count[day]):
+        for i in range(refund.how_many[day]):
             eligible[cramped[i]] += weight * after[filled[i]]
 
 

@@ -72,7 +72,8 @@ def urgency_shares(economy: Economy, winning: Array) -> Array:
 
 def _plain_economy(economy: Economy, yardstick: str) -> Economy:
     """No karma, no ε to speak of, and for the benchmark no priority."""
-    scenario = economy.to_dict() | {"epsilon": 1e-12}
+    scenario = economy.to_dict()
+    scenario["epsilon"] = 1e-12
     for resource in scenario["resources"].values():
         resource.update(mean_karma=0, max_karma=0)
         if yardstick == "benchmark":

@@ -90,7 +90,9 @@ def bids_from_prices(task: Task) -> Iterator[Equilibrium]:
     return by_bids(task, kernel_layout(policy_of(responder.economy, point)), point.crowd)
 
 
-def bids_from_dynamics(task: Task, warm_up: tuple[int, float, float] = _WARM_UP) -> Iterator[Equilibrium]:
+def bids_from_dynamics(
+    task: Task, warm_up: tuple[int, float, float] = _WARM_UP
+) -> Iterator[Equilibrium]:
     steps, heat, rate = warm_up
     dynamics = Evolution(task.economy)
     dynamics.run(steps, heat * stake_of(task.economy), rate)

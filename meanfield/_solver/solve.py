@@ -53,7 +53,7 @@ def solve(
 
 
 def quick_solve(economy: Economy, work: int = 600, progress: Progress | None = None) -> Equilibrium:
-    """As `solve` where that is easy. Else the nearest miss after `work` evaluations of the market."""
+    """As `solve` where that is easy, and else the nearest miss after that much `work`."""
     task = Task(economy, checked_tolerance(economy, None), progress)
     task.budget = max(work, 100)  # The hot start must be able to finish.
     return first_certified(task, attempts(task))

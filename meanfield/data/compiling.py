@@ -40,7 +40,7 @@ def compiler(folder: Path, **options: Any) -> Decorator:
         checksum = _checksum(folder, Path(inspect.getfile(function)).parent)
         function.__qualname__ += f"_{checksum}"
         dispatcher: Any = numba.njit(**known)(function)
-        dispatcher._cache = _Cache(function, checksum)
+        dispatcher._cache = _Cache(function, checksum)  # noqa: SLF001 (numba has no hook for it)
         return cast(Function, dispatcher)
 
     return decorate

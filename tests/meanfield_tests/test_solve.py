@@ -3,7 +3,6 @@ import pytest
 from support.economies import EXCHANGES, design, small
 
 from meanfield import Economy, equilibria, solve
-from meanfield._solver.prices.quotes import WindowQuotes
 
 HIGHWAY, PARKING = "resources.highway.", "resources.parking."
 # Suburb, city endogenous and city exogenous welfare in the paper's Table 1, and the margin.
@@ -113,12 +112,10 @@ def test_overflow_waits_in_the_pool():
     assert found.converged and found.market["parking"]["pool"] > 0.1
 
 
-def test_large_epsilon_makes_more_than_one_bid_a_lottery(monkeypatch):
-    windows, continued = [], WindowQuotes.continued
-    monkeypatch.setattr(WindowQuotes, "continued", lambda *a: windows.append(1) or continued(*a))
+def test_large_epsilon_makes_more_than_one_bid_a_lottery():
     found = solve(small("all", "none", (12, 12), (4, 4), epsilon=0.018))
-    lotteries = ((found.state.market.win > 0) & (found.state.market.win < 1)).sum(axis=1)
-    assert found.converged and lotteries.max() > 1 and windows
+    lotteries = [((odds.win[0] > 0) & (odds.win[0] < 1)).sum() for odds in found.state.odds]
+    assert found.converged and max(lotteries) > 1
 
 
 @pytest.mark.parametrize(

@@ -19,15 +19,13 @@ import numpy as np
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.contest import contests_of
 from meanfield._model.dynamics import Crowd
-from meanfield._model.tables import type_masses
 from meanfield._solver.bids.local_game import LocalGame, Move, nearest_distributions
-from meanfield._solver.bids.position import Position, odds_that_count, position_at, shares_of
+from meanfield._solver.bids.position import Position, odds_that_count, position_at
 from meanfield._solver.bids.slopes import LEVEL, Known, Slopes, slopes_at
 from meanfield._solver.bids.trust import Trust
 from meanfield._solver.task import DAYS_PER_WORK, OutOfWork, Task, stake_of
 from meanfield.data.economy import Array
 from meanfield.data.policy import Policy
-
 
 # An iteration costs about as much as this many evaluations of the market in the price method.
 _WORK_PER_ITERATION = 25
@@ -64,7 +62,9 @@ def candidates(task: Task, actions: Array, crowd: Crowd) -> Iterator[Equilibrium
 
 
 def _improved(at: Position, trust: Trust, known: Known, goal: float, stake: float) -> Position:
-    choices, contested = _in_play(at, _GAP_PER_SHARE * stake * trust.stride + 10 * _error(at, stake))
+    choices, contested = _in_play(
+        at, _GAP_PER_SHARE * stake * trust.stride + 10 * _error(at, stake)
+    )
     slopes = slopes_at(at, choices, known)
     game = LocalGame(at, slopes, choices, contested)
     move = game.follow(trust.pace, trust.radius, max(_OF_REGRET * at.mean_regret, _OF_GOAL * goal))
@@ -136,7 +136,9 @@ def _expected_after(at: Position, slopes: Slopes, move: Move, most: float) -> tu
             pooled = contest.masses @ change[:, q, bid[r == q]]
             if part * np.abs(pooled).max() > _BEND * contest.blur:
                 exact = contest.chances(expected[:, q])
-                for new, old, slope in zip(exact[:parts], at.odds[q], slopes.odds[q], strict=False):
+                for new, old, slope in zip(
+                    exact[:parts], at.odds[q][:2], slopes.odds[q][:2], strict=False
+                ):
                     if np.abs(new - old - part * np.tensordot(pooled, slope, 1)).max() > _BEND:
                         return True
         return False

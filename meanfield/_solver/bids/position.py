@@ -10,8 +10,8 @@ from meanfield._model.anderson import fixed_point
 from meanfield._model.backward import expect_day
 from meanfield._model.contest import Odds, contests_of
 from meanfield._model.dynamics import Crowd, Flow, bid_shares, real_flow
-from meanfield._model.tables import type_masses
 from meanfield._model.market import Market, market_of
+from meanfield._model.tables import type_masses
 from meanfield._model.values import best_day, centred
 from meanfield.data.economy import Array, Economy
 

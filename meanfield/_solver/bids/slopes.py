@@ -126,7 +126,7 @@ def _odds_slopes(at: Position, r: int, bids: Array) -> Odds:
         touched = (own == every) | (own == every + 1) | (own == 0)
         for slope, new, old in zip(slopes, moved[:3], at.odds[r][:3], strict=True):
             slope[probed] = (new - old) / probe * touched[..., : new.shape[1]]
-    return Odds(*slopes, 0.0)
+    return Odds(slopes[0], slopes[1], slopes[2], 0.0)
 
 
 def _round(at: Position, r: int, in_play: tuple[Array, ...], columns: Array, odds: Odds) -> _Round:
@@ -136,7 +136,8 @@ def _round(at: Position, r: int, in_play: tuple[Array, ...], columns: Array, odd
     probability = at.actions[t, r, u, action, k]
     flow, types, every = mass.ravel()[state] * probability, len(mass), np.arange(k.size)
 
-    stacked = Odds(*(part.reshape(-1, part.shape[2]) for part in odds[:3]), 0.0)
+    win, outright, wait = (part.reshape(-1, part.shape[2]) for part in odds[:3])
+    stacked = Odds(win, outright, wait, 0.0)
     pivots = np.flatnonzero(np.diff(np.vstack([at.odds[r].outright, stacked.outright])).any(axis=0))
     market, slope = (
         market_of(economy, [one], at.market.level, np.union1d(pivots, [0]))
@@ -170,8 +171,8 @@ def _round(at: Position, r: int, in_play: tuple[Array, ...], columns: Array, odd
     level = _matrix(flow, (t + 1) * own.size - 1, every, (types * own.size, k.size))
     shifted = spread @ flows @ onward + level @ auction @ by_level
     policy = _matrix(probability, state, every, (mass.size, k.size))
-    single = (matrix.astype(np.float32) for matrix in (auction, onward, policy))
-    return _Round(choices, own, *single, direct, shifted)
+    auction, onward, policy = (matrix.astype(np.float32) for matrix in (auction, onward, policy))
+    return _Round(choices, own, auction, onward, policy, direct, shifted)
 
 
 def _chances(market: Market) -> Array:
@@ -222,7 +223,8 @@ def _onward(tables: Tables, r: int, market: Market, shape: tuple[int, ...]) -> l
 def _gifts(level: float, spread: float, cap: int) -> Array:
     """[units]: the chance of each refund, for a user with room."""
     swing, units = level_range(level, spread, cap), np.arange(cap + 2)
-    return np.sum([p * (1 - np.abs(level + side * swing - units)).clip(0) for side, p in SWINGS], 0)
+    gifts = [chance * (1 - np.abs(level + side * swing - units)).clip(0) for side, chance in SWINGS]
+    return np.asarray(np.sum(gifts, axis=0))
 
 
 def _matrix(values: Any, rows: Array, columns: Array, shape: tuple[int, int]) -> Sparse:

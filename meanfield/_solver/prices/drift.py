@@ -48,7 +48,9 @@ def drift(
         market, prior = quotes.market(quote)
         values = centred(respond_day(tables, market, prior, temperature, values, policy, day))
         next_pool = pool.copy()
-        next_morning = push_rounds(tables, market, True, policy, 0, pool.size, morning, next_pool, mass)
+        next_morning = push_rounds(
+            tables, market, True, policy, 0, pool.size, morning, next_pool, mass
+        )
         morning += turnover * (next_morning - morning)
         pool += turnover * (next_pool - pool)
         step = gain * quotes.residual(quote, market, policy, mass).clip(-1, 1)

@@ -37,7 +37,9 @@ class QuotedLevel(Responder):
     def flow_of(self, policy: Array, market: Market) -> Flow:
         return Flow(self.economy, policy, market, balanced=False)
 
-    def settled(self, flow: Flow, level: Array, start: Crowd, tolerance: float) -> tuple[Array, Crowd]:
+    def settled(
+        self, flow: Flow, level: Array, start: Crowd, tolerance: float
+    ) -> tuple[Array, Crowd]:
         totals, start = flow.totals, start._replace(pool=level - flow.market.level)
         crowd = flow.settle(start, 0.1 * tolerance, self.crowd_history)[0]
         held = np.einsum("truk,gk->gr", crowd.mass, totals.holdings)

@@ -129,7 +129,7 @@ class SecondPriceQuotes(Quotes):
     def market(self, quote: Array) -> tuple[Market, Array]:
         market, prior = super().market(quote)
         chance, rise = market.prices.chance, self._halves(quote[2 * self.size :])[1]
-        dearer = chance * ([0, 0, 1] * rise[:, None])[..., None]
+        dearer = chance * (rise[:, None] * [0, 0, 1])[..., None]
         amount = market.bids[:, 1, None, None] + np.zeros((3, 1), np.int64) + [0, 1]
         prices = Transfers(amount, np.concatenate([chance - dearer, dearer], axis=3))
         return market._replace(prices=prices), prior

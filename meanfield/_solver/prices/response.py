@@ -100,7 +100,9 @@ class Responder:
     def flow_of(self, policy: Array, market: Market) -> Flow:
         return Flow(self.economy, policy, market)
 
-    def settled(self, flow: Flow, level: Array, start: Crowd, tolerance: float) -> tuple[Array, Crowd]:
+    def settled(
+        self, flow: Flow, level: Array, start: Crowd, tolerance: float
+    ) -> tuple[Array, Crowd]:
         """The level that the quoted one should be, and the stationary crowd."""
         crowd = flow.settle(start, tolerance, self.crowd_history)[0]
         return flow.market.level, crowd
