@@ -1,7 +1,12 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 from meanfield import Economy, solve
+
+# Workers inherit it from readline, and messages would be wrapped at its width.
+os.environ.pop("COLUMNS", None)
 
 settings.register_profile(
     "seeded",
