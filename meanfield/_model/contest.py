@@ -107,20 +107,17 @@ class FiniteContest(Contest):
     def _level_spread(self, at_least: Array, odds: Odds) -> float:
         """The level is the takings over the eligible users, and each user's draw moves both.
 
-        To first order these effects add up, with that of the rounding of places. Under the paper's
-        rule a bid adds what it exceeds the pivot by. Under a second price all pay the pivot's bid.
+        To first order these effects add up, with that of the rounding of places: a bid adds what
+        it exceeds the pivot by. A second price moves all payments at once, which is beyond first
+        order, so there the level is taken at its mean.
         """
+        if self.economy.payment == "second":
+            return 0.0
         users, bids = self.field.users[:-1], np.arange(odds.win.shape[1])
         bidding, beaten = -np.diff(at_least), odds.outright[:, :-1] * (bids > 0)
-        pivot = self.masses @ (odds.outright[:, 1:] - beaten)
-        price, variance = pivot @ bids, self.field.withheld * (1 - self.field.withheld)
-        if self.economy.payment == "second":
-            winners = users @ (bidding * odds.win).sum(axis=1)
-            takings, added = winners * price, np.zeros(bidding.shape)
-            variance = variance * price**2 + winners**2 * (pivot @ (bids - price) ** 2)
-        else:
-            takings, added = users @ (bidding * odds.win) @ bids, beaten.cumsum(axis=1)
-            variance *= price**2
+        price = self.masses @ (odds.outright[:, 1:] - beaten) @ bids
+        variance = self.field.withheld * (1 - self.field.withheld) * price**2
+        takings, added = users @ (bidding * odds.win) @ bids, beaten.cumsum(axis=1)
         if self.economy.redistribution == "active":
             added = added - takings / max(users @ at_least[:, 0], 1)
         variance += users @ ((bidding * added**2).sum(axis=1) - (bidding * added).sum(axis=1) ** 2)

@@ -49,8 +49,8 @@ def test_push_forward_is_the_dense_models_and_conserves_mass_and_stock(kind, dat
 
     initial, shares = stock(), mass.sum(axis=(1, 2))
     for r, resource in enumerate(economy.resources):
-        expected, before = dense_model.push(policy, r, mass), mass
-        mass = flow.rounds(r, 1, mass, pool)
+        before, mass = mass, flow.rounds(r, 1, mass, pool)
+        expected = dense_model.push(policy, r, before, flow.market.spread[r])
         bidders = np.einsum("tuk,tuak->ta", before, flow.actions[:, r])[:, 1:]
         win = flow.market.win[:, r]
         assert np.allclose(mass, expected, rtol=0, atol=accuracy)
@@ -90,7 +90,12 @@ def dense_rounds(found):
     approximate = economy.population and economy.matching == "everyone"
     return [
         dense_model.one_round(
-            found.policy, r, found.distribution[:, r], pool, odds.wait if approximate else None
+            found.policy,
+            r,
+            found.distribution[:, r],
+            pool,
+            odds.wait if approximate else None,
+            odds.spread,
         )
         for r, (pool, odds) in enumerate(zip(state.crowd.pool, state.odds, strict=True))
     ]

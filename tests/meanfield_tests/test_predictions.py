@@ -21,6 +21,7 @@ PAIRS = Economy(
     resources={"crossing": {"mean_karma": 6, "max_karma": 100}},
     types={"driver": {"share": 1, "urgency_probabilities": [0.5, 0.5]}},
 )  # fmt: skip
+TINY = DEPOT.replace({"resources.charger.mean_karma": 1, "resources.charger.max_karma": 3})
 
 
 def table(welfare):
@@ -91,17 +92,26 @@ def test_equilibria_tend_to_the_mean_fields_as_one_over_n():
         ({"population": 3}, 0.01),
         ({"population": 3, "redistribution": "active"}, 0.02),
         ({"population": 2, "after": 1}, 0.01),
-        ({"population": 2, "payment": "second"}, 0.03),
         ({"population": 2, "matching": "pairs", "redistribution": "peer"}, 0.003),
         ({"population": 3, "matching": "pairs", "payment": "difference"}, 0.003),
     ],
     ids=str,
 )
 def test_two_or_three_users_are_near_their_enumerated_chain(rules, error):
-    tiny = DEPOT.replace({"resources.charger.mean_karma": 1, "resources.charger.max_karma": 3})
-    found = solve(under(tiny, **rules))
+    found = solve(under(TINY, **rules))
     exact = exact_welfare(found.policy, [0] * (rules["population"] - 1) + [1], [1])
     assert found.converged and table(found.welfare) == pytest.approx(exact, rel=error)
+
+
+def test_of_two_users_at_a_second_price_the_first_to_hold_all_karma_keeps_it():
+    """The real game has two long runs, since the other then bids 0. The prediction is of one."""
+    found = solve(under(TINY, population=2, payment="second"))
+    assert found.converged and found.distribution[0, ..., 1:].sum() < 1e-9
+    predicted, other = (
+        exact_welfare(found.policy, [0, 1], [1], start) for start in (((0,), (2,)), ((2,), (0,)))
+    )
+    assert table(found.welfare) == pytest.approx(predicted, rel=0.01)
+    assert other[0, 0] > 1.03 * predicted[0, 0]
 
 
 def test_the_documented_game_of_pairs():

@@ -110,23 +110,29 @@ def head_counts(economy):
     return counts
 
 
-def refund_matrix(economy, r, eligible, payment):
+def refund_matrix(economy, r, eligible, payment, spread):
     """[k, next k] for an eligible user, where the mass `eligible` [k] shares `payment`."""
     states, cap = karma_states(economy), economy.resources[r].max_karma
     room = np.array([cap - karma[r] for karma in states])
+
+    def days(g):
+        swing = min(math.sqrt(3) * spread * g, g, cap - g)
+        return (g - swing, 1 / 6), (g, 2 / 3), (g + swing, 1 / 6)
+
+    def handed_out(g):
+        return sum(weight * eligible @ np.minimum(today, room) for today, weight in days(g))
+
     if payment < 1e-14:
         level = 0
-    elif payment >= eligible @ room:
+    elif payment >= handed_out(cap):
         level = cap
     else:
-        level = brentq(lambda g: eligible @ np.minimum(g, room) - payment, 0, cap, xtol=1e-15)
+        level = brentq(lambda g: handed_out(g) - payment, 0, cap, xtol=1e-15)
     refund = np.zeros((len(states), len(states)))
-    for k, karma in enumerate(states):
-        for gift, chance in (
-            (math.floor(level), 1 - level % 1),
-            (math.floor(level) + 1, level % 1),
-        ):
-            refund[k, states.index(changed(karma, r, min(gift, room[k])))] += chance
+    for (k, karma), (today, weight) in itertools.product(enumerate(states), days(level)):
+        whole, part = divmod(today, 1)
+        for gift, chance in ((int(whole), 1 - part), (int(whole) + 1, part)):
+            refund[k, states.index(changed(karma, r, min(gift, room[k])))] += weight * chance
     return refund
 
 
@@ -157,11 +163,11 @@ def transfers(economy, r, fates):
     return moving, surplus
 
 
-def one_round(policy, r, mass, pool=0.0, wait=None):
+def one_round(policy, r, mass, pool=0.0, wait=None, spread=0.0):
     """The policy and payoffs [t, u, k, action], and karma transitions [t, won, k, action, next k].
 
     An infeasible action pays -inf. An auction among N users takes the expected delay from `wait`
-    [t, bid], since the model approximates it.
+    [t, bid], and the level's `spread`, since the model approximates them.
     """
     economy = policy.economy
     states = karma_states(economy)
@@ -174,7 +180,7 @@ def one_round(policy, r, mass, pool=0.0, wait=None):
     moving, surplus = transfers(economy, r, fates)
     first = int(economy.redistribution == "active")
     eligible = np.einsum("tka,twkan->n", acting[..., first:], moving[:, :, :, first:])
-    refund = refund_matrix(economy, r, eligible, (acting * surplus).sum() + pool)
+    refund = refund_matrix(economy, r, eligible, (acting * surplus).sum() + pool, spread)
     moving[:, :, :, first:] = moving[:, :, :, first:] @ refund
 
     if wait is None:
@@ -194,7 +200,7 @@ def urgency_moves(economy, r):
     return np.array([[kind.transitions[r], kind.after_priority[r]] for kind in economy.types])
 
 
-def push(policy, r, mass):
-    table, _, moving = one_round(policy, r, mass)
+def push(policy, r, mass, spread):
+    table, _, moving = one_round(policy, r, mass, spread=spread)
     chains = urgency_moves(policy.economy, r)
     return np.einsum("tuk,tuka,twkan,twuv->tvn", mass, table, moving, chains, optimize=True)

@@ -117,8 +117,8 @@ def refunds(karma, r, cap, eligible, pool):
     ]  # fmt: skip
 
 
-def exact_welfare(policy, types, weights):
-    """[measure, type] for users of the given `types`, who start at the mean karma."""
+def exact_welfare(policy, types, weights, start=None):
+    """[measure, type] for users of the given `types`, who start at `start` or the mean karma."""
     economy, users = policy.economy, len(types)
     index = {karma: k for k, karma in enumerate(karma_states(economy))}
     chains = [(economy.types[t].transitions, economy.types[t].after_priority) for t in types]
@@ -151,7 +151,7 @@ def exact_welfare(policy, types, weights):
                     after[key] += p_won * p_paid * p
         return after, waits
 
-    start = tuple([tuple(int(r.mean_karma) for r in economy.resources)] * users)
+    start = start or tuple([tuple(int(r.mean_karma) for r in economy.resources)] * users)
     ledgers = list(itertools.product(*map(range, weights)))
     states = [(0, (1,) * users, start, (0,) * len(weights), ledger) for ledger in ledgers]
     number, edges, earned = {state: i for i, state in enumerate(states)}, defaultdict(float), []
