@@ -37,6 +37,10 @@ _COLDEST_START = 1e-5
 _WARM_UP, _LONG_WARM_UP = (40, 0.003, 0.15), (400, 0.005, 0.04)
 # The bid method wants a sparse policy, so actions this much rarer than a state's likeliest go.
 _RARE = 0.05
+# The part of each move that the bid method takes when it goes gently.
+_GENTLE = 0.25
+# An exploitability, in stakes, that is near enough to start from.
+_NEAR = 1e-5
 
 
 def attempts(task: Task) -> Iterator[Equilibrium]:
@@ -53,12 +57,12 @@ def attempts(task: Task) -> Iterator[Equilibrium]:
 def plan_for(economy: Economy) -> list[Attempt]:
     patiently = partial(bids_from_dynamics, warm_up=_LONG_WARM_UP)
     if economy.matching == "pairs":
-        return [bids_from_dynamics, patiently]
+        return [bids_from_dynamics, patiently, gently]
     if economy.population:
-        return [bids_from_prices, bids_from_dynamics, patiently]
+        return [bids_from_prices, bids_from_dynamics, patiently, gently, bids_from_mean_field]
     if economy.payment == "second":
-        return [by_prices, bids_from_dynamics, patiently]
-    return [by_prices, bids_from_dynamics, partial(from_evolution, allowance=ALLOWANCE)]
+        return [by_prices, bids_from_dynamics, patiently, gently]
+    return [by_prices, bids_from_dynamics, partial(from_evolution, allowance=ALLOWANCE), gently]
 
 
 def by_prices(task: Task) -> Iterator[Equilibrium]:
@@ -99,11 +103,25 @@ def bids_from_dynamics(
     return by_bids(task, dynamics.actions, dynamics.crowd)
 
 
-def by_bids(task: Task, actions: Array, crowd: Crowd) -> Iterator[Equilibrium]:
+def bids_from_mean_field(task: Task) -> Iterator[Equilibrium]:
+    """From the mean field's equilibrium, for which there is one more method."""
+    limit = Task(among(task.economy, None), _NEAR * stake_of(task.economy), task.waiting)
+    limit.budget = task.budget - task.work
+    near = limit.first_certified(attempts(limit))
+    return by_bids(task, kernel_layout(near.policy), near.state.crowd)
+
+
+def gently(task: Task) -> Iterator[Equilibrium]:
+    """From the nearest miss, for an equilibrium that whole moves overshoot."""
+    assert task.nearest is not None
+    return by_bids(task, kernel_layout(task.nearest.policy), task.nearest.state.crowd, _GENTLE)
+
+
+def by_bids(task: Task, actions: Array, crowd: Crowd, part: float = 1) -> Iterator[Equilibrium]:
     from meanfield._solver.bids import method  # It needs SciPy, which is slow to import.
 
     actions = actions * (actions > _RARE * actions.max(axis=3, keepdims=True))
-    return method.candidates(task, actions / actions.sum(axis=3, keepdims=True), crowd)
+    return method.candidates(task, actions / actions.sum(axis=3, keepdims=True), crowd, part)
 
 
 def _hot_start(task: Task) -> tuple[Responder, Response]:

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
-import numpy as np
-
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.certificate import checked_tolerance
 from meanfield._solver.attempts import attempts
@@ -49,29 +45,11 @@ def solve(
     tolerance = checked_tolerance(economy, tolerance)
     task = Task(economy, tolerance, progress)
     newton = one_of("method", method, METHODS) == "newton"
-    return first_certified(task, attempts(task) if newton else evolve(task))
+    return task.first_certified(attempts(task) if newton else evolve(task))
 
 
 def quick_solve(economy: Economy, work: int = 600, progress: Progress | None = None) -> Equilibrium:
     """As `solve` where that is easy, and else the nearest miss after that much `work`."""
     task = Task(economy, checked_tolerance(economy, None), progress)
     task.budget = max(work, 100)  # The hot start must be able to finish.
-    return first_certified(task, attempts(task))
-
-
-def first_certified(task: Task, candidates: Iterable[Equilibrium]) -> Equilibrium:
-    """Or else the nearest miss."""
-    best = None
-    for found in candidates:
-        if best is None or found.converged or _miss(found) < _miss(best):
-            best = found
-        if found.converged:
-            break
-    assert best is not None
-    best.state.history = np.array(task.history).reshape(-1, 3)
-    return best
-
-
-def _miss(found: Equilibrium) -> float:
-    certificate = found.certificate
-    return certificate.exploitability + certificate.stationarity + certificate.stock_error
+    return task.first_certified(attempts(task))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -40,6 +40,7 @@ class Task:
         self.work, self.limit, self.done = 0, np.inf, 0.0
         self.budget = np.inf  # for all attempts together
         self.history: list[tuple[int, float, float]] = []
+        self.nearest: Equilibrium | None = None  # the best candidate so far
 
     def allow(self, work: float) -> None:
         self.limit = min(self.work + work, self.budget)
@@ -56,10 +57,14 @@ class Task:
 
     def spend(self, work: int) -> None:
         self.work += work
-        if self._progress:
-            self._progress(min(self.done, 0.99))
+        self.waiting()
         if self.work > self.limit:
             raise OutOfWork
+
+    def waiting(self, _: float = 0) -> None:
+        """Report the progress as it stands, which also lets the caller stop the work."""
+        if self._progress:
+            self._progress(min(self.done, 0.99))
 
     def note(self, temperature: float, error: float) -> None:
         """Record an estimate of the exploitability."""
@@ -72,6 +77,22 @@ class Task:
         return Equilibrium(
             SocialState(policy, stationary_crowd(policy, near)), self.tolerance, method
         )
+
+    def first_certified(self, candidates: Iterable[Equilibrium]) -> Equilibrium:
+        """Or else the nearest miss."""
+        for found in candidates:
+            if self.nearest is None or found.converged or _miss(found) < _miss(self.nearest):
+                self.nearest = found
+            if found.converged:
+                break
+        assert self.nearest is not None
+        self.nearest.state.history = np.array(self.history).reshape(-1, 3)
+        return self.nearest
+
+
+def _miss(found: Equilibrium) -> float:
+    certificate = found.certificate
+    return certificate.exploitability + certificate.stationarity + certificate.stock_error
 
 
 def stake_of(economy: Economy) -> float:

@@ -45,11 +45,11 @@ _WORST_PER_GOAL = 30
 _OFFERS = 4
 
 
-def candidates(task: Task, actions: Array, crowd: Crowd) -> Iterator[Equilibrium]:
+def candidates(task: Task, actions: Array, crowd: Crowd, most_part: float) -> Iterator[Equilibrium]:
     """From the policy `actions` and a crowd near its own. The last is the nearest miss."""
     economy, stake = task.economy, stake_of(task.economy)
     at = best = position_at(economy, actions, None, crowd, crowd.mass[:, 0] * 0, 1e-4, stake)
-    trust, known = Trust(stake), Known()
+    trust, known = Trust(stake, most_part), Known()
     with suppress(OutOfWork):
         for goal in task.tolerance / 10.0 ** np.arange(_OFFERS):
             while _error(at, stake) > goal or at.regret.max() > _WORST_PER_GOAL * goal:

@@ -17,11 +17,11 @@ _LEAST_PART = 0.05
 
 
 class Trust:
-    def __init__(self, stake: float) -> None:
-        self._stake = stake
+    def __init__(self, stake: float, most_part: float) -> None:
+        self._stake, self._most_part = stake, most_part
         self.pace = _FIRST_PACE / stake  # the η to try first in the local game
         self.radius = _WIDEST  # where the local game stops
-        self.part = 1.0  # of its move that is taken
+        self.part = most_part  # of its move that is taken
         self.stride = _WIDEST  # of the last move
 
     def learn(self, before: Position, after: Position, move: Move, part: float) -> None:
@@ -38,4 +38,4 @@ class Trust:
         bids = min(before.surprise.shape[2], after.surprise.shape[2])
         turned = np.vdot(before.surprise[..., :bids], after.surprise[..., :bids]) < 0
         swings = turned and new > max((1 - part / 2) * old, move.distance, 1e-9)
-        self.part = max(part / 2, _LEAST_PART) if swings else min(1.5 * self.part, 1)
+        self.part = max(part / 2, _LEAST_PART) if swings else min(1.5 * self.part, self._most_part)
