@@ -4,33 +4,68 @@ from __future__ import annotations
 
 import numpy as np
 
-from meanfield._equilibrium import Equilibrium
+from meanfield._model.state import SocialState
 from meanfield.data.economy import Economy
 from meanfield.data.layout import layout_of
 
 # Rivals are taken to be independent. Below these sizes that was measured to cost over 0.5% of
-# welfare: in general, and where an auction's winners have their need reset.
-FEW_USERS, FEW_WITH_RESETS = 20, 200
+# welfare: in general, where an auction's winners have their need reset, and in a strained economy.
+FEW_USERS, FEW_WITH_RESETS, FEW_IF_STRAINED = 20, 200, 250
 _NEARLY_FULL = 0.75
+# The share of a type's needs that it gives up, from which an economy is strained.
+_DRIVEN_AWAY = 0.01
+_MEASURE = "`multikarma validate` measures by how much."
 
 
-def cautions(equilibrium: Equilibrium) -> list[str]:
-    economy, found = equilibrium.economy, []
-    if equilibrium.method != "given" and not equilibrium.converged:
+def cautions(state: SocialState, unsolved: bool) -> list[str]:
+    economy, found = state.policy.economy, []
+    if unsolved:
         found += obstacles(economy) or [_likely_cause(economy)]
-    users, resets = economy.population, not layout_of(economy).exogenous
-    if users and users < FEW_USERS:
+    if _leaks(economy):
         found.append(
-            f"The prediction treats a user's rivals as independent. Among fewer than {FEW_USERS} "
-            "users it can be off by 1% of welfare or more; `multikarma validate` measures it."
+            "Karma can pass between some accounts one way only, so its split among them depends "
+            "on the path. Users who start at the mean karma may settle far from this prediction; "
+            "`multikarma validate` shows whether they do."
         )
-    elif users and users < FEW_WITH_RESETS and resets and economy.matching == "everyone":
-        found.append(
+    return found + _about_rivals(state)
+
+
+def _about_rivals(state: SocialState) -> list[str]:
+    economy = state.policy.economy
+    users, auction = economy.population or np.inf, economy.matching == "everyone"
+    if users < FEW_USERS:
+        return [
+            f"The prediction treats a user's rivals as independent. Among fewer than {FEW_USERS} "
+            f"users it can be off by 1% of welfare or more; {_MEASURE}"
+        ]
+    if auction and users < FEW_WITH_RESETS and not layout_of(economy).exogenous:
+        return [
             "With after_priority, a fixed number of users has its need changed each day, so demand "
             f"is steadier than predicted. Among fewer than {FEW_WITH_RESETS} users welfare can be "
-            "off by about 1%; `multikarma validate` measures by how much."
-        )
-    return found
+            f"off by about 1%; {_MEASURE}"
+        ]
+    if auction and users < FEW_IF_STRAINED and (strain := _strain(state)):
+        return [
+            f"{strain}, so users' choices move together more than the prediction assumes. Among "
+            f"fewer than {FEW_IF_STRAINED} users welfare can be off by 1% or 2%; {_MEASURE}"
+        ]
+    return []
+
+
+def _strain(state: SocialState) -> str:
+    in_need = state.use[:, :, 1:].sum(axis=(1, 2))
+    if (in_need[:, 2] > _DRIVEN_AWAY * in_need.sum(axis=1)).any():
+        return "Delay drives some users in need away"
+    if (state.level > _NEARLY_FULL * layout_of(state.policy.economy).caps).any():
+        return "Each refund all but fills an account"
+    return ""
+
+
+def _leaks(economy: Economy) -> bool:
+    """Whether some account pays for a resource whose karma can never flow back to it."""
+    pays = np.array(economy.exchange, dtype=bool)
+    reaches = np.linalg.matrix_power(pays, len(pays))
+    return bool((reaches != reaches.T).any())
 
 
 def obstacles(economy: Economy) -> list[str]:
@@ -56,6 +91,8 @@ def _likely_cause(economy: Economy) -> str:
     layout = layout_of(economy)
     if (layout.mean_karma > _NEARLY_FULL * layout.caps).any():
         cause = "mean_karma is near max_karma, where the market swings; try a higher max_karma"
+    elif _leaks(economy):
+        cause = "karma seeps from one account to another for ever; try exchange both ways"
     elif max(t.discount for t in economy.types) > 0.99:
         cause = "the discount is near 1, where small differences add up; try a lower one"
     else:

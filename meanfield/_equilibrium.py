@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from meanfield._cautions import cautions
 from meanfield._model.certificate import Certificate, certify, checked_tolerance
 from meanfield._model.dynamics import stationary_crowd
 from meanfield._model.state import SocialState
@@ -74,6 +75,11 @@ class Equilibrium:
         return self.certificate.exploitability
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """Where the prediction may be off, and why a solve ended uncertified."""
+        return tuple(cautions(self.state, self.method != "given" and not self.converged))
+
+    @property
     def welfare(self) -> Welfare:
         """The mean payoff of a round."""
         return welfare(self.economy, self.state.usage)
@@ -137,6 +143,7 @@ class Equilibrium:
             "nash_welfare": self.nash_welfare,
             "market": self.market,
             "use": use_rows(self.economy, self.state.use),
+            "warnings": list(self.warnings),
         }
 
     def save(self, path: PathLike) -> None:

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from meanfield._cautions import cautions
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.contest import Odds
 from meanfield._model.dynamics import days_to_settle, stationary_crowd
@@ -24,7 +23,6 @@ __all__ = [
     "DEFAULT_STARTS",
     "MAX_STARTS",
     "Usage",
-    "cautions",
     "days_to_settle",
     "deviation_against",
     "from_bytes",

@@ -17,16 +17,17 @@ from scripts.solver_robustness import random_economy
 
 PRESETS = ("commute", "chargers", "downtown", "crossing", "depleting")
 # In each replicate, which makes the intervals about as wide at any size.
-USER_DAYS = 4_000_000
+USER_DAYS = 12_000_000
 TARGET = 0.005
 
 
 class Error(NamedTuple):
     size: float
     noise: float  # the half-width of its 95% interval
+    warned: bool  # whether the prediction came with a warning
 
     def __str__(self) -> str:
-        return f"{self.size:.2%} ± {self.noise:.2%}"
+        return f"{self.size:.2%} ± {self.noise:.2%}" + " (warned)" * self.warned
 
 
 def error_of(economy: Economy) -> Error:
@@ -36,7 +37,8 @@ def error_of(economy: Economy) -> Error:
     run = simulate(found, days=days, burn_in=2000, replicates=16, seed=1, threads=1).to_frame()
     scale = run["mean"].abs()
     errors = (found.to_frame()["welfare"] - run["mean"]).abs() / scale
-    return Error(errors.max(), ((run["high"] - run["mean"]) / scale).iloc[errors.argmax()])
+    noise = ((run["high"] - run["mean"]) / scale).iloc[errors.argmax()]
+    return Error(errors.max(), noise, bool(found.warnings))
 
 
 def designs(pool: ProcessPoolExecutor, sizes: list[int]) -> None:
@@ -57,10 +59,16 @@ def scenarios(pool: ProcessPoolExecutor, names: list[str], users: int) -> None:
 
 def at_random(pool: ProcessPoolExecutor, count: int, users: int) -> None:
     economies = [random_economy(seed, users) for seed in range(count)]
-    errors = np.array([error.size for error in pool.map(error_of, economies)])
-    print(f"{np.sum(errors <= TARGET)} of {count} at random among {users} are within {TARGET:.1%}")
-    print(f"median {np.median(errors):.2%}; beyond it, by seed:")
-    print(", ".join(f"{seed}: {errors[seed]:.2%}" for seed in np.flatnonzero(errors > TARGET)))
+    errors = dict(enumerate(pool.map(error_of, economies)))
+    for label, kinds in (("all", (False, True)), ("with no warning", (False,))):
+        sizes = np.array([error.size for error in errors.values() if error.warned in kinds])
+        print(
+            f"at random among {users}, {label}: {np.sum(sizes <= TARGET)} of {sizes.size} are "
+            f"within {TARGET:.1%}, and the median is {np.median(sizes):.2%}"
+        )
+    for seed, error in errors.items():
+        if error.size > TARGET:
+            print(f"seed {seed}: {error}")
 
 
 def main() -> None:

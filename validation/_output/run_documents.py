@@ -10,7 +10,7 @@ from agents import Simulation
 from meanfield import Economy, Equilibrium
 from meanfield.data.economy import MEASURES, OUTCOMES
 from meanfield.data.frames import use_rows
-from meanfield.internal import cautions, mean_welfare
+from meanfield.internal import mean_welfare
 from validation._gains import Gains, predicted_gains
 from validation._output.document import Document, Table, interval, listed, number
 from validation._output.gains import gains_table, gains_text, headline, traffic_table
@@ -25,7 +25,7 @@ def certificate_warnings(equilibrium: Equilibrium) -> list[str]:
         f"NOT certified as an equilibrium at the tolerance {equilibrium.tolerance:g}: "
         f"{_certificate_text(equilibrium)}. `multikarma equilibria` tries other starts."
     )
-    return [missed] * (not equilibrium.converged) + cautions(equilibrium)
+    return [missed] * (not equilibrium.converged) + list(equilibrium.warnings)
 
 
 def _certificate_text(equilibrium: Equilibrium) -> str:

@@ -12,7 +12,7 @@ from agents.internal import Schedule, estimate
 from meanfield import Equilibrium, equilibria, solve
 from meanfield.data.economy import restore_economy
 from meanfield.data.layout import layout_of
-from meanfield.internal import cautions, quick_solve
+from meanfield.internal import quick_solve
 from validation import _reference
 from validation._burn_in import drift_warnings, mixing_warnings, transient_warnings
 from validation._gains import Gains, predicted_gains
@@ -101,5 +101,5 @@ def try_out(scenario: dict[str, Any], agents: int, schedule: Schedule, context: 
         gains=found.gains,
         mean_gain=estimate(gains @ shares),
         nash=estimate(nash_values(gains, shares)) if defined else UNDEFINED,
-        warnings=cautions(equilibrium) + (slow or warnings or drift_warnings(found.simulation)),
+        warnings=[*equilibrium.warnings, *(slow or warnings or drift_warnings(found.simulation))],
     )
