@@ -11,4 +11,5 @@ if __name__ == "__main__":
         columns = ["agents", "verdict", "gap", "n_user_gap", "gain_kept"]
         print(title, study.sizes_frame(adapted=adapted)[columns].to_string(index=False), sep="\n")
     print(study)
-    print("The N-user prediction's error has the rate", study.n_user_rate)
+    rates = study.n_user_rate, study.adapted and study.adapted.n_user_rate
+    print("The N-user prediction's error has the rate {}, and for adapted users {}".format(*rates))

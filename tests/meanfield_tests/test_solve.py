@@ -33,6 +33,7 @@ def test_published_designs_are_certified(rule, exchange):
 
 
 def test_active_unit_is_near_its_published_row():
+    """The paper's dynamics pass the published values at an exploitability of 2e-4, and go on."""
     found = columns(solve(design("active", "unit")).welfare)
     assert found == pytest.approx([4.5649, 3.2750, 4.1424], abs=0.0035)
 

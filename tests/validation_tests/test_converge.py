@@ -97,6 +97,7 @@ def test_adapted_users_are_added_to_a_finished_study_and_are_predicted(tmp_path,
         frame = result.sizes_frame(adapted=adapted)
         assert (frame["n_user_gap"].abs() < frame["gap"].abs() / 10).all()
     assert len(plot_sizes(result, ax=Figure().add_subplot()).get_legend().get_texts()) == 6
+    assert "and for adapted users it" in document(result).answer[-1]
 
 
 def test_both_rates_are_those_of_planted_errors(chargers):

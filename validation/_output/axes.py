@@ -112,7 +112,7 @@ def plain_ticks(ax: Axes) -> Axes:
 
 
 def _tick(value: float) -> str:
-    if 1000 <= abs(value) < 1e6:
+    if 1000 <= abs(value) <= 1e6:
         return f"{value:,.0f}"
     return f"{value:.4g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
 

@@ -152,9 +152,10 @@ def _rate_text(result: Convergence) -> str:
         if result.left_out and result.rate.mean
         else ""
     )
+    adapted = result.adapted and f", and for adapted users it {goes(result.adapted.n_user_rate)}"
     return (
         f"The mean field's gap {goes(result.rate)}{noise}. The N-user prediction's error "
-        f"{goes(result.n_user_rate)}."
+        f"{goes(result.n_user_rate)}{adapted or ''}."
     )
 
 
