@@ -24,7 +24,7 @@ TOP = Path(__file__).resolve().parents[1]
 RELEASE = "52e94d5"
 PACKAGES = ("meanfield", "agents", "validation")
 # By part, its turns. A first `validate` comes first, and leaves its kernels to the others.
-TURNS = {"first": 1, "commands": 5, "engine": 2, "solver": 2, "counts": 2, "memory": 1}
+TURNS = {"first": 3, "commands": 5, "engine": 2, "solver": 3, "counts": 2, "memory": 1}
 SAVED = "commute.npz"
 
 
