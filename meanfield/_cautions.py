@@ -53,7 +53,7 @@ def _about_rivals(state: SocialState) -> list[str]:
 
 
 def _strain(state: SocialState) -> str:
-    in_need = state.use[:, :, 1:].sum(axis=(1, 2))
+    in_need = state.usage.in_need
     if (in_need[:, 2] > _DRIVEN_AWAY * in_need.sum(axis=1)).any():
         return "Delay drives some users in need away"
     if (state.level > _NEARLY_FULL * layout_of(state.policy.economy).caps).any():

@@ -59,14 +59,15 @@ def scenarios(pool: ProcessPoolExecutor, names: list[str], users: int) -> None:
 
 def at_random(pool: ProcessPoolExecutor, count: int, users: int) -> None:
     economies = [random_economy(seed, users) for seed in range(count)]
-    errors = dict(enumerate(pool.map(error_of, economies)))
-    for label, kinds in (("all", (False, True)), ("with no warning", (False,))):
-        sizes = np.array([error.size for error in errors.values() if error.warned in kinds])
+    errors = list(pool.map(error_of, economies))
+    unwarned = [error for error in errors if not error.warned]
+    for label, group in (("all", errors), ("with no warning", unwarned)):
+        sizes = np.array([error.size for error in group])
         print(
             f"at random among {users}, {label}: {np.sum(sizes <= TARGET)} of {sizes.size} are "
             f"within {TARGET:.1%}, and the median is {np.median(sizes):.2%}"
         )
-    for seed, error in errors.items():
+    for seed, error in enumerate(errors):
         if error.size > TARGET:
             print(f"seed {seed}: {error}")
 

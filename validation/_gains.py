@@ -153,7 +153,7 @@ def _urgent_priority(usage: Usage) -> Array:
 
 
 def _driven_away(usage: Usage) -> Array:
-    in_need = usage.use[..., 1:, :].sum(axis=(2, 3))
+    in_need = usage.in_need
     return _share(in_need[..., 2], in_need.sum(axis=2), 0)
 
 

@@ -28,6 +28,11 @@ class Usage(NamedTuple):
     payoff: Array  # [type, resource, urgency]
     waited: Array  # [type, resource, urgency]: the delay suffered
 
+    @property
+    def in_need(self) -> Array:
+        """[type, outcome]: the use by users with need, over the day."""
+        return np.asarray(self.use[..., 1:, :].sum(axis=(-3, -2)))
+
 
 def usage_of(economy: Economy, acting: Array, odds: Sequence[Odds]) -> Usage:
     """From the mass [type, resource, urgency, action] that abstains, bids 0, bids 1, ..."""

@@ -74,7 +74,7 @@ def by_prices(task: Task) -> Iterator[Equilibrium]:
             yield near
     if near is not None:
         task.allow(ALLOWANCE // 2)
-        yield from by_bids(task, kernel_layout(near.policy), near.state.crowd)
+        yield from bids_from(task, near)
     elif task.work >= task.budget:
         point = responder.coldest or point
         yield task.candidate(policy_of(task.economy, point), point.crowd)
@@ -105,16 +105,19 @@ def bids_from_dynamics(
 
 def bids_from_mean_field(task: Task) -> Iterator[Equilibrium]:
     """From the mean field's equilibrium, for which there is one more method."""
-    limit = Task(among(task.economy, None), _NEAR * stake_of(task.economy), task.waiting)
+    limit = Task(among(task.economy, None), _NEAR * stake_of(task.economy), lambda _: task.report())
     limit.budget = task.budget - task.work
-    near = limit.first_certified(attempts(limit))
-    return by_bids(task, kernel_layout(near.policy), near.state.crowd)
+    return bids_from(task, limit.first_certified(attempts(limit)))
 
 
 def gently(task: Task) -> Iterator[Equilibrium]:
     """From the nearest miss, for an equilibrium that whole moves overshoot."""
     assert task.nearest is not None
-    return by_bids(task, kernel_layout(task.nearest.policy), task.nearest.state.crowd, _GENTLE)
+    return bids_from(task, task.nearest, _GENTLE)
+
+
+def bids_from(task: Task, near: Equilibrium, part: float = 1) -> Iterator[Equilibrium]:
+    return by_bids(task, kernel_layout(near.policy), near.state.crowd, part)
 
 
 def by_bids(task: Task, actions: Array, crowd: Crowd, part: float = 1) -> Iterator[Equilibrium]:

@@ -57,11 +57,11 @@ class Task:
 
     def spend(self, work: int) -> None:
         self.work += work
-        self.waiting()
+        self.report()
         if self.work > self.limit:
             raise OutOfWork
 
-    def waiting(self, _: float = 0) -> None:
+    def report(self) -> None:
         """Report the progress as it stands, which also lets the caller stop the work."""
         if self._progress:
             self._progress(min(self.done, 0.99))
