@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from validation._logs.sessions import Reading, read_sessions
+from validation._logs.sessions.read import Reading, read_sessions
 
 CASES = Path(__file__).parents[1] / "data" / "logs"
 CLEAN = pd.read_csv(CASES / "clean.csv", parse_dates=["start"])

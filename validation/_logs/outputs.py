@@ -6,7 +6,7 @@ import os
 
 from meanfield.data.errors import InputError
 from meanfield.data.files import PathLike, check_writable
-from validation._logs.sessions import Logs
+from validation._logs.sessions.read import Logs
 
 
 def parts_of(log: Logs) -> list[object]:

@@ -5,7 +5,8 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-STUDIES = [found.name for found in pkgutil.iter_modules([Path(__file__).parents[1] / "_studies"])]
+_FOLDERS = pkgutil.iter_modules([Path(__file__).parents[1] / "_studies"])
+STUDIES = [found.name for found in _FOLDERS if not found.name.startswith("_")]
 
 
 def part_of(study: str, part: str) -> ModuleType:

@@ -1,6 +1,6 @@
 """A log's daily demand beside the model's, in words."""
 
-from validation._logs.demand import Demand
+from validation._logs.inferred.demand import Demand
 from validation._output.document import Table
 
 _ALIKE = 1.2

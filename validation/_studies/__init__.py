@@ -8,4 +8,5 @@ api.py       the public function
 command.py   what the command does with the result
 
 `--help` reads settings.py and command.py, so they import nothing heavy until they run.
+`_playing` is no study: it plays a log's days, for `replay` and `design`.
 """

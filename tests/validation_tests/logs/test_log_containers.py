@@ -24,7 +24,8 @@ from support.exports import (
 )
 
 from meanfield import InputError
-from validation._logs import cells, workbooks
+from validation._logs.containers import export as limits
+from validation._logs.containers import workbooks
 
 TEXT = as_csv(CLEAN).encode()
 MONTHS = months_of(CLEAN)
@@ -178,7 +179,7 @@ def test_the_limit_holds_for_what_a_file_unpacks_to(tmp_path, monkeypatch, pack)
     path = saved(tmp_path, pack(FEW.assign(note="x" * 30_000)))
     assert path.stat().st_size < 100_000
     assert_reads_as(path, FEW)
-    monkeypatch.setattr(cells, "MAX_LOG_BYTES", 1_000_000)
+    monkeypatch.setattr(limits, "MAX_LOG_BYTES", 1_000_000)
     with pytest.raises(InputError, match="over the limit of 1 MB once it is unpacked"):
         read(path)
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from meanfield import InputError, Notice
-from validation._logs import cells
-from validation._logs.dates import as_date
-from validation._logs.sessions import Reading, read_sessions
+from validation._logs.cells.dates import as_date
+from validation._logs.containers import export as limits
+from validation._logs.sessions.read import Reading, read_sessions
 
 pytestmark = pytest.mark.filterwarnings("ignore::meanfield.Notice")
 TIMES = pd.to_datetime(["2024-02-01 00:05", "2024-02-13 18:30", "2024-03-02 23:59"])
@@ -160,7 +160,7 @@ def test_rows_in_the_other_date_order_are_bad_rows(read):
     ],
 )
 def test_files_that_are_no_log(read, monkeypatch, text, message):
-    monkeypatch.setattr(cells, "MAX_ROWS", 5)
+    monkeypatch.setattr(limits, "MAX_ROWS", 5)
     with pytest.raises(InputError, match=f"log.csv: .*{message}"):
         read(text)
 

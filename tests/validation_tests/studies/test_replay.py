@@ -7,8 +7,8 @@ from support.reports import assert_sound_report
 from meanfield import Economy, InputError, Notice, Policy, evaluate, solve
 from meanfield.data.economy import among
 from validation import fit, replay
-from validation._logs.playing import logged_days, seat
-from validation._logs.sessions import Reading
+from validation._logs.sessions.read import Reading
+from validation._studies._playing.logged_gains import logged_days, seat
 
 LEVELS = draw_levels(np.array([HEAVY] * 16 + [LIGHT] * 24), 800, 2)
 LOG = as_log(LEVELS)

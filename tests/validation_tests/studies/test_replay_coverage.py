@@ -11,9 +11,16 @@ from agents.internal import ABSTAIN, play_logs
 from meanfield import Economy, InputError, Policy, solve
 from validation import replay
 from validation._comparison.gains import predicted_gains
-from validation._logs.luck import luck_of
-from validation._logs.playing import judged, logged_days, logged_gains, play, quick_gains, seat
-from validation._logs.sessions import Reading
+from validation._logs.sessions.read import Reading
+from validation._studies._playing.bootstrap import bootstrap_of
+from validation._studies._playing.logged_gains import (
+    judged,
+    logged_days,
+    logged_gains,
+    play,
+    quick_gains,
+    seat,
+)
 
 ECONOMY = Economy.load("chargers", {"population": 100})
 KINDS = np.repeat([0, 1], [60, 40])
@@ -52,7 +59,7 @@ def test_fortnights_cover_the_true_gains(equilibrium):
     for seed in range(60):
         seated = seat(logged_days(drawn(14, seed), Reading(**COLUMNS)), ECONOMY)
         if seed % 20 == 0:  # The logs have the same days and users, so they can share this.
-            luck = luck_of(policy, seated.stage, seated.seating.types, 8, seed)
+            luck = bootstrap_of(policy, seated.stage, seated.seating.types, 8, seed)
         found = judged(ECONOMY, play(policy, seated, 8, seed), luck, 100)
         estimates.append([*(one.gain for one in found.gains.types), found.mean])
     assert_honest(estimates, true_gains(equilibrium))

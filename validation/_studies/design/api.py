@@ -12,14 +12,14 @@ from meanfield.data.economy import among
 from meanfield.data.errors import notify
 from meanfield.data.files import PathLike, write_bytes
 from validation._logs.outputs import parts_of
-from validation._logs.playing import logged_days
 from validation._logs.reading import Reading
-from validation._logs.sessions import Logs
+from validation._logs.sessions.read import Logs
 from validation._machinery.folder import begun_in, seen_from
 from validation._machinery.inputs import Options, Progress, Source, economy_of
 from validation._machinery.records import as_plain
 from validation._machinery.study import Study
 from validation._output.report import publish
+from validation._studies._playing.logged_gains import logged_days
 from validation._studies.design import released
 from validation._studies.design.compute import BEST, COMPROMISE, Design, run
 from validation._studies.design.figures import charts, plot_design

@@ -17,8 +17,8 @@ from validation._comparison import reference
 from validation._comparison.burn_in import transient_warnings
 from validation._comparison.gains import predicted_gains, rounding_of
 from validation._comparison.schemes import UNDEFINED, nash_values
-from validation._logs.playing import SeatedDays, logged_gains, quick_gains
 from validation._machinery.workers import Context
+from validation._studies._playing.logged_gains import SeatedDays, logged_gains, quick_gains
 from validation._studies.design.records import Prediction, Trial, most_driven_away
 
 Scenario = dict[str, Any]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from meanfield import Economy
-from validation._logs.playing import LoggedDays, SeatedDays, seat
+from validation._studies._playing.logged_gains import LoggedDays, SeatedDays, seat
 
 # Each half needs this many days, so that it holds each day of the week twice.
 LEAST_DAYS = 14

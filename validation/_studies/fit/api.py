@@ -6,10 +6,10 @@ from pathlib import Path
 from meanfield.data.errors import notices_so_far
 from meanfield.data.files import PathLike, write_csv
 from meanfield.data.sources import file_label
-from validation._logs.attendance import attendance_of
+from validation._logs.inferred.attendance import attendance_of
 from validation._logs.outputs import check_outputs, parts_of
 from validation._logs.reading import Reading
-from validation._logs.sessions import Logs, read_sessions
+from validation._logs.sessions.read import Logs, read_sessions
 from validation._machinery.notices import with_warnings
 from validation._studies.fit.compute import Fit, Plan, fit_scenario
 from validation._studies.fit.settings import Settings

@@ -4,7 +4,7 @@ import numpy as np
 
 from meanfield import Economy
 from meanfield.data.layout import layout_of
-from validation._logs.demand import Demand, needs
+from validation._logs.inferred.demand import Demand, needs
 from validation._studies.fit.finer import Finer
 from validation._studies.fit.scenario_file import Basis
 

@@ -12,11 +12,11 @@ from meanfield.data.errors import whole_number
 from meanfield.data.files import PathLike, write_bytes
 from meanfield.data.headcount import MAX_USERS, largest_remainder, users_by_type
 from meanfield.data.layout import layout_of
-from validation._logs.attendance import Attendance
-from validation._logs.demand import Demand, demand_of, needs
+from validation._logs.inferred.attendance import Attendance
+from validation._logs.inferred.demand import Demand, demand_of, needs
 from validation._logs.reading import Reading
-from validation._logs.seating import VISITOR, amount_limits, profiles, types_of_users
 from validation._machinery.records import as_plain, flat_frame
+from validation._studies._playing.assignment import VISITOR, amount_limits, profiles, types_of_users
 from validation._studies.fit import estimation
 from validation._studies.fit.cautions import cautions_about
 from validation._studies.fit.finer import Finer, finer_types

@@ -6,8 +6,8 @@ import numpy as np
 
 from meanfield.data.economy import Array
 from meanfield.data.headcount import largest_remainder
-from validation._logs.attendance import Attendance
-from validation._logs.seating import LEVEL_SHARES
+from validation._logs.inferred.attendance import Attendance
+from validation._studies._playing.assignment import LEVEL_SHARES
 
 _PARTS = 10_000
 # How far a chain's long-run need may be from the need on the days that it was counted on.

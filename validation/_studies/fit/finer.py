@@ -13,8 +13,8 @@ import numpy as np
 
 from meanfield import Economy
 from meanfield.data.economy import Array
-from validation._logs.attendance import Attendance
-from validation._logs.seating import LEVEL_SHARES, profiles
+from validation._logs.inferred.attendance import Attendance
+from validation._studies._playing.assignment import LEVEL_SHARES, profiles
 from validation._studies.fit.grouping import groups_of, visits_by_level
 
 _MORE = 2

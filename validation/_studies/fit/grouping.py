@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from meanfield.data.economy import Array
-from validation._logs.attendance import Attendance
-from validation._logs.seating import squared_distances
+from validation._logs.inferred.attendance import Attendance
+from validation._studies._playing.assignment import squared_distances
 
 _STARTS, _STEPS = 10, 100
 _TRIED_ON = 1000  # Of more users, evenly spaced ones pick the best start.

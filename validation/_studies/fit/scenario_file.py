@@ -12,7 +12,7 @@ from meanfield import Economy
 from meanfield.data.errors import shown
 from meanfield.data.layout import type_counts
 from validation._logs.reading import Reading
-from validation._logs.seating import LEVEL_SHARES, VISITOR
+from validation._studies._playing.assignment import LEVEL_SHARES, VISITOR
 from validation._studies.fit.finer import Finer
 
 

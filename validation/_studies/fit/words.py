@@ -1,6 +1,6 @@
 import numpy as np
 
-from validation._logs.demand import needs
+from validation._logs.inferred.demand import needs
 from validation._output.demand import demand_table, spread_text
 from validation._output.document import Document, Table, listed
 from validation._studies.fit.compute import Fit

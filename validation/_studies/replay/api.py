@@ -6,14 +6,14 @@ from itertools import compress
 
 from meanfield.data.errors import InputError
 from meanfield.data.files import PathLike, write_csv
-from validation._logs.attendance import attendance_of
+from validation._logs.inferred.attendance import attendance_of
 from validation._logs.outputs import check_outputs, parts_of
-from validation._logs.playing import SeatedDays, seat
-from validation._logs.sessions import Logs, read_sessions
+from validation._logs.sessions.read import Logs, read_sessions
 from validation._machinery.folder import begun_in, seen_from
 from validation._machinery.inputs import Options, Progress, Source, opened
 from validation._machinery.study import Study
 from validation._output.report import publish
+from validation._studies._playing.logged_gains import SeatedDays, seat
 from validation._studies.replay.compute import Replay, describe, run
 from validation._studies.replay.figures import charts, plot_demand, plot_replay
 from validation._studies.replay.looped import LoopedDays, looped_days

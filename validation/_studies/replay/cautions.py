@@ -4,7 +4,7 @@ import numpy as np
 
 from meanfield import Economy
 from meanfield.data.layout import layout_of
-from validation._logs.demand import needs
+from validation._logs.inferred.demand import needs
 from validation._studies.replay.records import Logged
 from validation._studies.replay.settings import LOOPED, Settings
 

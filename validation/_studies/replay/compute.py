@@ -13,14 +13,19 @@ from meanfield.data.refund import counted_once
 from meanfield.internal import Usage, from_bytes, to_bytes
 from validation._comparison.cautions import doubts_about, refund_warnings
 from validation._comparison.gains import Gains, predicted_gains, rounding_of, simulated_gains
-from validation._logs.attendance import Attendance
-from validation._logs.demand import demand_of
-from validation._logs.luck import Luck, luck_of, stretch_gains, user_types
-from validation._logs.playing import Played, SeatedDays, judged, play
-from validation._logs.seating import types_of_users
+from validation._logs.inferred.attendance import Attendance
+from validation._logs.inferred.demand import demand_of
 from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.study import Study
 from validation._machinery.workers import Context, Job
+from validation._studies._playing.assignment import types_of_users
+from validation._studies._playing.bootstrap import (
+    Bootstrap,
+    bootstrap_of,
+    stretch_gains,
+    user_types,
+)
+from validation._studies._playing.logged_gains import Played, SeatedDays, judged, play
 from validation._studies.replay.cautions import cautions_about
 from validation._studies.replay.individuals import Individuals, individuals_of
 from validation._studies.replay.looped import LoopedDays, play_looped
@@ -180,7 +185,7 @@ def _run_once(
     }
     played = study.run(jobs, Played, (0, 0.2))
     drawn = Job(_draw, (*shared, study.seed_for("drawn logs")))
-    (luck,) = study.run({"drawn logs": drawn}, Luck, (0.2, 1)).values()
+    (luck,) = study.run({"drawn logs": drawn}, Bootstrap, (0.2, 1)).values()
     real, shifted = (judged(economy, played[key], luck, logged.members) for key in jobs)
     return Replay(
         equilibrium,
@@ -219,9 +224,9 @@ def _play(
 
 def _draw(
     stored: bytes, days: SeatedDays, fixed: int | None, replicates: int, seed: int, context: Context
-) -> Luck:
+) -> Bootstrap:
     policy, stage = from_bytes(stored).policy, days._replace(fixed_users=fixed).stage
-    return luck_of(policy, stage, days.seating.types, replicates, seed, context.check)
+    return bootstrap_of(policy, stage, days.seating.types, replicates, seed, context.check)
 
 
 def _run_looped(

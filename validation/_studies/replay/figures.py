@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from validation._logs.attendance import MIN_DAYS
+from validation._logs.inferred.attendance import MIN_DAYS
 from validation._output.axes import (
     GREY,
     Chart,

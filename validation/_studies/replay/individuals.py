@@ -9,9 +9,9 @@ import numpy as np
 
 from agents.internal import student_quantile
 from meanfield.data.economy import Array
-from validation._logs.attendance import MIN_DAYS
-from validation._logs.luck import Luck, worst_off
-from validation._logs.playing import Played
+from validation._logs.inferred.attendance import MIN_DAYS
+from validation._studies._playing.bootstrap import Bootstrap, worst_off
+from validation._studies._playing.logged_gains import Played
 from validation._studies.replay.records import Logged
 
 # A user's own days may hold none of the rare urgent ones, so their spread leans on their type's
@@ -66,7 +66,7 @@ class Individuals:
         }
 
 
-def individuals_of(logged: Logged, played: Played, luck: Luck, rounding: float) -> Individuals:
+def individuals_of(logged: Logged, played: Played, luck: Bootstrap, rounding: float) -> Individuals:
     kind, days = np.array(logged.user_types), np.array(logged.user_days)
     gain = np.where(np.abs(played.user_gain) > rounding, played.user_gain, 0)
     # Those who stay a single day have no spread of their own, but they differ from each other.

@@ -17,13 +17,13 @@ from meanfield.data.economy import Array
 from meanfield.data.headcount import users_by_type
 from meanfield.data.layout import layout_of
 from meanfield.internal import Usage, from_bytes, without_karma
-from validation._logs.attendance import calendar_of, daily_totals
-from validation._logs.demand import compared, needs
-from validation._logs.playing import check_playable
-from validation._logs.presence import mean_silence
+from validation._logs.inferred.attendance import calendar_of, daily_totals
+from validation._logs.inferred.demand import compared, needs
+from validation._logs.inferred.presence import mean_silence
 from validation._logs.reading import Reading
-from validation._logs.sessions import Sessions, day_range
+from validation._logs.sessions.read import Sessions, day_range
 from validation._machinery.workers import Context
+from validation._studies._playing.logged_gains import check_playable
 from validation._studies.replay.records import Logged, Totals
 
 _BURN_IN = 300

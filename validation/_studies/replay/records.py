@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from meanfield.data.economy import Array
-from validation._logs.demand import Demand
+from validation._logs.inferred.demand import Demand
 
 
 @dataclass(frozen=True)

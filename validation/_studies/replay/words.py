@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from validation._logs.demand import needs
+from validation._logs.inferred.demand import needs
 from validation._output.demand import demand_table, spread_text
 from validation._output.document import Document, Table, interval, listed, number
 from validation._output.gains import gains_table, gains_text

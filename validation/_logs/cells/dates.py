@@ -15,8 +15,8 @@ import numpy as np
 
 from meanfield.data.economy import Array
 from meanfield.data.errors import shown
-from validation._logs.clocks import Date, split_times
-from validation._logs.months import Month, months_among, words_in
+from validation._logs.cells.clocks import Date, split_times
+from validation._logs.cells.months import Month, months_among, words_in
 
 ORDERS = ("dmy", "mdy", "ymd")
 NO_DAY = -(2**31)

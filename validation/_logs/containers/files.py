@@ -21,10 +21,10 @@ from typing import IO, Any, NamedTuple
 
 from meanfield.data.errors import InputError, shown
 from meanfield.data.files import as_path
-from validation._logs.cells import Allowance, Export, NoLog, Wanted
-from validation._logs.delimited import count_rows, read_delimited
-from validation._logs.frames import open_parquet, read_frame
-from validation._logs.workbooks import read_workbook
+from validation._logs.containers.delimited import count_rows, read_delimited
+from validation._logs.containers.export import Allowance, Export, NoLog, Wanted
+from validation._logs.containers.frames import open_parquet, read_frame
+from validation._logs.containers.workbooks import read_workbook
 from validation._machinery.notices import notify_about_log
 
 _STDIN = "standard input"

@@ -9,9 +9,9 @@ import numpy as np
 
 from meanfield.data.economy import Array
 from meanfield.data.errors import InputError, refuse, shown
-from validation._logs.cells import TIME, Export, Wanted, as_text
-from validation._logs.clocks import is_clock
-from validation._logs.dates import NO_DAY, read_times
+from validation._logs.cells.clocks import is_clock
+from validation._logs.cells.dates import NO_DAY, read_times
+from validation._logs.containers.export import TIME, Export, Wanted, as_text
 from validation._machinery.notices import notify_about_log
 
 # A few rows this far from all the others are a clock's reset or a slip of the pen.

@@ -13,10 +13,17 @@ import numpy as np
 
 from meanfield.data.economy import Array
 from meanfield.data.errors import shown
-from validation._logs.cells import Cell
-from validation._logs.durations import Duration, duration_of, short_is_minutes
-from validation._logs.numerals import MARKS, decimal_marks, number_of
-from validation._logs.units import HOUR, Unit, common_unit, split_multiplier, unit_in_name, unit_of
+from validation._logs.cells.durations import Duration, duration_of, short_is_minutes
+from validation._logs.cells.numerals import MARKS, decimal_marks, number_of
+from validation._logs.cells.units import (
+    HOUR,
+    Unit,
+    common_unit,
+    split_multiplier,
+    unit_in_name,
+    unit_of,
+)
+from validation._logs.containers.export import Cell
 
 _PLAIN = re.compile(r"[0-9]+(?:[.,][0-9]+)?")
 _SPACING = re.compile(r"(?<=\d)[\s'’_](?=\d{3})")

@@ -19,8 +19,8 @@ from meanfield import Economy, Policy
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
 from meanfield.internal import Usage, without_karma
-from validation._logs.attendance import Attendance
-from validation._logs.seating import guest_type
+from validation._logs.inferred.attendance import Attendance
+from validation._studies._playing.assignment import guest_type
 
 Check = Callable[[float], None] | None
 SETTLING_DAYS = 100

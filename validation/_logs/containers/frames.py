@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from meanfield.data.errors import InputError
-from validation._logs.cells import SAMPLE_ROWS, Allowance, Cell, Export, Wanted, column_positions
+from validation._logs.containers.export import (
+    SAMPLE_ROWS,
+    Allowance,
+    Cell,
+    Export,
+    Wanted,
+    column_positions,
+)
 
 if TYPE_CHECKING:
     import pandas as pd

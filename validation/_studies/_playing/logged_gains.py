@@ -24,13 +24,13 @@ from meanfield.data.headcount import largest_remainder, users_by_type
 from meanfield.data.layout import layout_of
 from meanfield.internal import Usage
 from validation._comparison.gains import Gains, outcome_of, rounding_of, simulated_gains
-from validation._logs.attendance import MIN_DAYS as MIN_DAYS
-from validation._logs.attendance import Attendance, attendance_of
-from validation._logs.luck import Luck, by_user, luck_of, stretch_gains
-from validation._logs.passes import Check, Script, Stage
+from validation._logs.inferred.attendance import MIN_DAYS as MIN_DAYS
+from validation._logs.inferred.attendance import Attendance, attendance_of
 from validation._logs.reading import Reading
-from validation._logs.seating import Seating, seating_of
-from validation._logs.sessions import Logs, read_sessions
+from validation._logs.sessions.read import Logs, read_sessions
+from validation._studies._playing.assignment import Assignment, assignment_of
+from validation._studies._playing.bootstrap import Bootstrap, bootstrap_of, by_user, stretch_gains
+from validation._studies._playing.passes import Check, Script, Stage
 
 LoggedDays = Attendance
 MAX_USER_DAYS = 50_000_000
@@ -38,7 +38,7 @@ MAX_USER_DAYS = 50_000_000
 
 class SeatedDays(NamedTuple):
     days: LoggedDays
-    seating: Seating
+    seating: Assignment
     fixed_users: int | None = None  # whose places every day has; by default, those present
 
     @property
@@ -95,7 +95,7 @@ def seat(days: LoggedDays, economy: Economy) -> SeatedDays:
             f"{days.origin}: {accounts:,} users over {len(days):,} days are over the limit "
             f"of {MAX_USER_DAYS:,} user-days; choose fewer with --since and --until"
         )
-    seating = seating_of(economy, days.accounts, days.visit_accounts, days.visits.amount)
+    seating = assignment_of(economy, days.accounts, days.visit_accounts, days.visits.amount)
     return SeatedDays(days, seating)
 
 
@@ -117,7 +117,7 @@ def logged_gains(
 ) -> LoggedGains:
     policy, (real, drawn) = equilibrium.policy, np.random.SeedSequence(seed).generate_state(2)
     played = play(policy, seated, replicates, real, check=check)
-    luck = luck_of(policy, seated.stage, seated.seating.types, replicates, drawn, check)
+    luck = bootstrap_of(policy, seated.stage, seated.seating.types, replicates, drawn, check)
     return judged(policy.economy, played, luck, seated.days.population)
 
 
@@ -147,7 +147,7 @@ def play(
     return Played(means[:3], means[3:6], *by_user(stage, means[6]))
 
 
-def judged(economy: Economy, played: Played, luck: Luck, population: int) -> LoggedGains:
+def judged(economy: Economy, played: Played, luck: Bootstrap, population: int) -> LoggedGains:
     """The gains, less what the seating adds to them, with intervals that allow for luck."""
     values = stretch_gains(Usage(*played.karma), Usage(*played.benchmark))
     stretches = len(values)

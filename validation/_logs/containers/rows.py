@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from itertools import chain
 from operator import itemgetter
 
-from validation._logs.cells import (
+from validation._logs.containers.export import (
     SAMPLE_ROWS,
     TIME,
     USER,

@@ -10,7 +10,7 @@ import numpy as np
 from meanfield import Economy
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
-from validation._logs.attendance import Attendance
+from validation._logs.inferred.attendance import Attendance
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from validation._logs.units import unit_of
+from validation._logs.cells.units import unit_of
 
 _NUMBER = r"\d{1,9}(?:[.,]\d+)?"
 _SECONDS = r"[0-5]\d(?:[.,]\d+)?"

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.data.economy import Array
-from validation._logs.clocks import DAY_MS
+from validation._logs.cells.clocks import DAY_MS
 
 # With more times of day than this, or more amounts, rows are seldom equal by chance.
 _MANY_CLOCKS = 48

@@ -9,8 +9,8 @@ from contextlib import suppress
 
 from meanfield.data.errors import InputError
 from meanfield.data.text import decode_text
-from validation._logs.cells import TIME, Export, NoLog, Wanted, columns_named, loosely
-from validation._logs.rows import MOST_TITLE_ROWS, Rows
+from validation._logs.containers.export import TIME, Export, NoLog, Wanted, columns_named, loosely
+from validation._logs.containers.rows import MOST_TITLE_ROWS, Rows
 from validation._machinery.notices import notify_about_log
 
 _SEPARATORS = ",;\t| "

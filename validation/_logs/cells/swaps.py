@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.data.economy import Array
-from validation._logs.dates import NO_DAY, Times, as_date
+from validation._logs.cells.dates import NO_DAY, Times, as_date
 
 # Each of a month's first twelve days lies this near to a day that cannot have been swapped.
 _NEAR_DAYS = 12

@@ -16,7 +16,7 @@ import numpy as np
 from meanfield import Economy
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
-from validation._logs.attendance import Accounts, Attendance
+from validation._logs.inferred.attendance import Accounts, Attendance
 
 VISITOR = "visitor"
 # Assumed, since a log records use and not urgency: the share of the days of use that are
@@ -29,7 +29,7 @@ _PRIOR_DAYS = 5
 _SWEEPS = 20
 
 
-class Seating(NamedTuple):
+class Assignment(NamedTuple):
     types: Array  # [account]: positions among the economy's types
     low: Array  # [visit]: the share of all visits that have a smaller amount
     high: Array  # [visit]: the same, with those of an equal amount
@@ -67,7 +67,9 @@ def guest_type(economy: Economy, accounts: Accounts) -> int | None:
     return names.index(VISITOR) if apart else None
 
 
-def seating_of(economy: Economy, accounts: Accounts, account: Array, amount: Array) -> Seating:
+def assignment_of(
+    economy: Economy, accounts: Accounts, account: Array, amount: Array
+) -> Assignment:
     """`account` and `amount` run over visits. There must be an account for each type."""
     layout, urgencies = layout_of(economy), np.array(economy.urgencies[1:])
     rates = layout.urgency_shares[:, 0, 1:].clip(1e-12)
@@ -90,14 +92,14 @@ def seating_of(economy: Economy, accounts: Accounts, account: Array, amount: Arr
     distance = squared_distances(profiles(visits[free], days, urgencies), centres[open_])
     types[free] = open_[_filled(distance, days, layout.shares[open_])]
     by_visit = _cuts(rates)[types[account]] if blind else np.tile(cuts, (len(amount), 1))
-    return Seating(types, low, high, by_visit)
+    return Assignment(types, low, high, by_visit)
 
 
 def types_of_users(attendance: Attendance, economy: Economy) -> Array:
     """[user], and -1 for those who are never present. The established days decide, if they can."""
     types = np.full(attendance.users, -1)
     for days in (attendance, attendance.only(attendance.established)):
-        seating = seating_of(economy, days.accounts, days.visit_accounts, days.visits.amount)
+        seating = assignment_of(economy, days.accounts, days.visit_accounts, days.visits.amount)
         types = np.where(days.user_days > 0, days.by_user(seating.types), types)
     return types
 

@@ -12,17 +12,17 @@ import numpy as np
 from meanfield.data.economy import Array
 from meanfield.data.errors import InputError, one_of, shown
 from meanfield.data.files import PathLike
-from validation._logs.amounts import Amounts, read_amounts
-from validation._logs.cells import AMOUNT, TIME, USER, Export
-from validation._logs.clocks import DAY_MS
-from validation._logs.containers import read_exports
-from validation._logs.dates import NO_DAY, ORDERS, as_date, read_times
-from validation._logs.faults import Faults, check_dated, strays
-from validation._logs.numerals import MARKS
+from validation._logs.cells.amounts import Amounts, read_amounts
+from validation._logs.cells.clocks import DAY_MS
+from validation._logs.cells.dates import NO_DAY, ORDERS, as_date, read_times
+from validation._logs.cells.numerals import MARKS
+from validation._logs.cells.swaps import unswapped
+from validation._logs.containers.export import AMOUNT, TIME, USER, Export
+from validation._logs.containers.files import read_exports
 from validation._logs.reading import Reading
-from validation._logs.repeats import Table, repeated_rows
-from validation._logs.swaps import unswapped
-from validation._logs.users import merged_users, spellings_of
+from validation._logs.sessions.faults import Faults, check_dated, strays
+from validation._logs.sessions.repeats import Table, repeated_rows
+from validation._logs.sessions.users import merged_users, spellings_of
 from validation._machinery.notices import notify_about_log
 
 if TYPE_CHECKING:

@@ -12,11 +12,11 @@ import numpy as np
 
 from meanfield.data.economy import Array
 from meanfield.data.errors import InputError
-from validation._logs.dates import as_date
-from validation._logs.gaps import gaps_in, weekday_weights
-from validation._logs.presence import Spells, presence_of
+from validation._logs.cells.dates import as_date
+from validation._logs.inferred.gaps import gaps_in, weekday_weights
+from validation._logs.inferred.presence import Spells, presence_of
 from validation._logs.reading import Reading
-from validation._logs.sessions import Sessions, day_range
+from validation._logs.sessions.read import Sessions, day_range
 from validation._machinery.notices import notify_about_log
 
 MIN_DAYS = 7

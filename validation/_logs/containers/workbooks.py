@@ -14,8 +14,8 @@ from typing import Any
 import psutil
 
 from meanfield.data.errors import InputError, shown, suggestion
-from validation._logs.cells import Allowance, Cell, Export, NoLog, Wanted
-from validation._logs.rows import Rows
+from validation._logs.containers.export import Allowance, Cell, Export, NoLog, Wanted
+from validation._logs.containers.rows import Rows
 from validation._machinery.notices import notify_about_log
 
 _MOST_MEMORY = 700_000_000

@@ -24,9 +24,9 @@ from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
 from meanfield.internal import Usage
 from validation._comparison.gains import rounding_of
-from validation._logs.attendance import MIN_DAYS, Attendance
-from validation._logs.passes import SETTLING_DAYS, Check, Pass, Script, Stage, draw
-from validation._logs.seating import seating_of
+from validation._logs.inferred.attendance import MIN_DAYS, Attendance
+from validation._studies._playing.assignment import assignment_of
+from validation._studies._playing.passes import SETTLING_DAYS, Check, Pass, Script, Stage, draw
 
 # As many logs as these budgets allow. Fewer make the intervals a little wider.
 _LOGS, _DAYS, _USER_DAYS = (8, 64), 16_000, 10_000_000
@@ -36,7 +36,7 @@ _WORST_SHARE = 0.1
 
 
 @dataclass(frozen=True)
-class Luck:
+class Bootstrap:
     """A column is a type's gain, or in the last place the mean gain of all users."""
 
     logs: int
@@ -70,9 +70,9 @@ def worst_off(gain: Array, days: Array) -> tuple[float, float]:
     return float(ranked[0]), float(ranked[: max(round(_WORST_SHARE * len(ranked)), 1)].mean())
 
 
-def luck_of(
+def bootstrap_of(
     policy: Policy, stage: Stage, types: Array, replicates: int, seed: int, check: Check = None
-) -> Luck:
+) -> Bootstrap:
     """For a real log that is played `replicates` times, and whose accounts have these `types`."""
     economy, rng = policy.economy, np.random.default_rng(seed)
     logs = int(np.clip(min(_DAYS // len(stage.days), _USER_DAYS // stage.present.size), *_LOGS))
@@ -106,7 +106,7 @@ def luck_of(
     spread = (deviation**2 * days)[:, :, long].mean(axis=(1, 2))
     daily = (squares / (days - 1).clip(1))[:, :, long].mean(axis=(1, 2))
     seeming = typical[kind] + deviation[0] * np.sqrt(_ratio(left(*spread), spread[0]))
-    return Luck(
+    return Bootstrap(
         logs,
         bias.mean(axis=0),
         bias.var(axis=0, ddof=1) / logs,
@@ -144,7 +144,7 @@ def drawn_scripts(
     levels[day, account] = 1 + draw(in_need / in_need.sum(axis=1)[:, None], rng.random(len(day)))
     day, account = np.nonzero(levels)
     amount = levels[day, account] * bool(np.ptp(days.visits.amount))
-    seating = seating_of(economy, days.accounts, account, amount)
+    seating = assignment_of(economy, days.accounts, account, amount)
     for _ in range(2):
         seen = np.zeros_like(levels)
         seen[day, account] = seating.levels(rng)

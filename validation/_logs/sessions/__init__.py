@@ -1,0 +1,1 @@
+"""Third, from rows to sessions: who came when, without faulty and repeated rows."""
