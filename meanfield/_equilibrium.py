@@ -12,10 +12,10 @@ from meanfield._cautions import cautions, uncertified, why_unsolved
 from meanfield._model.certificate import Certificate, certify, checked_tolerance
 from meanfield._model.dynamics import stationary_crowd
 from meanfield._model.state import SocialState
-from meanfield._model.threads import one_thread
 from meanfield._model.welfare import Welfare, nash_welfare, welfare
 from meanfield._model.yardsticks import YARDSTICKS, yardstick_welfare
 from meanfield._storage import decode, encode
+from meanfield._threads import one_thread
 from meanfield.data.economy import MEASURES, Array, Economy, frozen, notices_of
 from meanfield.data.errors import InputError, shown
 from meanfield.data.files import PathLike, as_path, write_bytes, write_csv

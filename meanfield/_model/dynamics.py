@@ -11,7 +11,7 @@ from meanfield._model.contest import Odds, contests_of
 from meanfield._model.forward import push_rounds, restore_totals
 from meanfield._model.market import Market, market_of
 from meanfield._model.tables import starting_mass, tables_of, totals_of, type_masses
-from meanfield._model.threads import one_thread
+from meanfield._threads import one_thread
 from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of
 from meanfield.data.policy import Policy

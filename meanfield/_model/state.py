@@ -11,8 +11,8 @@ from meanfield._model.contest import Odds
 from meanfield._model.covariance.correction import Correction, corrected, is_corrected
 from meanfield._model.dynamics import ClearedFlow, Crowd, kernel_layout, odds_of
 from meanfield._model.market import market_of, up_to
-from meanfield._model.threads import one_thread
 from meanfield._model.welfare import Usage, usage_of
+from meanfield._threads import one_thread
 from meanfield.data.economy import Array
 from meanfield.data.policy import Policy
 

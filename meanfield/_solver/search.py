@@ -10,7 +10,6 @@ from meanfield._equilibrium import Equilibrium
 from meanfield._model.certificate import checked_tolerance
 from meanfield._model.dynamics import ClearedFlow, Crowd, starting_crowd
 from meanfield._model.tables import starting_mass
-from meanfield._model.threads import one_thread
 from meanfield._solver.path.follow import Start, follow
 from meanfield._solver.prices.drift import COOLING_DAYS, WARM, Quoted, drift
 from meanfield._solver.prices.quotes import Quotes
@@ -19,6 +18,7 @@ from meanfield._solver.prices.tracing import cooled, located
 from meanfield._solver.solve import solve
 from meanfield._solver.starts import quoted
 from meanfield._solver.task import Progress, Task
+from meanfield._threads import one_thread
 from meanfield.data.economy import Array, Economy, as_economy
 from meanfield.data.errors import whole_number
 from meanfield.data.files import PathLike

@@ -9,11 +9,11 @@ from meanfield._cautions import obstacles
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.certificate import checked_tolerance
 from meanfield._model.dynamics import kernel_layout
-from meanfield._model.threads import one_thread
 from meanfield._solver import long_run, starts
 from meanfield._solver.evolution import evolve
 from meanfield._solver.path.follow import Start, follow
 from meanfield._solver.task import Progress, Task, nearest
+from meanfield._threads import one_thread
 from meanfield.data.economy import Economy, as_economy
 from meanfield.data.errors import one_of
 from meanfield.data.files import PathLike

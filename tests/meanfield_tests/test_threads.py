@@ -7,7 +7,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from meanfield import Economy, solve
-from meanfield._model import threads
+from meanfield import _threads as threads
 
 
 def counts():
