@@ -14,6 +14,7 @@ from meanfield import Economy, Equilibrium, InputError, Policy, evaluate
 from meanfield.data.errors import notify, shown
 from meanfield.data.sources import parse_value
 from meanfield.data.values import parse_number
+from validation._cli.options import TypedNumber, TypedSizes
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.]\d{3})+")
 _COUNTS = ("agents", "days", "burn_in", "replicates", "starts")
@@ -33,17 +34,20 @@ def number(name: str, typed: str) -> int | float:
 def keywords(context: typer.Context, function: Callable[..., Any]) -> dict[str, Any]:
     """The options that were given, and that `function` takes as keywords.
 
-    The metavar says how each is read: N and X as a number, "N,N,..." as sizes, and any other as
-    it stands. An option that repeats is left to the command.
+    Each is read as its declared kind. An option that repeats is left to the command.
     """
     parameters, found = inspect.signature(function).parameters.values(), {}
     names = [one.name for one in parameters if one.kind is one.KEYWORD_ONLY]
     for option in context.command.params:
         name = str(option.name)
         if name in names and not option.multiple and (typed := context.params[name]) is not None:
-            if option.metavar in ("N", "X"):
-                typed = number(name, typed)
-            found[name] = sizes(typed) if option.metavar == "N,N,..." else typed
+            match typed:
+                case TypedNumber():
+                    found[name] = number(name, typed)
+                case TypedSizes():
+                    found[name] = sizes(typed)
+                case _:
+                    found[name] = typed
     return found
 
 

@@ -23,14 +23,30 @@ PRESETS = ", ".join(
 )
 
 
-def option(flag: str, metavar: str, meaning: str, default: str = "") -> Any:
-    shown = f"  [default: {default}]" if default else ""
-    return typer.Option(flag, metavar=metavar or None, help=meaning + shown, show_default=False)
+class TypedNumber(str):
+    """A number as it was typed. It is read once the command runs, where errors are reported."""
+
+
+class TypedSizes(str):
+    """The same for several numbers of users."""
+
+
+_TYPED: dict[object, type[str]] = {int: TypedNumber, float: TypedNumber, shared.SIZES: TypedSizes}
+
+
+def option(flag: str, metavar: str, meaning: str, default: str = "", kind: object = str) -> Any:
+    return typer.Option(
+        flag,
+        metavar=metavar or None,
+        help=f"{meaning}  [default: {default}]" if default else meaning,
+        show_default=False,
+        parser=_TYPED.get(kind),
+    )
 
 
 def flag_for(name: str, declared: Option) -> Any:
     flag = "--" + name.replace("_", "-")
-    return option(flag, declared.metavar, declared.help, declared.shown_default)
+    return option(flag, declared.metavar, declared.help, declared.shown_default, declared.kind)
 
 
 def with_options(command: Callable[..., None], declared: Mapping[str, Option]) -> Any:
@@ -41,7 +57,7 @@ def with_options(command: Callable[..., None], declared: Mapping[str, Option]) -
     own = inspect.signature(command).parameters
     added: dict[str, tuple[Any, Any]] = {}
     for name, one in declared.items():
-        kind = list[str] | None if one.repeats else Text if one.metavar else bool
+        kind = list[str] | None if one.repeats else bool if one.kind is bool else Text
         default = one.default if one.default is REQUIRED or kind is bool else None
         added[name] = Annotated[kind, flag_for(name, one)], default
     added |= {name: (one.annotation, one.default) for name, one in own.items() if name not in added}
@@ -72,7 +88,7 @@ Json = Annotated[bool, option("--json", "", "Print one JSON document instead of 
 # For the commands that are no studies.
 _GAIN = "Solve until no user could gain more than this by bidding otherwise."
 Exploitability = Annotated[
-    Text, option("--tolerance", "X", _GAIN, "1e-6, or less for small payoffs")
+    Text, option("--tolerance", "X", _GAIN, "1e-6, or less for small payoffs", float)
 ]
 Agents = Annotated[Text, flag_for("agents", shared.AGENTS)]
 Days = Annotated[Text, flag_for("days", shared.DAYS)]

@@ -183,7 +183,7 @@ def equilibria(
     starts: o.Starts = None,
     tolerance: o.Exploitability = None,
     seed: Annotated[
-        o.Text, o.option("--seed", "N", "The seed of the starting points.", "0")
+        o.Text, o.option("--seed", "N", "The seed of the starting points.", "0", int)
     ] = None,
     out: Annotated[
         o.Text, o.option("--out", "DIR", "Save them here, as equilibrium_1.npz and so on.")

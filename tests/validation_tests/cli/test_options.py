@@ -16,6 +16,8 @@ import agents
 import meanfield
 import validation
 from meanfield import InputError
+from validation._cli import arguments
+from validation._cli.options import with_options
 from validation._machinery import options as shared
 from validation._machinery.registry import STUDIES, part_of
 from validation._machinery.study import Study
@@ -89,14 +91,14 @@ def test_the_shared_defaults_are_those_of_the_other_packages():
 
 def sample(name, option):
     """The words that give the option a value, and the forms in which that may be stored."""
-    if not option.metavar:
+    if option.kind is bool:
         return [flag(name)], (True,)
     if name in SAMPLES:
         return [flag(name), SAMPLES[name][0]], SAMPLES[name][1]
     if option.choices:
         value = next(one for one in resolve_name(option.choices) if one != option.default)
     else:
-        value = {"N": 7, "X": 0.25}[option.metavar]
+        value = {int: 7, float: 0.25}[option.kind]
     return [flag(name), value], (value,)
 
 
@@ -129,6 +131,27 @@ def test_a_value_outside_its_limits_is_refused_by_name(study):
         if option.limits or option.choices:
             result = run(study, *words, f"{flag(name)}=-1")
             assert result.exit_code == 2 and f"error: {name}" in result.stderr, name
+
+
+def test_a_value_is_read_by_its_kind_whatever_its_metavar():
+    def function(*, label, count, share, agents): ...
+
+    def command(context: typer.Context):
+        """Keep what was typed."""
+        read.update(arguments.keywords(context, function))
+
+    read, one = {}, typer.Typer()
+    options = {
+        "label": shared.Option("N", "Text."),
+        "count": shared.Option("DAYS", "A whole number.", kind=int),
+        "share": shared.Option("SHARE", "A number.", kind=float),
+        "agents": shared.Option("SIZES", "Several.", kind=shared.SIZES),
+    }
+    one.command()(with_options(command, options))
+    one(["--label=7", "--count=1e3", "--share=5%", "--agents=10,20"], standalone_mode=False)
+    assert read == {"label": "7", "count": 1000, "share": 0.05, "agents": [10, 20]}
+    with pytest.raises(TypeError, match="kind"):
+        shared.Option("N", "Text with limits.", limits=(0, 1))
 
 
 def test_every_flag_has_help_in_whole_sentences():

@@ -5,14 +5,14 @@ from validation._machinery import options as o
 from validation._machinery.settings import FORMER_TOLERANCE, RunSettings
 
 LARGEST = 10**6
-_SIZES = o.users(f"10,30,100,...,{LARGEST}", "N,N,...", "The numbers of users to try.")
+_SIZES = o.sizes(f"10,30,100,...,{LARGEST}")
 _DAYS = o.DAYS.but(help="The days of a pilot run at each size. The final run has at least as many.")
-_PRECISION = o.Option(
-    "X", "Run until each welfare interval has this half-width, in payoff per round.", 0.0005,
+_PRECISION = o.number(
+    "Run until each welfare interval has this half-width, in payoff per round.", 0.0005,
     limits=(1e-12, 1e9),
 )  # fmt: skip
-_BUDGET = o.Option(
-    "X", "The most work at one size, counted as users times rounds in the engine 'agents'.", 2e9,
+_BUDGET = o.number(
+    "The most work at one size, counted as users times rounds in the engine 'agents'.", 2e9,
     limits=(0, 1e18),
 )  # fmt: skip
 _ADAPTED = o.switch(

@@ -8,8 +8,8 @@ from validation._machinery.settings import RunSettings, option_words
 Grid = dict[str, list[Any]]  # by key, its values as they were typed
 # By default a search solves this many schemes, and this many more for each setting.
 SOLVES, SOLVES_A_SETTING = 50, 10
-AGENTS = o.Option(
-    "N", "The number of users to design for.", usual="the scenario's population",
+AGENTS = o.integer(
+    "The number of users to design for.", usual="the scenario's population",
     limits=(2, "meanfield.data.headcount:MAX_USERS"),
 )  # fmt: skip
 _VARY = o.Option(
@@ -32,8 +32,8 @@ _LOG = o.Option(
     "this for more files.",
     repeats=True,
 )
-_SOLVES = o.Option(
-    "N", "The most schemes that the search tries.", limits=(1, 10_000),
+_SOLVES = o.integer(
+    "The most schemes that the search tries.", limits=(1, 10_000),
     usual=f"{SOLVES}, and {SOLVES_A_SETTING} more for each key that is searched",
 )  # fmt: skip
 _STARTS = "The number of starting points from which to look for the winner's other equilibria."

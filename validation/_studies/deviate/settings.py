@@ -5,7 +5,7 @@ from validation._machinery import options as o
 from validation._machinery.settings import RunSettings
 
 LARGEST = 3000
-_SIZES = o.users(f"10,30,100,...,{LARGEST}", "N,N,...", "The numbers of users to try.")
+_SIZES = o.sizes(f"10,30,100,...,{LARGEST}")
 _DAYS = "The days that measure the market. The deviating user then plays as many in each run."
 _ADAPTED = o.switch("Solve for each number of users, and deviate from that equilibrium.")
 

@@ -8,15 +8,15 @@ class Settings(Reading):
     """A fit keeps no folder. The limits on its counts depend on the log, so it checks them."""
 
     UNSTORED: ClassVar = {
-        "types": o.Option(
-            "N", "How many types of regular user to make. Visitors may get one more.", usual="2"
+        "types": o.integer(
+            "How many types of regular user to make. Visitors may get one more.", usual="2"
         ),
-        "places": o.Option(
-            "N", "How many users can be served in a day without delay.", usual="a guess"
+        "places": o.integer(
+            "How many users can be served in a day without delay.", usual="a guess"
         ),
-        "priority_places": o.Option("N", "How many of the places are auctioned.", usual="a guess"),
-        "population": o.Option(
-            "N", "The number of users to plan for.", usual="the number who compete on a usual day"
+        "priority_places": o.integer("How many of the places are auctioned.", usual="a guess"),
+        "population": o.integer(
+            "The number of users to plan for.", usual="the number who compete on a usual day"
         ),
         "resource": o.Option("NAME", "What to call the resource in the scenario.", "facility"),
         "out": o.Option("FILE.toml", "Write the scenario to this file."),

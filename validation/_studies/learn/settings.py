@@ -25,5 +25,5 @@ class Settings(RunSettings):
     engine: Annotated[str, o.ENGINE.but(help=_ENGINE)]
     agents: Annotated[int, o.users(USUAL_USERS)]
     learners: Annotated[str, _LEARNERS]
-    noise: Annotated[float, o.Option("X", _NOISE, 0, limits=(0, 1e6))]
+    noise: Annotated[float, o.number(_NOISE, 0, limits=(0, 1e6))]
     starts: Annotated[int, o.STARTS.but(default=3)]

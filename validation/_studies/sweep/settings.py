@@ -11,7 +11,7 @@ _VARY = o.Option(
     "every combination is tried.",
     repeats=True,
 )
-_SIZES = o.users(DEFAULT_USERS, "N,N,...", "One number of users, or several.")
+_SIZES = o.sizes(DEFAULT_USERS, "One number of users, or several.")
 _MEASURE = o.Option(
     "NAME",
     "The welfare to rank by: 'endogenous' is the mean payoff over all rounds, and 'exogenous' is "
