@@ -9,4 +9,5 @@ command.py   what the command does with the result
 
 `--help` reads settings.py and command.py, so they import nothing heavy until they run.
 `_playing` is no study: it plays a log's days, for `replay` and `design`.
+Nor is `_released`, which holds what only the folders of earlier releases need.
 """

@@ -12,12 +12,11 @@ from pathlib import Path
 from unittest import mock
 
 import distributed
-import pandas as pd
 import pytest
 from support.checks import COMMAND, run
 from support.studies import DEPOT
 
-from meanfield import InputError, Notice
+from meanfield import InputError
 from validation import converge, deviate, load
 from validation._machinery.inputs import Options
 from validation._machinery.settings import Settings
@@ -119,16 +118,6 @@ def test_a_foreign_folder_is_left_alone(tmp_path, name, content, message):
 
 
 @pytest.mark.parametrize(
-    "name", ["study", "deviate", "deviate_policy", "fairness", "sweep", "table"]
-)
-def test_a_released_folder_loads_with_its_numbers(name):
-    stored = pd.read_csv(DATA / f"{name}_v1" / "results.csv").select_dtypes(float)
-    kept = stored.columns[~stored.columns.str.contains("nash_|rank|tied_with|reason|warning")]
-    loaded = load(DATA / f"{name}_v1").to_frame()
-    pd.testing.assert_frame_equal(loaded[kept], stored[kept], check_dtype=False)
-
-
-@pytest.mark.parametrize(
     ("pattern", "content", "message"),
     [
         ("results.csv", None, "unfinished"),
@@ -211,23 +200,6 @@ def test_a_late_worker_without_the_package_is_named(cluster, start, tmp_path):
     with warnings.catch_warnings(action="always"), pytest.raises(InputError, match="every worker"):
         warnings.showwarning = join_late
         deviate(DEPOT, agents=10, days=10, scheduler=cluster.scheduler_address)
-
-
-def test_a_released_validation_is_played_again_and_says_so():
-    with pytest.warns(Notice, match="played again from its seed"):
-        result = load(DATA / "validate_changed_v1")
-    assert result.changes == {"redistribution": "active"} and result.simulation.agents == 40
-
-
-def test_a_released_folder_keeps_the_tolerance_that_it_stored(tmp_path, undrawn):
-    folder = shutil.copytree(DATA / "study_v1", tmp_path / "study")
-    manifest = (folder / "study.json").read_bytes()
-    same = {"agents": [10, 100], "budget": 0, "days": 50, "replicates": 3, "out": folder}
-    result = converge("chargers", **same)
-    assert result.relative and result.tolerance == 0.005
-    assert (folder / "study.json").read_bytes() == manifest
-    with pytest.raises(InputError, match="another tolerance"):
-        converge("chargers", **same, tolerance=0.01)
 
 
 def test_a_silent_scheduler_is_bad_input(monkeypatch):

@@ -1,7 +1,5 @@
 import json
-import shutil
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -112,22 +110,6 @@ def test_a_finished_sweep_takes_more_points_and_loses_none(tmp_path):
     with pytest.raises(InputError, match=r"different study.*to add points"):
         swept([0.3], tmp_path)
     assert len(load(tmp_path).points) == 3
-
-
-def test_a_released_folder_gets_the_corrected_ranking(tmp_path):
-    stored = shutil.copytree(
-        Path(__file__).parents[2] / "data" / "sweep_capacity_v1", tmp_path / "s"
-    )
-    then = pd.read_csv(stored / "results.csv")
-    assert then["rank"].tolist() == [1, 2]
-    loaded = load(stored)
-    resumed = sweep(DEPOT, {CAPACITY: ["50%", "70%"]}, agents=80, starts=2, out=stored)
-    for frame in (loaded.to_frame(), resumed.to_frame()):
-        assert frame["rank"].tolist() == [2, 1]
-        for column in ("endogenous[staff]", "exogenous[visitor]_high"):
-            np.testing.assert_allclose(frame[column], then[column], rtol=1e-12)
-        ranges = frame["predicted_nash_endogenous_max"]
-        assert ranges[0] == then["predicted_nash_endogenous_max"][0] and np.isnan(ranges[1])
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from validation._machinery.records import as_plain
 from validation._machinery.study import Study
 from validation._output.report import publish
 from validation._studies._playing.logged_gains import logged_days
-from validation._studies.design import released
+from validation._studies._released import evolved_design
 from validation._studies.design.compute import BEST, COMPROMISE, Design, run
 from validation._studies.design.figures import charts, plot_design
 from validation._studies.design.judge import MANY_USERS
@@ -114,7 +114,7 @@ def design(
     elif unused := [key for key in Reading.options() if given[key]]:
         raise InputError(f"{unused[0]}: it says how to read a log, and none was given; add --log")
     elif (begun := begun_in(out)) and begun.get("stress") is None and untested:
-        most = released.SOLVES if solves is None else settings.solves
+        most = evolved_design.SOLVES if solves is None else settings.solves
         settings = replace(settings, stress=None, solves=most)
     study = Study("design", economy, settings, Options(seed, threads, out, scheduler, progress))
     if settings.stress is None and stress is None:
@@ -133,9 +133,9 @@ def _opened(source: Source | Marked) -> Marked:
 
 
 def _usual_solves(lattice: Lattice) -> int:
-    if lattice.size <= released.SOLVES:
-        return released.SOLVES
-    return min(SOLVES + SOLVES_A_SETTING * len(lattice.axes), released.SOLVES)
+    if lattice.size <= evolved_design.SOLVES:
+        return evolved_design.SOLVES
+    return min(SOLVES + SOLVES_A_SETTING * len(lattice.axes), evolved_design.SOLVES)
 
 
 def _save_first(study: Study[Settings], result: Design) -> None:

@@ -7,7 +7,8 @@ from meanfield import Economy
 from validation._comparison.schemes import Changes, as_text
 from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.study import Study
-from validation._studies.design import jobs, released, selection
+from validation._studies._released import evolved_design
+from validation._studies.design import jobs, selection
 from validation._studies.design.cautions import cautions_about
 from validation._studies.design.judge import PLAYED, SEARCHED, Judge
 from validation._studies.design.records import Finalist, Prediction, Scheme
@@ -163,14 +164,14 @@ def _split(study: Study[Settings], halves: Halves | None) -> Split:
 def _searched(empty: Design, judge: Judge, lattice: Lattice) -> Design:
     budget, earlier = judge.study.settings.solves, judge.study.settings.stress is None
     if earlier:
-        tried = released.searched(judge, lattice, budget)
+        tried = evolved_design.searched(judge, lattice, budget)
     else:
         name = f"schemes of {budget} solves"
         tried = judge.study.record(
             name, list[Scheme], lambda: selection.searched(judge, lattice, budget)
         )
     judge.settle(SEARCHED)
-    finalists = (released if earlier else selection).finalists(judge, tried)
+    finalists = (evolved_design if earlier else selection).finalists(judge, tried)
     on_lattice = any(one.changes == lattice.as_given for one in tried)
     given = judge.finalists(judge.predict([lattice.as_given if on_lattice else {}]))
     judge.done = PLAYED

@@ -14,9 +14,9 @@ from validation._machinery.inputs import Options, Progress, Source, opened
 from validation._machinery.study import Study
 from validation._output.report import publish
 from validation._studies._playing.logged_gains import SeatedDays, seat
+from validation._studies._released.looped_replay import LoopedDays, looped_days
 from validation._studies.replay.compute import Replay, describe, run
 from validation._studies.replay.figures import charts, plot_demand, plot_replay
-from validation._studies.replay.looped import LoopedDays, looped_days
 from validation._studies.replay.settings import LOOPED, ONCE, Settings
 from validation._studies.replay.words import document
 

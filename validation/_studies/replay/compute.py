@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from agents import Estimate
-from agents.internal import estimate
 from meanfield import Economy, Equilibrium
 from meanfield.data.economy import Array
 from meanfield.data.refund import counted_once
-from meanfield.internal import Usage, from_bytes, to_bytes
+from meanfield.internal import from_bytes, to_bytes
 from validation._comparison.cautions import doubts_about, refund_warnings
-from validation._comparison.gains import Gains, predicted_gains, rounding_of, simulated_gains
+from validation._comparison.gains import Gains, predicted_gains, rounding_of
 from validation._logs.inferred.attendance import Attendance
 from validation._logs.inferred.demand import demand_of
 from validation._machinery.records import as_plain, flat_frame
@@ -22,14 +21,13 @@ from validation._studies._playing.assignment import types_of_users
 from validation._studies._playing.bootstrap import (
     Bootstrap,
     bootstrap_of,
-    stretch_gains,
     user_types,
 )
 from validation._studies._playing.logged_gains import Played, SeatedDays, judged, play
+from validation._studies._released.looped_replay import LoopedDays, looped_gains
 from validation._studies.replay.cautions import cautions_about
 from validation._studies.replay.individuals import Individuals, individuals_of
-from validation._studies.replay.looped import LoopedDays, play_looped
-from validation._studies.replay.records import Logged, Totals
+from validation._studies.replay.records import Logged
 from validation._studies.replay.settings import LOOPED, Settings
 from validation._studies.replay.verdict import margin_of, mean_gain, too_many_lose, verdict_on_gains
 
@@ -232,18 +230,7 @@ def _draw(
 def _run_looped(
     study: Study[Settings], equilibrium: Equilibrium, logged: Logged, days: object
 ) -> Replay:
-    shared = to_bytes(equilibrium), days, _fixed_users(study.economy, study.settings, logged)
-    usages = []
-    for half, shifted in enumerate((False, True)):
-        keys = [f"{'shifted ' * shifted}pass {n}" for n in range(study.settings.replicates)]
-        jobs = {key: Job(play_looped, (*shared, shifted, study.seed_for(key))) for key in keys}
-        passes = study.run(jobs, Totals, (half / 2, (half + 1) / 2)).values()
-        usages.append([_mean([p.karma for p in passes]), _mean([p.benchmark for p in passes])])
-    real, moved = (simulated_gains(study.economy, a, b, logged.members) for a, b in usages)
-    values = stretch_gains(*usages[0])
-    gains = real, moved, predicted_gains(equilibrium), estimate(values[:, -1])
-    return Replay(equilibrium, study.settings, study.seed, logged, len(values), *gains)
-
-
-def _mean(passes: list[list[Array]]) -> Usage:
-    return Usage(*(np.mean(arrays, axis=0) for arrays in zip(*passes, strict=True)))
+    fixed = _fixed_users(study.economy, study.settings, logged)
+    stretches, real, shifted, mean = looped_gains(study, equilibrium, logged, days, fixed)
+    gains = real, shifted, predicted_gains(equilibrium), mean
+    return Replay(equilibrium, study.settings, study.seed, logged, stretches, *gains)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from meanfield.data.economy import Array
 from validation._logs.inferred.demand import Demand
 
 
@@ -18,11 +17,3 @@ class Logged:
     # [user who was played]
     user_types: list[int] = field(default_factory=list)
     user_days: list[int] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Totals:
-    """One looped pass: the arrays of a `Usage`, with a first axis of stretches."""
-
-    karma: list[Array]
-    benchmark: list[Array]

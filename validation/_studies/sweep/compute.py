@@ -12,8 +12,10 @@ from meanfield import Economy, InputError
 from meanfield.data.economy import among
 from meanfield.internal import Usage, without_karma, yardstick_usage
 from validation._comparison.schemes import changed
+from validation._machinery.records import restored
 from validation._machinery.study import Study, solve_job
 from validation._machinery.workers import Job
+from validation._studies._released.stored_sweep import played_from_columns
 from validation._studies.sweep import jobs
 from validation._studies.sweep.cautions import cautions_about
 from validation._studies.sweep.grid import combinations, of_users
@@ -130,7 +132,10 @@ def _entries(
         if isinstance(stored, Exception):
             point.failure = stored
         elif point.economy:
-            played = jobs.read_played(stored, point.economy, study.settings.replicates)
+            if "welfare" in stored:
+                played = restored(jobs.Played, stored)
+            else:
+                played = played_from_columns(stored, point.economy, study.settings.replicates)
             others = done.get(f"search {_design_name(study.settings, point)}")
             entries.append(Entry(point, point.economy, played, others))
     return entries

@@ -5,19 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from agents import simulate
-from agents.internal import Schedule, drift_warnings, half_widths, mixing_warnings
-from meanfield import Economy, Equilibrium, InputError, equilibria
-from meanfield.data.economy import MEASURES, Array, restore_economy
+from agents.internal import Schedule, drift_warnings, mixing_warnings
+from meanfield import Equilibrium, InputError, equilibria
+from meanfield.data.economy import Array, restore_economy
 from meanfield.data.refund import counted_once, refund_warnings
 from meanfield.internal import from_bytes, without_karma, yardstick_usage
 from validation._comparison.burn_in import transient_warnings
 from validation._comparison.gains import welfare_values
 from validation._comparison.margins import predicted_welfare
 from validation._comparison.reference import usage_of
-from validation._machinery.records import restored
 from validation._machinery.workers import Context
 
 
@@ -80,26 +77,3 @@ def search(scenario: dict[str, Any], starts: int, context: Context) -> list[Arra
         restore_economy(scenario), starts=starts, progress=context.check
     )
     return [predicted_welfare(one.state.usage) for one in found]
-
-
-def read_played(stored: dict[str, Any], economy: Economy, replicates: int) -> Played:
-    """A stored `Played`, or the columns that release 1.0 stored in its place.
-
-    Those have each welfare's interval, but no replicates. Stand-ins with that mean and interval
-    move together across the types, which can only widen the interval of Nash welfare.
-    """
-    if "welfare" in stored:
-        return restored(Played, stored)  # type: ignore[no-any-return]
-    names = [[f"{measure}[{name}]" for name in economy.type_names] for measure in MEASURES]
-    mean, high = (
-        np.array([[stored[name][part] for name in row] for row in names], dtype=float)
-        for part in ("mean", "high")
-    )
-    pattern = np.linspace(-1, 1, replicates)
-    return Played(
-        mean + np.multiply.outer(pattern / half_widths(pattern), high - mean),
-        np.array([[stored[f"predicted_{name}"] for name in row] for row in names], dtype=float),
-        stored["exploitability"],
-        stored["engine"],
-        stored["warning"],
-    )

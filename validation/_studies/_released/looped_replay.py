@@ -7,24 +7,30 @@ days were played round and round. Nothing here may change, or those folders beco
 from __future__ import annotations
 
 import hashlib
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from agents.internal import play_days
-from meanfield import Economy, Policy
+from agents import Estimate
+from agents.internal import estimate, play_days
+from meanfield import Economy, Equilibrium, Policy
 from meanfield.data.economy import Array
 from meanfield.data.headcount import users_by_type
 from meanfield.data.layout import layout_of
-from meanfield.internal import Usage, from_bytes, without_karma
+from meanfield.internal import Usage, from_bytes, to_bytes, without_karma
+from validation._comparison.gains import Gains, simulated_gains
 from validation._logs.inferred.attendance import calendar_of, daily_totals
 from validation._logs.inferred.demand import compared, needs
 from validation._logs.inferred.presence import mean_silence
 from validation._logs.reading import Reading
 from validation._logs.sessions.read import Sessions, day_range
-from validation._machinery.workers import Context
+from validation._machinery.study import Study
+from validation._machinery.workers import Context, Job
+from validation._studies._playing.bootstrap import stretch_gains
 from validation._studies._playing.logged_gains import check_playable
-from validation._studies.replay.records import Logged, Totals
+from validation._studies.replay.records import Logged
+from validation._studies.replay.settings import Settings
 
 _BURN_IN = 300
 
@@ -37,6 +43,14 @@ class LoopedDays(NamedTuple):
     day: Array  # [visit]
     user: Array  # [visit]
     amount: Array  # [visit]
+
+
+@dataclass(frozen=True)
+class Totals:
+    """One looped pass: the arrays of a `Usage`, with a first axis of stretches."""
+
+    karma: list[Array]
+    benchmark: list[Array]
 
 
 def looped_days(
@@ -108,7 +122,26 @@ def _types(days: Array, came: Array, members: Array, economy: Economy) -> Array:
     return np.asarray(by_need[bands])
 
 
-def play_looped(
+def looped_gains(
+    study: Study[Settings], played: Equilibrium, logged: Logged, days: object, fixed: int | None
+) -> tuple[int, Gains, Gains, Estimate]:
+    """The number of stretches, the gains on the real and on shifted days, and the mean gain."""
+    shared, usages = (to_bytes(played), days, fixed), []
+    for half, name in enumerate(("pass", "shifted pass")):
+        keys = [f"{name} {n}" for n in range(study.settings.replicates)]
+        jobs = {key: Job(_play, (*shared, bool(half), study.seed_for(key))) for key in keys}
+        passes = study.run(jobs, Totals, (half / 2, (half + 1) / 2)).values()
+        usages.append([_mean([p.karma for p in passes]), _mean([p.benchmark for p in passes])])
+    real, shifted = (simulated_gains(study.economy, a, b, logged.members) for a, b in usages)
+    values = stretch_gains(*usages[0])
+    return len(values), real, shifted, estimate(values[:, -1])
+
+
+def _mean(passes: list[list[Array]]) -> Usage:
+    return Usage(*(np.mean(arrays, axis=0) for arrays in zip(*passes, strict=True)))
+
+
+def _play(
     stored: bytes, days: LoopedDays, fixed: int | None, shifted: bool, seed: int, context: Context
 ) -> Totals:
     """Places are those of `fixed` users, or else of the users who are present each day."""
