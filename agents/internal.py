@@ -4,7 +4,7 @@ Internal: it may change in any release. A run's totals are in `Simulation.raw`.
 """
 
 from agents._engines.choice import ENGINES, day_cost, quicker_engine
-from agents._kernels.rules import ABSTAIN, GENERAL, PRICE
+from agents._kernels.rules import ABSTAINED, GENERAL, PRICE
 from agents._learning.course import (
     LEARNERS,
     check_rules,
@@ -12,10 +12,10 @@ from agents._learning.course import (
     learners_at_once,
     play_course,
 )
-from agents._results.cautions import mixing_warnings
 from agents._results.estimate import estimate, half_widths, ratio_values, student_quantile
 from agents._results.simulation import NO_HISTORIES, drift_warnings, plain, settings_of
 from agents._results.storage import simulation_from_bytes, simulation_to_bytes
+from agents._results.warnings import mixing_warnings
 from agents._runs.deviator import deviation_gain, measure_market
 from agents._runs.given_days import play_days, play_logs
 from agents._runs.hardware import cores
@@ -33,11 +33,11 @@ from agents._runs.schedule import (
     runs_at_once,
 )
 from agents._runs.turns import take_turns
-from agents._users.lineup import DEFAULT_AGENTS, STARTS
+from agents._users.cohorts import DEFAULT_AGENTS, STARTS
 from meanfield.data.layout import type_counts
 
 __all__ = [  # noqa: RUF022
-    "ABSTAIN", "DEFAULT_AGENTS", "DEFAULT_BURN_IN", "DEFAULT_DAYS", "DEFAULT_REPLICATES",
+    "ABSTAINED", "DEFAULT_AGENTS", "DEFAULT_BURN_IN", "DEFAULT_DAYS", "DEFAULT_REPLICATES",
     "ENGINES", "GENERAL", "MAX_DAYS", "MAX_REPLICATES", "NO_HISTORIES", "PRICE",
     "STARTS", "Schedule", "checked_schedule", "checked_seed",
     "checked_threads", "cores", "day_cost", "deviation_gain", "estimate",

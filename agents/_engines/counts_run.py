@@ -11,7 +11,7 @@ from agents._engines.lookups import chances_of, policy_rows
 from agents._kernels import counts
 from agents._kernels.rules import Books, Tallies
 from agents._kernels.streams import new_stream
-from agents._users.lineup import Lineup
+from agents._users.cohorts import Cohorts
 from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of
 
@@ -30,8 +30,8 @@ class CountsRun(Run):
         wanted: int,
         tracked: bool,
     ) -> None:
-        lineup, chances = self.lineup, chances_of(self.lineup.policies)
-        first, entries = lineup.starting_counts(self.rng), _most_owing(lineup)
+        cohorts, chances = self.cohorts, chances_of(self.cohorts.policies)
+        first, entries = cohorts.starting_counts(self.rng), _most_owing(cohorts)
         cells = first.size + chances.after_priority
         slots = [np.zeros(max(cells, entries) + 1, np.int64) for _ in range(6)]
         scratch = counts.Scratch(
@@ -39,12 +39,12 @@ class CountsRun(Run):
             eligible=np.zeros(cells, np.int64),
             after=np.zeros(cells, np.int64),
             outcomes=np.zeros((chances.user_type.size, 3), np.int64),
-            with_room=np.zeros(lineup.rules.cap.max() + 2, np.int64),
+            with_room=np.zeros(cohorts.rules.cap.max() + 2, np.int64),
             owing=np.zeros((4, entries), np.int64),
         )  # fmt: skip
-        books = Books(*(book.ravel() for book in lineup.starting_books(self.rng, 1)))
+        books = Books(*(book.ravel() for book in cohorts.starting_books(self.rng, 1)))
         self.game = counts.Game(
-            lineup.rules, chances, first.ravel(), books, blank_tallies(lineup), scratch,
+            cohorts.rules, chances, first.ravel(), books, blank_tallies(cohorts), scratch,
             new_stream(lots),
         )  # fmt: skip
 
@@ -81,9 +81,9 @@ class CountsRun(Run):
         return (200 if layout.exogenous else 300) * math.prod(layout.shape)
 
 
-def _most_owing(lineup: Lineup) -> int:
+def _most_owing(cohorts: Cohorts) -> int:
     """How many pairs of a cell and a bid can owe a fraction in one round."""
-    if lineup.rules.weight.max() == 1:
+    if cohorts.rules.weight.max() == 1:
         return 0
-    rows, index = policy_rows(lineup.policies)
-    return min(lineup.users, int((rows[:, 1:] > 0).sum(axis=1)[index].sum(axis=(1, 2, 3)).max()))
+    rows, index = policy_rows(cohorts.policies)
+    return min(cohorts.users, int((rows[:, 1:] > 0).sum(axis=1)[index].sum(axis=(1, 2, 3)).max()))

@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from agents._engines.seating import aligned_zeros
+from agents._engines.lane_map import aligned_zeros
 from agents._kernels.game import Histories
 from agents._kernels.rules import COLUMNS, Books, Tallies
-from agents._users.lineup import Lineup
+from agents._users.cohorts import Cohorts
 from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of
 
@@ -18,10 +18,10 @@ class Run(ABC):
     """Replicates that are played together. Results have a first axis of all of them."""
 
     def __init__(
-        self, lineup: Lineup, seed: np.random.SeedSequence, wanted: int = 1, tracked: bool = False
+        self, cohorts: Cohorts, seed: np.random.SeedSequence, wanted: int = 1, tracked: bool = False
     ) -> None:
         """The series sum over the first `wanted` replicates. `tracked` keeps users' histories."""
-        self.lineup = lineup
+        self.cohorts = cohorts
         start, draws, lots = seed.spawn(3)
         self.rng = np.random.default_rng(start)
         self._set_up(draws, lots, wanted, tracked)
@@ -80,24 +80,24 @@ class Run(ABC):
     def bytes_needed(economy: Economy, users: int, tracked: bool) -> int: ...
 
     def play(self, days: int, measured: bool) -> None:
-        rounds = days * len(self.lineup.economy.resources)
+        rounds = days * len(self.cohorts.economy.resources)
         self.play_into(np.empty((rounds, COLUMNS)), measured, np.zeros(rounds, bool))
 
     def stock(self) -> Array:
         """[replicate, group of connected accounts]: weighted balances and pools, less the debt."""
-        weights, (held, books) = layout_of(self.lineup.economy).stock_weights.T, self._holdings()
+        weights, (held, books) = layout_of(self.cohorts.economy).stock_weights.T, self._holdings()
         return np.asarray((held + books.pool) @ weights - books.ledger @ (weights > 0))
 
     def conserved(self) -> bool:
         return np.array_equal(self.stock(), self._initial_stock)
 
 
-def blank_tallies(lineup: Lineup, *lanes: int) -> Tallies:
-    layout = layout_of(lineup.economy)
+def blank_tallies(cohorts: Cohorts, *lanes: int) -> Tallies:
+    layout = layout_of(cohorts.economy)
     types, resources, urgencies, _ = layout.shape
     return Tallies(
-        aligned_zeros((resources, lineup.sizes.size, urgencies, 3, *lanes), np.int64),
-        aligned_zeros((resources, lineup.sizes.size, urgencies, *lanes), float),
+        aligned_zeros((resources, cohorts.sizes.size, urgencies, 3, *lanes), np.int64),
+        aligned_zeros((resources, cohorts.sizes.size, urgencies, *lanes), float),
         aligned_zeros((types, resources, layout.caps.max() + 1, *lanes), np.int64),
         aligned_zeros((resources, COLUMNS, *lanes), float),
     )

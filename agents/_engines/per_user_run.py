@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from agents._engines.interface import Run, blank_tallies
+from agents._engines.lane_map import LaneMap, aligned, aligned_zeros, packed, span_for
 from agents._engines.lookups import choices_of
-from agents._engines.seating import Seating, aligned, aligned_zeros, packed, span_for
 from agents._kernels import per_user
 from agents._kernels.game import ROUNDS_NOTED, Game, Histories, Pairs, Scratch, Users
 from agents._kernels.lanes import LANES
@@ -35,77 +35,79 @@ class PerUserRun(Run):
         wanted: int,
         tracked: bool,
     ) -> None:
-        lineup, economy = self.lineup, self.lineup.economy
-        self.seating = seating = Seating(lineup.sizes)
-        resources, users = len(economy.resources), self._seat_users()
-        books = lineup.starting_books(self.rng, seating.replicates)
+        cohorts, economy = self.cohorts, self.cohorts.economy
+        self.lane_map = lane_map = LaneMap(cohorts.sizes)
+        resources, users = len(economy.resources), self._place_users()
+        books = cohorts.starting_books(self.rng, lane_map.replicates)
         # Sums of karma take the books' kind of number, and the narrower is quicker.
-        most = lineup.users * int(lineup.rules.weight @ (lineup.rules.cap + 1))
+        most = cohorts.users * int(cohorts.rules.weight @ (cohorts.rules.cap + 1))
         sums = np.int32 if most < 2**31 else np.int64
-        kept, lane = lineup.users if tracked else 0, np.arange(LANES)
+        kept, lane = cohorts.users if tracked else 0, np.arange(LANES)
         self.game = Game(
-            rules=lineup.rules,
-            span=seating.span,
-            first_row=seating.first_row,
-            user_type=lineup.user_type,
-            counted=((lane % seating.span == 0) & (lane < wanted * seating.span)).astype(float),
-            choices=choices_of(lineup.policies),
+            rules=cohorts.rules,
+            span=lane_map.span,
+            first_row=lane_map.first_row,
+            user_type=cohorts.user_type,
+            counted=((lane % lane_map.span == 0) & (lane < wanted * lane_map.span)).astype(float),
+            choices=choices_of(cohorts.policies),
             users=users,
             books=Books(
-                *(aligned(book.repeat(seating.span, axis=1).astype(sums)) for book in books)
+                *(aligned(book.repeat(lane_map.span, axis=1).astype(sums)) for book in books)
             ),
-            tallies=blank_tallies(lineup, LANES),
+            tallies=blank_tallies(cohorts, LANES),
             histories=Histories(*(aligned_zeros((kept,), kind) for kind in ("f8", "u4", "u4"))),
             scratch=Scratch(
                 notes=aligned_zeros((COLUMNS, LANES), float),
                 margin=aligned(np.ones((resources, LANES), np.int16)),
-                fates=aligned_zeros((ROUNDS_NOTED, seating.rows * tracked, LANES), np.uint8),
+                fates=aligned_zeros((ROUNDS_NOTED, lane_map.rows * tracked, LANES), np.uint8),
                 worth=aligned_zeros((ROUNDS_NOTED, 4 * len(economy.urgencies)), float),
-                mark=aligned_zeros((seating.rows,), np.uint32),
-                tickets=aligned_zeros((-(-seating.rows // ROWS_A_WORD), 3, LANES), np.uint32),
+                mark=aligned_zeros((lane_map.rows,), np.uint32),
+                tickets=aligned_zeros((-(-lane_map.rows // ROWS_A_WORD), 3, LANES), np.uint32),
             ),
             draws=aligned(new_lane_stream(draws)),
             lots=aligned(new_lane_stream(lots)),
         )
-        self.owing = seating.zeros(np.int16, resources) if _has_fractions(economy) else None
+        self.owing = lane_map.zeros(np.int16, resources) if _has_fractions(economy) else None
         if economy.matching == "pairs":
             delays = np.array([resource.delay for resource in economy.resources], float)
             stream = aligned(new_stream(lots.spawn(1)[0]))
             self.pairs = Pairs(delays, np.empty((0, 0), np.uint32), stream)
-        self.set_present(np.ones(lineup.users, bool))
+        self.set_present(np.ones(cohorts.users, bool))
 
-    def _seat_users(self) -> Users:
-        lineup, seating, economy = self.lineup, self.seating, self.lineup.economy
-        urgency, karma = seating.zeros(np.uint8), seating.zeros(np.int16, len(economy.resources))
+    def _place_users(self) -> Users:
+        cohorts, lane_map, economy = self.cohorts, self.lane_map, self.cohorts.economy
+        urgency, karma = lane_map.zeros(np.uint8), lane_map.zeros(np.int16, len(economy.resources))
         states = len(economy.urgencies) * len(economy.accounts)
         cells = np.arange(states, dtype=np.min_scalar_type(states))
         level, k = np.divmod(np.arange(states), len(economy.accounts))
         of_cell = [level.astype(np.uint8), *economy.accounts[k].T.astype(np.int16)]
-        members: list[list[Array]] = [[] for _ in seating.sizes]
-        for _ in range(seating.replicates):
-            for own, counts in zip(members, lineup.starting_counts(self.rng), strict=True):
+        members: list[list[Array]] = [[] for _ in lane_map.sizes]
+        for _ in range(lane_map.replicates):
+            for own, counts in zip(members, cohorts.starting_counts(self.rng), strict=True):
                 own.append(np.repeat(cells, counts.ravel()))
                 self.rng.shuffle(own[-1])
         for cohort in range(len(members)):
             drawn = np.array(members.pop(0))
-            for seated, values in zip((urgency, *karma), of_cell, strict=True):
-                seating.write_cohort(seated, cohort, values[drawn])
-        rival = aligned_zeros((seating.rows if _needs_rivals(economy) else 0, LANES), np.uint16)
-        present, won = (aligned_zeros((seating.rows,), np.uint32) for _ in range(2))
-        return Users(urgency, karma, present, seating.zeros(np.int16), won, rival)
+            for by_lane, values in zip((urgency, *karma), of_cell, strict=True):
+                lane_map.write_cohort(by_lane, cohort, values[drawn])
+        rival = aligned_zeros((lane_map.rows if _needs_rivals(economy) else 0, LANES), np.uint16)
+        present, won = (aligned_zeros((lane_map.rows,), np.uint32) for _ in range(2))
+        return Users(urgency, karma, present, lane_map.zeros(np.int16), won, rival)
 
     def set_present(self, present: Array) -> None:
         """[user], in every replicate. The others are not matched, and neither bid nor receive."""
-        flags = np.zeros((self.seating.rows, LANES), bool)
-        self.seating.write(flags, present)
+        flags = np.zeros((self.lane_map.rows, LANES), bool)
+        self.lane_map.write(flags, present)
         self.game.users.present[:] = packed(flags)
         if self.pairs is not None:
-            self.pairs = self.pairs._replace(seats=self.seating.seats().compress(present, axis=1))
+            self.pairs = self.pairs._replace(
+                positions=self.lane_map.positions().compress(present, axis=1)
+            )
 
     def start_from(self, balances: Array) -> None:
         """Replace the karma of every replicate by `balances` [user, resource], with empty pools."""
-        for seated, own in zip(self.game.users.karma, balances.T, strict=True):
-            self.seating.write(seated, own)
+        for by_lane, own in zip(self.game.users.karma, balances.T, strict=True):
+            self.lane_map.write(by_lane, own)
         self.game.books.pool[:] = 0
         self._initial_stock = self.stock()
 
@@ -134,19 +136,19 @@ class PerUserRun(Run):
         return twin
 
     def tallies(self) -> Tallies:
-        return Tallies(*map(self.seating.by_replicate, self.game.tallies))
+        return Tallies(*map(self.lane_map.by_replicate, self.game.tallies))
 
     def collect_market(self) -> Array:
         market = self.game.tallies.market
-        sums, market[:] = np.moveaxis(market[..., :: self.seating.span], -1, 0).copy(), 0
+        sums, market[:] = np.moveaxis(market[..., :: self.lane_map.span], -1, 0).copy(), 0
         return sums
 
     def histories(self) -> Histories | None:
         return self.game.histories if self.game.histories.payoff.size else None
 
     def _holdings(self) -> tuple[Array, Books]:
-        held = self.seating.by_replicate(self.game.users.karma.sum(axis=1, dtype=np.int64))
-        return held, Books(*(book[:, :: self.seating.span].T for book in self.game.books))
+        held = self.lane_map.by_replicate(self.game.users.karma.sum(axis=1, dtype=np.int64))
+        return held, Books(*(book[:, :: self.lane_map.span].T for book in self.game.books))
 
     @staticmethod
     def side_by_side(users: int) -> int:

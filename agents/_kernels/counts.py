@@ -11,18 +11,18 @@ from typing import NamedTuple
 
 from agents._kernels.compiled import inlined, kernel
 from agents._kernels.rules import (
-    ABSTAIN,
+    ABSTAINED,
     CLEARING_BID,
     COLUMNS,
     DELAY,
     GENERAL,
-    LEVEL,
     LOSERS,
     MEAN_KARMA,
     PAID,
     POOL,
     PRICE,
     PRIORITY,
+    REFUND,
     SECOND,
     SQUARE,
     TO_ACTIVE,
@@ -171,7 +171,7 @@ def _auction(game: Game, r: int, row: Array) -> None:
         scratch.eligible[cell] += undecided[slot] - left_out
         scratch.after[cell] += left_out
         scratch.outcomes[g, GENERAL] += undecided[slot] - idle
-        scratch.outcomes[g, ABSTAIN] += idle
+        scratch.outcomes[g, ABSTAINED] += idle
         active -= idle
     _round_fractions(game, entries)
     row[WINNERS], row[LOSERS] = min(places, active), max(active - places, 0)
@@ -200,7 +200,7 @@ def _redistribute(game: Game, r: int, row: Array) -> None:
         left -= with_room[level + 1]
         level += 1
     takers = with_room[level + 1]
-    row[LEVEL] = min(level + left / max(takers, 1), cap)
+    row[REFUND] = min(level + left / max(takers, 1), cap)
     for slot in range(slots):
         cell = scratch.cells[slot]
         scratch.drawn[slot] = scratch.eligible[cell] * (cap - balance[cell] > level)
@@ -250,6 +250,6 @@ def play(game: Game, measured: bool, sampled: Array, series: Array) -> None:
         for g in range(outcomes.shape[0]):
             cohort, u = divmod(g, tallies.use.shape[2])
             tallies.waited[r, cohort, u] += measured * outcomes[g, GENERAL] * row[DELAY]
-            for outcome in range(ABSTAIN + 1):
+            for outcome in range(ABSTAINED + 1):
                 tallies.use[r, cohort, u, outcome] += measured * outcomes[g, outcome]
                 outcomes[g, outcome] = 0

@@ -2,7 +2,7 @@
 
 Users sit in rows of LANES, and a kernel plays a row at a time. A replicate has a team of `span`
 lanes in every row: all of them if it is large, and else few, so that several small replicates
-are played side by side. Each cohort starts a new row, and the seats left over are never present.
+are played side by side. Each cohort starts a new row, and the lanes left over are never present.
 What belongs to a replicate, such as its pool, is repeated in each of its lanes.
 """
 
@@ -59,7 +59,7 @@ class Scratch(NamedTuple):
 
 class Pairs(NamedTuple):
     delay: Array  # [r]: what a loser bears
-    seats: Array  # [replicate, user]: row·LANES + lane of those present, in any order
+    positions: Array  # [replicate, user]: row·LANES + lane of those present, in any order
     lots: Stream
 
 

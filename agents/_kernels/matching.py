@@ -89,18 +89,18 @@ def auction(game: Game, r: int) -> None:
 
 
 @inlined
-def _meet(seats: Array, action: Array, rival: Array, lots: Stream) -> None:
+def _meet(positions: Array, action: Array, rival: Array, lots: Stream) -> None:
     """Match one replicate at random. `rival` gets twice the other's action, + 1 if it wins ties."""
-    size = seats.size
+    size = positions.size
     if size % 2:
         alone, size = below(lots, size), size - 1
-        seats[alone], seats[size] = seats[size], seats[alone]
-        rival[seats[size] // LANES, seats[size] % LANES] = 0
+        positions[alone], positions[size] = positions[size], positions[alone]
+        rival[positions[size] // LANES, positions[size] % LANES] = 0
     for i in range(1, size, 2):
         drawn = below(lots, 2 * (size - i))
         j, coin = uint32(i + (drawn >> 1)), drawn & 1
-        one, other = seats[uint32(i - 1)], seats[j]
-        seats[j], seats[uint32(i)] = seats[uint32(i)], other
+        one, other = positions[uint32(i - 1)], positions[j]
+        positions[j], positions[uint32(i)] = positions[uint32(i)], other
         here = one // uint32(LANES), one % uint32(LANES)
         there = other // uint32(LANES), other % uint32(LANES)
         rival[here], rival[there] = 2 * action[there] + coin, 2 * action[here] + 1 - coin
@@ -110,8 +110,8 @@ def _meet(seats: Array, action: Array, rival: Array, lots: Stream) -> None:
 def meet_in_pairs(game: Game, pairs: Pairs, r: int) -> None:
     """The higher bid of each pair wins, and a coin settles a tie."""
     users, span, notes = game.users, game.span, game.scratch.notes
-    for replicate in range(pairs.seats.shape[0]):
-        _meet(pairs.seats[replicate], users.action, users.rival, pairs.lots)
+    for replicate in range(pairs.positions.shape[0]):
+        _meet(pairs.positions[replicate], users.action, users.rival, pairs.lots)
     winners, active, depth = lanes(0, int32), lanes(0, int32), lanes(0, int16)
     for row in range(users.won.size):
         action, met = load(users.action, row), load(users.rival, row)

@@ -19,7 +19,7 @@ from agents._kernels.lanes import (
     where,
 )
 from agents._kernels.lottery import choose
-from agents._kernels.rules import LEVEL, OWN_BID, PAID, POOL, SECOND, TO_ACTIVE
+from agents._kernels.rules import OWN_BID, PAID, POOL, REFUND, SECOND, TO_ACTIVE
 from agents._kernels.streams import Array
 
 
@@ -126,7 +126,7 @@ def redistribute(game: Game, r: int) -> None:
         left, level, takers = left - total(given, span), level + each, total(takers, span)
         if not any_lane((takers > 0) & (left >= takers)):
             break
-    store(game.scratch.notes, LEVEL, minimum(level + left / maximum(takers, 1), cap))
+    store(game.scratch.notes, REFUND, minimum(level + left / maximum(takers, 1), cap))
     choose(game.scratch, game.lots, span, lanes(minimum(left, takers), int32))
     for row in range(mark.size):
         store(users.karma, (r, row), load(users.karma, (r, row)) + load(mark, row))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from agents._kernels.streams import Array
 
-PRIORITY, GENERAL, ABSTAIN = range(3)
+PRIORITY, GENERAL, ABSTAINED = range(3)
 PAYMENTS = ("bid", "second", "difference")
 OWN_BID, SECOND, DIFFERENCE = range(len(PAYMENTS))
 REDISTRIBUTIONS = ("all", "active", "peer")
@@ -21,7 +21,7 @@ SERIES = (
     "clearing_bid", "price", "delay", "priority", "general", "redistribution", "mean_karma", "pool",
 )  # fmt: skip
 COLUMNS = len(SERIES) + 2
-CLEARING_BID, PRICE, DELAY, WINNERS, LOSERS, LEVEL, MEAN_KARMA, POOL, PAID, SQUARE = range(COLUMNS)
+CLEARING_BID, PRICE, DELAY, WINNERS, LOSERS, REFUND, MEAN_KARMA, POOL, PAID, SQUARE = range(COLUMNS)
 HEADCOUNTS = [WINNERS, LOSERS, MEAN_KARMA, POOL, PAID]  # noted as totals, and shown per user
 
 

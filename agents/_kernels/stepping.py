@@ -15,7 +15,7 @@ from agents._kernels.streams import Array
 
 PLAYED, UNKNOWN_URGENCY, INFEASIBLE_BID = range(3)
 # The rows of a record's whole numbers. The balances follow, and then the payments, by account.
-LEVEL, BIDS, REFUNDS, ACCOUNTS = range(4)
+URGENCY_INDEX, BIDS, REFUNDS, ACCOUNTS = range(4)
 URGENCIES, PAYOFFS = range(2)
 _URGENCY_TOLERANCE = 1e-6
 
@@ -23,7 +23,7 @@ _URGENCY_TOLERANCE = 1e-6
 class Desk(NamedTuple):
     """What stepping needs beside the game."""
 
-    seats: Array  # [user]: row·LANES + lane
+    positions: Array  # [user]: row·LANES + lane
     urgencies: Array  # [u]
     max_bids: Array  # [r, k]
     rounds: Array  # [1]: those played so far
@@ -32,8 +32,8 @@ class Desk(NamedTuple):
 
 
 @inlined
-def _seat(desk: Desk, user: int) -> tuple[uint32, uint32]:
-    return desk.seats[user] // uint32(LANES), desk.seats[user] % uint32(LANES)
+def _position(desk: Desk, user: int) -> tuple[uint32, uint32]:
+    return desk.positions[user] // uint32(LANES), desk.positions[user] % uint32(LANES)
 
 
 @inlined
@@ -51,12 +51,12 @@ def _open(
 ) -> tuple[int, int]:
     """Record the levels and balances. Returns the first fault in the input, and its user."""
     users, stride = game.users, game.rules.stride
-    for user in range(desk.seats.size):
-        row, lane = _seat(desk, user)
-        whole[LEVEL, user] = users.urgency[row, lane]
+    for user in range(desk.positions.size):
+        row, lane = _position(desk, user)
+        whole[URGENCY_INDEX, user] = users.urgency[row, lane]
         if urgencies.size:
-            whole[LEVEL, user] = _level_of(urgencies[user], desk.urgencies)
-            if whole[LEVEL, user] < 0:
+            whole[URGENCY_INDEX, user] = _level_of(urgencies[user], desk.urgencies)
+            if whole[URGENCY_INDEX, user] < 0:
                 return UNKNOWN_URGENCY, user
         k = 0
         for q in range(stride.size):
@@ -88,28 +88,28 @@ def step(
     does. After a fault the game is unchanged.
     """
     rules, users, accounts = game.rules, game.users, game.rules.cap.size
-    r, everybody = desk.rounds[0] % accounts, range(desk.seats.size)
+    r, everybody = desk.rounds[0] % accounts, range(desk.positions.size)
     fault, culprit = _open(game, desk, r, urgencies, bids, whole)
     if fault:
         return fault, culprit
     for user in everybody:
-        users.urgency[_seat(desk, user)] = whole[LEVEL, user]
+        users.urgency[_position(desk, user)] = whole[URGENCY_INDEX, user]
     # A plain constant would have `play` compiled once more for each of its values.
     stages: Any = int64(BID), int64(CLEAR | PAY), int64(REDISTRIBUTE | MOVE)
     play(game, everyone, pairs, owing, r, stages[0], desk.sampled, desk.series)
     for user in range(bids.size):
         if not isnan(bids[user]):
-            users.action[_seat(desk, user)] = int64(bids[user]) + 1
+            users.action[_position(desk, user)] = int64(bids[user]) + 1
     play(game, everyone, pairs, owing, r, stages[1], desk.sampled, desk.series)
     for user in everybody:
-        row, lane = _seat(desk, user)
+        row, lane = _position(desk, user)
         for q in range(accounts):
             paid = whole[ACCOUNTS + q, user] - users.karma[q, row, lane]
             whole[ACCOUNTS + accounts + q, user] = paid
         whole[REFUNDS, user] = -users.karma[r, row, lane]
     play(game, everyone, pairs, owing, r, stages[2], desk.sampled, desk.series)
     for user in everybody:
-        (row, lane), u = _seat(desk, user), whole[LEVEL, user]
+        (row, lane), u = _position(desk, user), whole[URGENCY_INDEX, user]
         whole[REFUNDS, user] += users.karma[r, row, lane]
         whole[BIDS, user] = users.action[row, lane] - 1
         won[user] = (users.won[row] >> lane) & uint32(1) != 0

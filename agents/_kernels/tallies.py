@@ -8,7 +8,7 @@ from agents._kernels.compiled import inlined
 from agents._kernels.game import ROUNDS_NOTED, Game
 from agents._kernels.lanes import LANES, first_lane, lanes, load, maximum, store, total, where
 from agents._kernels.rules import (
-    ABSTAIN,
+    ABSTAINED,
     COLUMNS,
     DELAY,
     GENERAL,
@@ -51,7 +51,7 @@ def tally_use(game: Game, r: int) -> None:
                 at, losers = (r, cohort, u), active - winners
                 store(use, (*at, PRIORITY), load(use, (*at, PRIORITY)) + winners)
                 store(use, (*at, GENERAL), load(use, (*at, GENERAL)) + losers)
-                store(use, (*at, ABSTAIN), load(use, (*at, ABSTAIN)) + (members - active))
+                store(use, (*at, ABSTAINED), load(use, (*at, ABSTAINED)) + (members - active))
                 store(waited, at, load(waited, at) + losers * load(game.scratch.notes, DELAY))
             start = stop
 
@@ -81,8 +81,8 @@ def _add_to_histories(game: Game, slots: int) -> None:
     (payoff, active, wins), fates, worth = game.histories, game.scratch.fates, game.scratch.worth
     user = uint64(0)
     for row in range(fates.shape[1]):
-        seated = first_lane(total(lanes(load(game.users.present, row), uint8), game.span))
-        if seated == LANES:
+        by_lane = first_lane(total(lanes(load(game.users.present, row), uint8), game.span))
+        if by_lane == LANES:
             sums, taken, won = load(payoff[user:], ()), lanes(0, uint8), lanes(0, uint8)
             for slot in range(slots):
                 fate, gained = load(fates, (slot, row)), lanes(0, float64)
@@ -94,12 +94,12 @@ def _add_to_histories(game: Game, slots: int) -> None:
             store(wins[user:], (), load(wins[user:], ()) + won)
         else:
             for slot in range(slots):
-                for lane in range(seated):
+                for lane in range(by_lane):
                     own, at = fates[slot, row, lane], user + uint64(lane)
                     payoff[at] += worth[slot, own]
                     active[at] += own & 1
                     wins[at] += own >> 1 & 1
-        user += uint64(seated)
+        user += uint64(by_lane)
 
 
 @inlined

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from agents._kernels.compiled import inlined
-from agents._kernels.rules import LEVEL, WINNERS
+from agents._kernels.rules import REFUND, WINNERS
 from agents._kernels.streams import Array
 from agents._learning.compiled import kernel
 from agents._learning.learner import Learner
@@ -60,7 +60,7 @@ class Beliefs(Learner):
 
     def observe(self, day: int, r: int) -> None:
         venue, weight = self._venue, self._news
-        self._refunds[:, r] += weight * venue.notes[LEVEL, : len(self._refunds)]
+        self._refunds[:, r] += weight * venue.notes[REFUND, : len(self._refunds)]
         supply = venue.rules.places[r], venue.rules.general[r]
         shares = weight * self._share
         _note(venue.users, venue.notes[WINNERS], *supply, shares, r, self._seen, self._counts)

@@ -17,7 +17,7 @@ from agents._kernels.per_user import BID, ROUND
 from agents._kernels.rules import DELAY
 from agents._kernels.streams import Array, Stream, new_stream, uniform
 from agents._learning.compiled import kernel
-from agents._users.lineup import line_up
+from agents._users.cohorts import form_cohorts
 from meanfield.data.policy import Policy
 
 
@@ -41,70 +41,73 @@ class Venue:
         self, policy: Policy, agents: int, replicates: int, seed: int, like: Venue | None = None
     ) -> None:
         """`policy` only stands for its economy. `like` gives the first morning's urgencies."""
-        lineup = line_up(policy, agents, None, "mean")
+        cohorts = form_cohorts(policy, agents, None, "mean")
         engine, errors = np.random.SeedSequence(seed).spawn(2)
-        self.economy, self.rules = policy.economy, lineup.rules
-        self.run = PerUserRun(lineup, engine, replicates)
+        self.economy, self.rules = policy.economy, cohorts.rules
+        self.run = PerUserRun(cohorts, engine, replicates)
         if like is not None:
             self.run.game.users.urgency[:] = like.run.game.users.urgency
-        self._seats, self._errors = self.run.seating.seats()[:replicates].copy(), new_stream(errors)
+        self._positions, self._errors = (
+            self.run.lane_map.positions()[:replicates].copy(),
+            new_stream(errors),
+        )
         self._most = self.economy.max_bids.astype(np.int64)
-        urgency, state, meant, placed = np.zeros((4, *self._seats.shape), np.int32)
-        kind = lineup.user_type.repeat(lineup.sizes.ravel())
-        self.users = Users(kind, urgency, state, meant, placed, np.zeros(self._seats.shape))
-        seated = self.run.game.users
-        self._urgency, self._action = seated.urgency.reshape(-1), seated.action.reshape(-1)
-        self._karma = seated.karma.reshape(len(seated.karma), -1)
+        urgency, state, meant, placed = np.zeros((4, *self._positions.shape), np.int32)
+        kind = cohorts.user_type.repeat(cohorts.sizes.ravel())
+        self.users = Users(kind, urgency, state, meant, placed, np.zeros(self._positions.shape))
+        by_lane = self.run.game.users
+        self._urgency, self._action = by_lane.urgency.reshape(-1), by_lane.action.reshape(-1)
+        self._karma = by_lane.karma.reshape(len(by_lane.karma), -1)
         # [column, n]: the engine's notes of the last round.
-        self.notes = self.run.game.scratch.notes[:, :: self.run.seating.span]
+        self.notes = self.run.game.scratch.notes[:, :: self.run.lane_map.span]
         self._look()
 
     def _look(self) -> None:
-        _look(self.users, self._seats, self._urgency, self._karma, self.rules.stride)
+        _look(self.users, self._positions, self._urgency, self._karma, self.rules.stride)
 
     def play(self, r: int, noise: float) -> None:
         """Play the round with the actions that users meant, and open the next."""
         users, rules = self.users, self.rules
-        _place(users, self._seats, self._action, self._most[r], noise, self._errors)
+        _place(users, self._positions, self._action, self._most[r], noise, self._errors)
         self.run.play_stages(r, ROUND & ~BID)
         won = self.run.game.users.won
-        _earn(users, self._seats, won, self.notes[DELAY], rules.served, rules.impatience)
+        _earn(users, self._positions, won, self.notes[DELAY], rules.served, rules.impatience)
         self._look()
 
 
 @kernel
-def _look(users: Users, seats: Array, urgency: Array, karma: Array, stride: Array) -> None:
-    for n in range(seats.shape[0]):
-        for i in range(seats.shape[1]):
-            seat, state = seats[n, i], 0
+def _look(users: Users, positions: Array, urgency: Array, karma: Array, stride: Array) -> None:
+    for n in range(positions.shape[0]):
+        for i in range(positions.shape[1]):
+            position, state = positions[n, i], 0
             for r in range(stride.size):
-                state += karma[r, seat] * stride[r]
-            users.urgency[n, i], users.state[n, i] = urgency[seat], state
+                state += karma[r, position] * stride[r]
+            users.urgency[n, i], users.state[n, i] = urgency[position], state
 
 
 @kernel
 def _place(
-    users: Users, seats: Array, action: Array, most: Array, noise: float, errors: Stream
+    users: Users, positions: Array, action: Array, most: Array, noise: float, errors: Stream
 ) -> None:
     """A bid is off by a rounded normal error, within what the user can pay. Nobody errs into
     taking part, or out of it."""
-    for n in range(seats.shape[0]):
-        for i in range(seats.shape[1]):
+    for n in range(positions.shape[0]):
+        for i in range(positions.shape[1]):
             placed = users.meant[n, i]
             if placed > 0 and noise > 0:
                 radius = math.sqrt(-2 * math.log(1 - uniform(errors)))
                 placed += math.floor(noise * radius * math.cos(math.tau * uniform(errors)) + 0.5)
                 placed = min(max(placed, 1), most[users.state[n, i]] + 1)
-            users.placed[n, i] = action[seats[n, i]] = placed
+            users.placed[n, i] = action[positions[n, i]] = placed
 
 
 @kernel
 def _earn(
-    users: Users, seats: Array, won: Array, delay: Array, served: Array, impatience: Array
+    users: Users, positions: Array, won: Array, delay: Array, served: Array, impatience: Array
 ) -> None:
-    for n in range(seats.shape[0]):
-        for i in range(seats.shape[1]):
-            seat, u = np.int64(seats[n, i]), users.urgency[n, i]
-            lost = 1 - (won[seat // LANES] >> seat % LANES & 1)
+    for n in range(positions.shape[0]):
+        for i in range(positions.shape[1]):
+            position, u = np.int64(positions[n, i]), users.urgency[n, i]
+            lost = 1 - (won[position // LANES] >> position % LANES & 1)
             payoff = served[u] - lost * impatience[u] * delay[n]
             users.payoff[n, i] += payoff * (users.placed[n, i] > 0)

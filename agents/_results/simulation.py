@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from agents._kernels.rules import SERIES
-from agents._results.cautions import drift_in, mixing_warnings
 from agents._results.estimate import Estimate, estimate
 from agents._results.totals import Raw
-from agents._users.lineup import roster
+from agents._results.warnings import drift_in, mixing_warnings
+from agents._users.cohorts import roster
 from meanfield.data.economy import MEASURES, Array, Economy, notices_of
 from meanfield.data.errors import InputError
 from meanfield.data.frames import use_frame, use_rows

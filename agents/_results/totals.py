@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents._kernels.game import Histories
-from agents._kernels.rules import ABSTAIN, PRICE, WINNERS
+from agents._kernels.rules import ABSTAINED, PRICE, WINNERS
 from agents._results.estimate import ratio_values, student_quantile
 from meanfield.data.economy import Array
 
@@ -38,7 +38,7 @@ class Raw:
         """[replicate, measure, type]."""
         use = self.totals.use[:, policies].sum(axis=(1, 3, 4))
         payoff = self.totals.payoff[:, policies].sum(axis=(1, 3, 4))
-        rounds = np.stack([use.sum(2), use[..., :ABSTAIN].sum(2)], axis=1)
+        rounds = np.stack([use.sum(2), use[..., :ABSTAINED].sum(2)], axis=1)
         return ratio_values(payoff[:, None], rounds)
 
     def market_values(self) -> Array:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents._engines.lane_map import LaneMap
 from agents._engines.per_user_run import PerUserRun
-from agents._engines.seating import Seating
 from agents._kernels.lanes import LANES
 from agents._kernels.per_user import BID, ROUND, TALLY
-from agents._kernels.rules import DELAY, GENERAL, LEVEL
+from agents._kernels.rules import DELAY, GENERAL, REFUND
 from agents._runs.replicates import Progress
-from agents._users.lineup import Lineup, line_up
+from agents._users.cohorts import Cohorts, form_cohorts
 from meanfield.data.economy import Array
 from meanfield.data.layout import type_counts
 from meanfield.data.policy import Policy
@@ -39,14 +39,14 @@ def measure_market(
     user_type: int | None = None,
 ) -> MeasuredMarket:
     """Play the policy, and each round leave out a random user of `user_type`, or of any type."""
-    lineup, economy = line_up(policy, agents, None, "mean"), policy.economy
-    run = PerUserRun(lineup, np.random.SeedSequence(seed, spawn_key=(0,)))
-    seating, action, seats = run.seating, run.game.users.action, run.seating.seats()
+    cohorts, economy = form_cohorts(policy, agents, None, "mean"), policy.economy
+    run = PerUserRun(cohorts, np.random.SeedSequence(seed, spawn_key=(0,)))
+    lane_map, action, positions = run.lane_map, run.game.users.action, run.lane_map.positions()
     if user_type is not None:
-        seats = np.split(seats, lineup.sizes[0].cumsum(), axis=1)[user_type]
+        positions = np.split(positions, cohorts.sizes[0].cumsum(), axis=1)[user_type]
     # One action beyond the policy's stands for all the higher ones.
-    actions, teams = policy.probabilities.shape[4] + 1, np.arange(seating.replicates)
-    bins = actions * (np.arange(LANES) // seating.span)
+    actions, teams = policy.probabilities.shape[4] + 1, np.arange(lane_map.replicates)
+    bins = actions * (np.arange(LANES) // lane_map.span)
     chances = np.zeros((2, len(economy.resources), actions - 1))
     for day in range(-burn_in, days):
         if day == 0:
@@ -57,26 +57,26 @@ def measure_market(
             run.play_stages(r, ROUND if day < 0 else BID)
             if day >= 0:
                 rivals = np.bincount((action + bins).ravel(), minlength=teams.size * actions)
-                left_out = seats[:, run.rng.integers(seats.shape[1])]
+                left_out = positions[:, run.rng.integers(positions.shape[1])]
                 rivals[teams * actions + action.take(left_out)] -= 1
-                chances[:, r] += _chances(lineup, r, rivals.reshape(-1, actions)[:, 1:])
+                chances[:, r] += _chances(cohorts, r, rivals.reshape(-1, actions)[:, 1:])
                 run.play_stages(r, ROUND & ~BID | TALLY)
     bids = np.arange(economy.max_bids.max() + 1).clip(max=actions - 2)
     win, outright = chances[..., bids] / (days * teams.size)
     market, (use, waited, _, _) = run.collect_market().mean(axis=0) / days, run.tallies()
     losers = use[..., GENERAL].sum(axis=(0, 2, 3))
     delay = np.divide(waited.sum(axis=(0, 2, 3)), losers, market[:, DELAY].copy(), where=losers > 0)
-    return MeasuredMarket(win, outright, delay, market[:, LEVEL])
+    return MeasuredMarket(win, outright, delay, market[:, REFUND])
 
 
-def _chances(lineup: Lineup, r: int, tied: Array) -> Array:
+def _chances(cohorts: Cohorts, r: int, tied: Array) -> Array:
     """[(win, outright), bid], summed over replicates. `tied` [replicate, bid] counts the rivals."""
     above = tied.sum(axis=1, keepdims=True) - tied.cumsum(axis=1)
-    if lineup.economy.matching == "pairs":
+    if cohorts.economy.matching == "pairs":
         # Among an odd number, meeting nobody is as likely as meeting any one rival.
-        opponents = lineup.users - 1 + lineup.users % 2
+        opponents = cohorts.users - 1 + cohorts.users % 2
         return np.asarray((1 - np.array([above + tied / 2, above + tied]) / opponents).sum(axis=1))
-    whole, part = divmod(lineup.rules.places[r], 1)
+    whole, part = divmod(cohorts.rules.places[r], 1)
     left = np.array([whole - above, whole + 1 - above])
     by_places = np.array([(left / (tied + 1)).clip(0, 1), left > tied]).sum(axis=2)
     return np.asarray((1 - part) * by_places[:, 0] + part * by_places[:, 1])
@@ -101,10 +101,10 @@ def deviation_gain(
     """
     everyone = type_counts(policy.economy, agents)
     one = (np.arange(everyone.size) == user_type).astype(everyone.dtype)
-    # The one user keeps its seat, which belongs to its own cohort in each of the two runs.
+    # The one user keeps its position, which belongs to its own cohort in each of the two runs.
     keeping, deviating = np.array([[everyone - one, one, 0 * one], [everyone - one, 0 * one, one]])
-    lineup = Lineup((policy, policy, deviation), ("main", "keeps", "deviates"), keeping, None)
-    control, first_row = PerUserRun(lineup, seed), Seating(deviating).first_row
+    cohorts = Cohorts((policy, policy, deviation), ("main", "keeps", "deviates"), keeping, None)
+    control, first_row = PerUserRun(cohorts, seed), LaneMap(deviating).first_row
     control.play(burn_in, False)
     ending = 1 - policy.economy.types[user_type].discount
     lengths = control.rng.geometric(ending, max(round(days * ending), 1))
@@ -116,6 +116,6 @@ def deviation_gain(
         if progress:
             progress(episode / lengths.size)
     use, waited, _, _ = control.tallies()
-    by_cohort = lineup.payoff(use, waited).mean(axis=0).sum(axis=(0, 2))
+    by_cohort = cohorts.payoff(use, waited).mean(axis=0).sum(axis=(0, 2))
     _, kept, deviated = by_cohort.reshape(keeping.shape)[:, user_type]
     return float((deviated - kept) * ending / lengths.size)

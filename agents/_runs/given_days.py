@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agents._engines.lane_map import packed, unpacked
 from agents._engines.per_user_run import PerUserRun
-from agents._engines.seating import packed, unpacked
 from agents._kernels.per_user import MOVE, ROUND, TALLY
-from agents._kernels.rules import ABSTAIN, DELAY, GENERAL, PRIORITY
+from agents._kernels.rules import ABSTAINED, DELAY, GENERAL, PRIORITY
 from agents._runs.replicates import Progress
-from agents._users.lineup import Lineup
+from agents._users.cohorts import Cohorts
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
 from meanfield.data.policy import Policy
@@ -42,27 +42,27 @@ def play_days(
     not matched, and neither bid nor receive karma. Capacities are fractions of `populations`:
     one number for fixed places, or one for each day.
     """
-    lineup = Lineup((policy,), ("main",), np.array([sizes]), None)
+    cohorts = Cohorts((policy,), ("main",), np.array([sizes]), None)
     layout, scales = layout_of(policy.economy), np.broadcast_to(populations, len(urgencies))
-    batches, found = -(-replicates // PerUserRun.side_by_side(lineup.users)), []
+    batches, found = -(-replicates // PerUserRun.side_by_side(cohorts.users)), []
     for number in range(batches):
-        run = PerUserRun(lineup, np.random.SeedSequence(seed, spawn_key=(number,)))
-        seats, days = run.seating.seats().astype(np.intp), []
+        run = PerUserRun(cohorts, np.random.SeedSequence(seed, spawn_key=(number,)))
+        positions, days = run.lane_map.positions().astype(np.intp), []
         use, waited, _, _ = run.game.tallies
         for day, levels in enumerate(urgencies):
             run.set_present(np.asarray(present[day], bool))
-            lineup.rules.places[:] = layout.priority * scales[day]
-            lineup.rules.general[:] = layout.general * max(scales[day], 1)
+            cohorts.rules.places[:] = layout.priority * scales[day]
+            cohorts.rules.general[:] = layout.general * max(scales[day], 1)
             for r, level in enumerate(levels):
-                run.game.users.urgency.reshape(-1)[seats] = np.maximum(level, 0)
+                run.game.users.urgency.reshape(-1)[positions] = np.maximum(level, 0)
                 run.play_stages(r, ROUND | TALLY)
-            days.append([run.seating.by_replicate(tally.sum(axis=0)) for tally in (use, waited)])
+            days.append([run.lane_map.by_replicate(tally.sum(axis=0)) for tally in (use, waited)])
             use[:], waited[:] = 0, 0
             if progress:
                 progress((number + day / len(urgencies)) / batches)
         found.append([np.stack(by_day, axis=1) for by_day in zip(*days, strict=True)])
     use, waited = (np.concatenate(part)[:replicates] for part in zip(*found, strict=True))
-    return PlayedDays(use, lineup.payoff(use, waited), waited)
+    return PlayedDays(use, cohorts.payoff(use, waited), waited)
 
 
 def play_logs(
@@ -83,31 +83,35 @@ def play_logs(
     """
     layout = layout_of(policy.economy)
     counts = np.array([np.bincount(own, minlength=len(layout.shares)) for own in types])
-    # Each type has seats for the most users that any log gives it. The spare ones stay absent.
+    # Each type has positions for the most users that any log gives it. The spare ones stay absent.
     sizes = counts.max(axis=0)
     skipped = sizes.cumsum() - sizes - (counts.cumsum(axis=1) - counts)
     rank = types.argsort(axis=1, kind="stable").argsort(axis=1)
     numbers = rank + np.take_along_axis(skipped, types, axis=1)
-    lineup = Lineup((policy,), ("main",), sizes[None], None)
-    side_by_side, found = PerUserRun.side_by_side(lineup.users), []
+    cohorts = Cohorts((policy,), ("main",), sizes[None], None)
+    side_by_side, found = PerUserRun.side_by_side(cohorts.users), []
     changes = np.append(True, (present[1:] != present[:-1]).any(axis=1))
     for first in range(0, len(types), side_by_side):
-        run = PerUserRun(lineup, np.random.SeedSequence(seed, spawn_key=(first,)))
+        run = PerUserRun(cohorts, np.random.SeedSequence(seed, spawn_key=(first,)))
         logs = np.arange(first, first + side_by_side).clip(max=len(types) - 1)
-        seats = np.take_along_axis(run.seating.seats(), numbers[logs], axis=1).astype(np.intp)
+        positions = np.take_along_axis(run.lane_map.positions(), numbers[logs], axis=1).astype(
+            np.intp
+        )
         users, urgencies = run.game.users, levels[logs].swapaxes(0, 1)
         outcomes, delays = [], []
         for day, urgency in enumerate(urgencies):
             if changes[day]:
-                _seat_only(run, seats.compress(present[day], axis=1))
-            lineup.rules.places[:] = layout.priority * populations[day]
-            lineup.rules.general[:] = layout.general * max(populations[day], 1)
-            users.urgency.put(seats, urgency)
+                _present_only(run, positions.compress(present[day], axis=1))
+            cohorts.rules.places[:] = layout.priority * populations[day]
+            cohorts.rules.general[:] = layout.general * max(populations[day], 1)
+            users.urgency.put(positions, urgency)
             run.play_stages(0, ROUND & ~MOVE)
             if day >= unmeasured:
-                lost = np.where(users.action, np.int8(GENERAL), np.int8(ABSTAIN))
-                outcomes.append(np.where(unpacked(users.won), np.int8(PRIORITY), lost).take(seats))
-                delays.append(run.game.scratch.notes[DELAY, :: run.seating.span].copy())
+                lost = np.where(users.action, np.int8(GENERAL), np.int8(ABSTAINED))
+                outcomes.append(
+                    np.where(unpacked(users.won), np.int8(PRIORITY), lost).take(positions)
+                )
+                delays.append(run.game.scratch.notes[DELAY, :: run.lane_map.span].copy())
             if progress:
                 progress((first + side_by_side * day / len(urgencies)) / len(types))
         found.append((np.stack(outcomes, axis=1), np.stack(delays, axis=1)))
@@ -115,10 +119,10 @@ def play_logs(
     return outcome, delay
 
 
-def _seat_only(run: PerUserRun, seats: Array) -> None:
-    """Make all users absent but those on `seats` [replicate, user]."""
-    flags = run.seating.zeros(bool)
-    flags.put(seats, True)
+def _present_only(run: PerUserRun, positions: Array) -> None:
+    """Make all users absent but those on `positions` [replicate, user]."""
+    flags = run.lane_map.zeros(bool)
+    flags.put(positions, True)
     run.game.users.present[:] = packed(flags)
     if run.pairs is not None:
-        run.pairs = run.pairs._replace(seats=seats.astype(np.uint32))
+        run.pairs = run.pairs._replace(positions=positions.astype(np.uint32))

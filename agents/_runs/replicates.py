@@ -26,7 +26,7 @@ from agents._runs.schedule import (
     checked_schedule,
     preflight,
 )
-from agents._users.lineup import Lineup, Others, Prediction, line_up
+from agents._users.cohorts import Cohorts, Others, Prediction, form_cohorts
 from meanfield.data.economy import Array
 from meanfield.data.errors import InputError, kept_notices, shown
 from meanfield.data.policy import Policy
@@ -97,36 +97,36 @@ def simulate(
     """
     schedule = checked_schedule(days, burn_in, replicates, seed, engine)
     with kept_notices() as notices:
-        lineup = line_up(source, agents, others, start)
+        cohorts = form_cohorts(source, agents, others, start)
     if progress is not None and not callable(progress):
         raise InputError(f"progress: {shown(progress)} is not a function")
-    run = play_out(ENGINES[schedule.engine], lineup, schedule, threads, progress)
+    run = play_out(ENGINES[schedule.engine], cohorts, schedule, threads, progress)
     return replace(run, _source=source, _notices=tuple(notices))
 
 
 def play_out(
     engine: type[Run],
-    lineup: Lineup,
+    cohorts: Cohorts,
     schedule: Schedule,
     threads: int | None,
     progress: Progress | None,
 ) -> Simulation:
-    workers = preflight(lineup.economy, lineup.users, schedule, threads, engine)
-    totals, users, conserved, series = [], None, True, _blank_series(lineup, schedule)
-    for batch in _in_order(engine, lineup, schedule, workers, progress):
+    workers = preflight(cohorts.economy, cohorts.users, schedule, threads, engine)
+    totals, users, conserved, series = [], None, True, _blank_series(cohorts, schedule)
+    for batch in _in_order(engine, cohorts, schedule, workers, progress):
         totals.append(batch.totals)
         users, conserved = users or batch.users, conserved and batch.conserved
         series += batch.series
-    series /= schedule.replicates * _divisors(lineup)
+    series /= schedule.replicates * _divisors(cohorts)
     return Simulation(
-        agents=lineup.users,
+        agents=cohorts.users,
         **schedule._asdict(),
-        start="mean" if lineup.morning is None else "stationary",
+        start="mean" if cohorts.start is None else "stationary",
         karma_conserved=conserved,
-        economy=lineup.economy,
+        economy=cohorts.economy,
         raw=Raw(
-            lineup.labels,
-            lineup.sizes,
+            cohorts.labels,
+            cohorts.sizes,
             Totals(*map(np.concatenate, zip(*totals, strict=True))),
             series[..., : len(SERIES)],
             series[..., SQUARE],
@@ -135,21 +135,21 @@ def play_out(
     )
 
 
-def _blank_series(lineup: Lineup, schedule: Schedule) -> Array:
-    return np.zeros((schedule.burn_in + schedule.days, len(lineup.economy.resources), COLUMNS))
+def _blank_series(cohorts: Cohorts, schedule: Schedule) -> Array:
+    return np.zeros((schedule.burn_in + schedule.days, len(cohorts.economy.resources), COLUMNS))
 
 
-def _divisors(lineup: Lineup) -> Array:
+def _divisors(cohorts: Cohorts) -> Array:
     divisors = np.ones(COLUMNS)
-    divisors[HEADCOUNTS] = lineup.users
+    divisors[HEADCOUNTS] = cohorts.users
     return divisors
 
 
 def _in_order(
-    engine: type[Run], lineup: Lineup, schedule: Schedule, workers: int, progress: Progress | None
+    engine: type[Run], cohorts: Cohorts, schedule: Schedule, workers: int, progress: Progress | None
 ) -> Iterator[Batch]:
     """Batches in their own order, whichever ends first, so that sums never depend on threads."""
-    batches = -(-schedule.replicates // engine.side_by_side(lineup.users))
+    batches = -(-schedule.replicates // engine.side_by_side(cohorts.users))
     played, stop = np.zeros(batches), threading.Event()
 
     def run(number: int) -> Batch:
@@ -158,7 +158,7 @@ def _in_order(
             if stop.is_set():
                 raise _Stopped
 
-        return _batch(engine, lineup, schedule, number, advance)
+        return _batch(engine, cohorts, schedule, number, advance)
 
     pool = ThreadPoolExecutor(workers)
     pending: deque[Future[Batch]] = deque()
@@ -179,17 +179,17 @@ def _in_order(
 
 def _batch(
     engine: type[Run],
-    lineup: Lineup,
+    cohorts: Cohorts,
     schedule: Schedule,
     number: int,
     advance: Callable[[int], None],
 ) -> Batch:
-    together, resources = engine.side_by_side(lineup.users), len(lineup.economy.resources)
+    together, resources = engine.side_by_side(cohorts.users), len(cohorts.economy.resources)
     wanted = min(together, schedule.replicates - number * together)
     seed = np.random.SeedSequence(schedule.seed, spawn_key=(number,))
-    run = engine(lineup, seed, wanted, tracked=number == 0)
-    day_cost = together * resources * engine.round_cost(lineup.economy, lineup.users)
-    chunk, series = max(_CHUNK_COST // day_cost, 1), _blank_series(lineup, schedule)
+    run = engine(cohorts, seed, wanted, tracked=number == 0)
+    day_cost = together * resources * engine.round_cost(cohorts.economy, cohorts.users)
+    chunk, series = max(_CHUNK_COST // day_cost, 1), _blank_series(cohorts, schedule)
     # Balances change slowly, so counting them every few days loses little.
     sampled = np.zeros(series.shape[:2], bool)
     sampled[schedule.burn_in :: min(max(schedule.days // 10, 1), 7)] = True
@@ -204,20 +204,20 @@ def _batch(
         markets.append(run.collect_market())
         if stretch in (0, stretches):
             conserved = conserved and run.conserved()
-    totals = _totals(run, np.stack(markets[1:], axis=1) / _divisors(lineup), np.diff(ends))
+    totals = _totals(run, np.stack(markets[1:], axis=1) / _divisors(cohorts), np.diff(ends))
     kept = Totals(*(part[:wanted].copy() for part in totals))
     return Batch(kept, series, run.histories(), conserved)
 
 
 def _totals(run: Run, markets: Array, lengths: Array) -> Totals:
     """`markets` [replicate, stretch, resource, column] are sums over `lengths` [stretch] days."""
-    lineup, (use, waited, karma, _) = run.lineup, run.tallies()
-    by_cohort = (len(use), use.shape[1], *lineup.sizes.shape, use.shape[3])
+    cohorts, (use, waited, karma, _) = run.cohorts, run.tallies()
+    by_cohort = (len(use), use.shape[1], *cohorts.sizes.shape, use.shape[3])
     market = markets.sum(axis=1) / lengths.sum()
     market[..., PRICE] = market[..., PAID]
     return Totals(
         np.moveaxis(use.reshape(*by_cohort, -1), 1, 3),
-        np.moveaxis(lineup.payoff(use, waited).reshape(by_cohort), 1, 3),
+        np.moveaxis(cohorts.payoff(use, waited).reshape(by_cohort), 1, 3),
         karma,
         market[..., : len(SERIES)],
         markets[..., : len(SERIES)] / lengths[:, None, None],

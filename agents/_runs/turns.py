@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
+from agents._engines.lane_map import unpacked
 from agents._engines.per_user_run import PerUserRun
-from agents._engines.seating import unpacked
 from agents._kernels.matching import TOP_ACTION
 from agents._kernels.per_user import BID, CLEAR, MOVE, TALLY
 from agents._results.simulation import Simulation
 from agents._runs.replicates import Progress, play_out
 from agents._runs.schedule import Schedule
-from agents._users.lineup import line_up
+from agents._users.cohorts import form_cohorts
 from meanfield.data.economy import Array, Economy
 from meanfield.data.policy import Policy
 
@@ -26,7 +26,7 @@ class _TurnsRun(PerUserRun):
 
     @cached_property
     def _served(self) -> Array:
-        return self.seating.zeros(np.int32, len(self.lineup.economy.resources))
+        return self.lane_map.zeros(np.int32, len(self.cohorts.economy.resources))
 
     def play_into(self, series: Array, measured: bool, sampled: Array) -> None:
         users = self.game.users
@@ -60,5 +60,5 @@ def take_turns(
 
     The policy says only who takes part. Turns are counted from the first day of the burn-in.
     """
-    lineup = line_up(policy, agents, None, "mean")
-    return play_out(_TurnsRun, lineup, schedule._replace(engine="agents"), threads, progress)
+    cohorts = form_cohorts(policy, agents, None, "mean")
+    return play_out(_TurnsRun, cohorts, schedule._replace(engine="agents"), threads, progress)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from agents._runs.schedule import DEFAULT_DAYS, MAX_DAYS
 from agents._stepping.population import Population
 from agents._users.balances import Balances
-from agents._users.lineup import Prediction, policy_of
+from agents._users.cohorts import Prediction, policy_of
 from meanfield.data.errors import whole_number
 from meanfield.data.policy import Policy
 

@@ -13,12 +13,20 @@ from numpy.typing import ArrayLike
 
 from agents._engines.per_user_run import PerUserRun
 from agents._kernels import stepping
-from agents._kernels.rules import ABSTAIN, CLEARING_BID, COLUMNS, DELAY, GENERAL, PRIORITY
-from agents._kernels.stepping import ACCOUNTS, BIDS, LEVEL, PAYOFFS, REFUNDS, URGENCIES, Desk
+from agents._kernels.rules import ABSTAINED, CLEARING_BID, COLUMNS, DELAY, GENERAL, PRIORITY
+from agents._kernels.stepping import (
+    ACCOUNTS,
+    BIDS,
+    PAYOFFS,
+    REFUNDS,
+    URGENCIES,
+    URGENCY_INDEX,
+    Desk,
+)
 from agents._runs.hardware import runs_that_fit
 from agents._runs.schedule import checked_seed
 from agents._users.balances import Balances, checked_balances
-from agents._users.lineup import Lineup, Others, Prediction, line_up
+from agents._users.cohorts import Cohorts, Others, Prediction, form_cohorts
 from meanfield.data.economy import OUTCOMES, Array, Economy, frozen
 from meanfield.data.errors import InputError, whole_number
 from meanfield.data.frames import describe_state, karma_columns
@@ -67,13 +75,13 @@ class Round:
     payments: Array = field(repr=False)
     refunds: Array = field(repr=False)
     payoffs: Array = field(repr=False)
-    _lineup: Lineup = field(repr=False)
+    _cohorts: Cohorts = field(repr=False)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the round as a table with one row for each user."""
-        names = self._lineup.economy.resource_names
-        outcome = np.where(self.won, PRIORITY, np.where(self.bids < 0, ABSTAIN, GENERAL))
-        frame = self._lineup.roster().assign(
+        names = self._cohorts.economy.resource_names
+        outcome = np.where(self.won, PRIORITY, np.where(self.bids < 0, ABSTAINED, GENERAL))
+        frame = self._cohorts.roster().assign(
             urgency=self.urgencies,
             **{f"karma_{name}": column for name, column in zip(names, self.karma.T, strict=True)},
             bid=self.bids,
@@ -118,25 +126,25 @@ class Population:
         karma: Balances | None = None,
     ) -> None:
         self._seed = checked_seed(seed)
-        self._lineup = lineup = line_up(source, agents, others, start)
-        needed = lineup.users * _STEP_BYTES_PER_USER_AND_RESOURCE * len(lineup.economy.resources)
-        runs_that_fit(lineup.users, "agents", needed, 0)
-        self._types = lineup.user_type.repeat(lineup.sizes.ravel())
-        self._names = lineup.economy.resource_names
+        self._cohorts = cohorts = form_cohorts(source, agents, others, start)
+        needed = cohorts.users * _STEP_BYTES_PER_USER_AND_RESOURCE * len(cohorts.economy.resources)
+        runs_that_fit(cohorts.users, "agents", needed, 0)
+        self._types = cohorts.user_type.repeat(cohorts.sizes.ravel())
+        self._names = cohorts.economy.resource_names
         self._first_balances: Array | None = None
         self.reset(karma=karma)
 
     def reset(self, *, seed: int | None = None, karma: Balances | None = None) -> None:
         """Go back to day 0. If you leave out `seed` or `karma`, the last one given is used."""
-        lineup, economy, balances = self._lineup, self.economy, self._first_balances
+        cohorts, economy, balances = self._cohorts, self.economy, self._first_balances
         seed = self._seed if seed is None else checked_seed(seed)
         if karma is not None:
-            balances = checked_balances(economy, lineup.users, karma)
-        run = PerUserRun(lineup, np.random.SeedSequence(seed, spawn_key=(0,)))
+            balances = checked_balances(economy, cohorts.users, karma)
+        run = PerUserRun(cohorts, np.random.SeedSequence(seed, spawn_key=(0,)))
         if balances is not None:
             run.start_from(balances)
         desk = Desk(
-            seats=run.seating.seats()[0].copy(),
+            positions=run.lane_map.positions()[0].copy(),
             urgencies=np.array(economy.urgencies, float),
             max_bids=economy.max_bids.astype(np.int64),
             rounds=np.zeros(1, np.int64),
@@ -155,7 +163,7 @@ class Population:
 
     @property
     def economy(self) -> Economy:
-        return self._lineup.economy
+        return self._cohorts.economy
 
     @property
     def seed(self) -> int:
@@ -185,7 +193,9 @@ class Population:
     def karma(self) -> Array:
         """A copy of the balances, with a row for each user and a column for each resource."""
         karma = self._run.game.users.karma
-        return frozen(karma.reshape(len(karma), -1).take(self._desk.seats, 1).T.astype(np.int64))
+        return frozen(
+            karma.reshape(len(karma), -1).take(self._desk.positions, 1).T.astype(np.int64)
+        )
 
     @property
     def states(self) -> Array:
@@ -244,7 +254,7 @@ class Population:
                 f"urgencies: user {user} has {felt[user]:g}; use one of {desk.urgencies.tolist()}"
             )
         if fault == stepping.INFEASIBLE_BID:
-            raise self._infeasible(placed[user], user, whole[LEVEL, user])
+            raise self._infeasible(placed[user], user, whole[URGENCY_INDEX, user])
         whole, real, notes = frozen(whole), frozen(real), run.game.scratch.notes
         return Round(
             day=day,
@@ -258,7 +268,7 @@ class Population:
             payments=whole[ACCOUNTS + accounts :].T,
             refunds=whole[REFUNDS],
             payoffs=real[PAYOFFS],
-            _lineup=self._lineup,
+            _cohorts=self._cohorts,
         )
 
     def trace(self, days: int) -> pd.DataFrame:
@@ -266,7 +276,7 @@ class Population:
         import pandas as pd
 
         resources = len(self.economy.resources)
-        most = MAX_TRACE_ROWS // (self._lineup.users * resources)
+        most = MAX_TRACE_ROWS // (self._cohorts.users * resources)
         days = whole_number(f"days (a trace holds {MAX_TRACE_ROWS:,} rows at most)", days, 1, most)
         return pd.concat(
             [self.step().to_frame() for _ in range(days * resources)], ignore_index=True
@@ -275,7 +285,7 @@ class Population:
     def to_frame(self) -> pd.DataFrame:
         """Return each user's state before the next round, as a table."""
         balances = dict(zip(karma_columns(self.economy), self.karma.T, strict=True))
-        return self._lineup.roster().assign(
+        return self._cohorts.roster().assign(
             urgency=self.urgencies, **balances, max_bid=self.max_bids
         )
 
@@ -285,11 +295,11 @@ class Population:
 
     @property
     def _levels(self) -> Array:
-        return self._run.game.users.urgency.take(self._desk.seats)
+        return self._run.game.users.urgency.take(self._desk.positions)
 
     @property
     def _karma_states(self) -> Array:
-        return np.asarray(self.karma @ self._lineup.rules.stride)
+        return np.asarray(self.karma @ self._cohorts.rules.stride)
 
     def _one_each(self, name: str, values: ArrayLike | None) -> Array:
         if values is None:
@@ -301,7 +311,7 @@ class Population:
             return np.broadcast_to(given, self._types.shape).copy()
         except (ValueError, TypeError, OverflowError):
             raise InputError(
-                f"{name}: give one number for each of the {self._lineup.users:,} users"
+                f"{name}: give one number for each of the {self._cohorts.users:,} users"
             ) from None
 
     def _infeasible(self, bid: float, user: int, level: int) -> InputError:
@@ -315,6 +325,6 @@ class Population:
 
     def __repr__(self) -> str:
         return (
-            f"<Population of {self._lineup.users:,} in {self.economy.name!r}: "
+            f"<Population of {self._cohorts.users:,} in {self.economy.name!r}: "
             f"day {self.day}, before {self.resource!r}>"
         )

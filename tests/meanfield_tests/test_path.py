@@ -7,7 +7,7 @@ import pytest
 from support.economies import design, small
 
 from agents import simulate
-from agents._users.lineup import line_up
+from agents._users.cohorts import form_cohorts
 from meanfield import Economy, InputError, equilibria, solve
 from meanfield._model import dynamics
 from meanfield._model.dynamics import kernel_layout
@@ -161,7 +161,7 @@ def test_a_stationary_start_needs_users_of_every_type():
     without = found.distribution * np.array([0, 1])[:, None, None, None]
     source = SimpleNamespace(policy=found.policy, distribution=without)
     with pytest.raises(InputError, match="no users of some type"):
-        line_up(source, 30, None, "stationary")
+        form_cohorts(source, 30, None, "stationary")
 
 
 def test_a_path_that_gets_nowhere_says_so_early(monkeypatch):

@@ -13,11 +13,11 @@ from support.games import games, under
 
 from agents import Population, simulate
 from agents._engines.counts_run import CountsRun
+from agents._engines.lane_map import unpacked
 from agents._engines.per_user_run import PerUserRun
-from agents._engines.seating import unpacked
 from agents._kernels import stepping
 from agents._kernels.per_user import CLEAR, PAY, REDISTRIBUTE
-from agents._users.lineup import line_up
+from agents._users.cohorts import form_cohorts
 from meanfield import Economy, InputError, Policy
 from meanfield.data.layout import layout_of
 
@@ -40,8 +40,8 @@ def check_auction(economy, r, played):
 
 def partners(population):
     """Who met whom in the last round; -1 for one who was left over."""
-    user_at = {seat: user for user, seat in enumerate(population._desk.seats)}
-    order = np.array([user_at[seat] for seat in population._run.pairs.seats[0]])
+    user_at = {position: user for user, position in enumerate(population._desk.positions)}
+    order = np.array([user_at[position] for position in population._run.pairs.positions[0]])
     assert sorted(order) == list(range(order.size))
     pairs, partner = order[: order.size // 2 * 2].reshape(-1, 2), np.full(order.size, -1)
     partner[pairs] = pairs[:, ::-1]
@@ -114,13 +114,13 @@ def test_the_margin_is_found_however_far_it_jumps(users):
 
 @given(games(["everyone"]), SIZES | st.sampled_from([10**6, 10**10 - 2]), st.integers(0, 999))
 def test_counts_engine_conserves_users_and_stock(policy, more, seed):
-    lineup = line_up(policy, len(policy.economy.types) + more, None, "mean")
-    run = CountsRun(lineup, np.random.SeedSequence(seed))
+    cohorts = form_cohorts(policy, len(policy.economy.types) + more, None, "mean")
+    run = CountsRun(cohorts, np.random.SeedSequence(seed))
     for _ in range(6):
         run.play(1, True)
-        by_type = run.game.counts.reshape(lineup.sizes.size, -1)
+        by_type = run.game.counts.reshape(cohorts.sizes.size, -1)
         assert run.conserved() and by_type.min() >= 0
-        assert np.array_equal(by_type.sum(axis=1), lineup.sizes[0])
+        assert np.array_equal(by_type.sum(axis=1), cohorts.sizes[0])
 
 
 @pytest.mark.parametrize("engine", ["agents", "counts"])
@@ -143,11 +143,11 @@ def test_lost_karma_is_noticed(commute):
 
 def first_rounds(policy, bids, runs):
     """[replicate, (won, paid from parking, refunded), user] when all replicates make these bids."""
-    lineup, found = line_up(policy, len(bids), None, "mean"), []
+    cohorts, found = form_cohorts(policy, len(bids), None, "mean"), []
     for seed in range(runs):
-        run = PerUserRun(lineup, np.random.SeedSequence(seed))
-        users, read = run.game.users, run.seating.read
-        run.seating.write(users.action, np.add(bids, 1))
+        run = PerUserRun(cohorts, np.random.SeedSequence(seed))
+        users, read = run.game.users, run.lane_map.read
+        run.lane_map.write(users.action, np.add(bids, 1))
         before = read(users.karma[1])
         run.play_stages(0, CLEAR | PAY)
         left = read(users.karma[0])

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from support.checks import assert_mean
 
+from agents._engines.lane_map import LaneMap, packed, unpacked
 from agents._engines.lookups import alias_table, whole_parts
-from agents._engines.seating import Seating, packed, unpacked
 from agents._kernels import samplers, streams
 from agents._kernels.game import Scratch
 from agents._kernels.lanes import LANES, lanes, store
@@ -101,14 +101,14 @@ def draw_lots(scratch, lots, span, wanted):
 
 def lotteries(candidates, wanted, runs):
     """[lottery, user]: who was chosen."""
-    seating, lots = Seating(np.array([len(candidates)])), streams.new_lane_stream(SEED)
-    flags, chosen = seating.zeros(bool), []
-    seating.write(flags, np.array(candidates, bool))
-    tickets = np.zeros((-(-seating.rows // 32), 3, LANES), np.uint32)
+    lane_map, lots = LaneMap(np.array([len(candidates)])), streams.new_lane_stream(SEED)
+    flags, chosen = lane_map.zeros(bool), []
+    lane_map.write(flags, np.array(candidates, bool))
+    tickets = np.zeros((-(-lane_map.rows // 32), 3, LANES), np.uint32)
     for _ in range(runs):
         mark = packed(flags)
-        draw_lots(Scratch(0, 0, 0, 0, mark, tickets), lots, seating.span, wanted)
-        chosen.append(seating.read(unpacked(mark)))
+        draw_lots(Scratch(0, 0, 0, 0, mark, tickets), lots, lane_map.span, wanted)
+        chosen.append(lane_map.read(unpacked(mark)))
     return np.concatenate(chosen)
 
 

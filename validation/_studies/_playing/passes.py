@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.internal import ABSTAIN, GENERAL, play_logs
+from agents.internal import ABSTAINED, GENERAL, play_logs
 from meanfield import Economy, Policy
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
@@ -143,14 +143,14 @@ class Stage:
         served = np.array(economy.urgencies) * economy.nominal_payoff
         waited = delay[day] * (outcome == GENERAL)
         payoff = (
-            served[level] * (outcome != ABSTAIN) - layout_of(economy).impatience[level] * waited
+            served[level] * (outcome != ABSTAINED) - layout_of(economy).impatience[level] * waited
         )
         size = int(np.prod(shape))
         use = np.bincount(3 * where + outcome, minlength=3 * size).reshape(*shape, 3).astype(float)
         if (guests := guest_type(economy, accounts)) is not None:
             # The scenario's visitors are a fixed number of users, who have days without need.
             idle = self.days.guests - self.present[:, accounts.guest].sum(axis=1)
-            use[:, guests, 0, 0, ABSTAIN] += np.bincount(stretch, idle)
+            use[:, guests, 0, 0, ABSTAINED] += np.bincount(stretch, idle)
         sums = (np.bincount(where, part, size).reshape(shape) for part in (payoff, waited))
         return Usage(use, *sums), payoff
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from agents._kernels.rules import ABSTAIN, PAYMENTS, REDISTRIBUTIONS, Books, Rules
+from agents._kernels.rules import ABSTAINED, PAYMENTS, REDISTRIBUTIONS, Books, Rules
 from meanfield.data.economy import Array, Economy
 from meanfield.data.errors import InputError, notify, one_of, real_number, shown
 from meanfield.data.headcount import largest_remainder
@@ -37,13 +37,13 @@ class Prediction(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Lineup:
+class Cohorts:
     """A cohort is policy·types + type. Users are numbered cohort by cohort."""
 
     policies: tuple[Policy, ...]
     labels: tuple[str, ...]
     sizes: Array  # [policy, type]
-    morning: Array | None  # [type, urgency, karma state]: the start, unless it is the mean karma
+    start: Array | None  # [type, urgency, karma state]: the mass, or None for the mean karma
 
     @property
     def economy(self) -> Economy:
@@ -86,22 +86,22 @@ class Lineup:
 
     def payoff(self, use: Array, waited: Array) -> Array:
         """[..., urgency], from the rounds [..., urgency, outcome] and the delay suffered."""
-        active = use[..., :ABSTAIN].sum(axis=-1)
+        active = use[..., :ABSTAINED].sum(axis=-1)
         return np.asarray(active * self.rules.served - waited * self.rules.impatience)
 
     @cached_property
-    def _first_morning(self) -> tuple[Array, Array]:
+    def _first_day(self) -> tuple[Array, Array]:
         """The chances [type, urgency, karma state] of a user's start, and each account's total."""
-        economy, layout, morning = self.economy, layout_of(self.economy), self.morning
-        if morning is None:
+        economy, layout, start = self.economy, layout_of(self.economy), self.start
+        if start is None:
             nearness = (1 - np.abs(economy.accounts - layout.mean_karma)).clip(0).prod(axis=1)
-            morning = layout.urgency_shares[:, 0, :, None] * nearness
-        within = morning / morning.sum(axis=(1, 2), keepdims=True)
+            start = layout.urgency_shares[:, 0, :, None] * nearness
+        within = start / start.sum(axis=(1, 2), keepdims=True)
         return within, np.rint(self.users * (layout.shares @ within.sum(axis=1) @ economy.accounts))
 
     def starting_counts(self, rng: np.random.Generator) -> Array:
         """[cohort, urgency, karma state], with each account's total as near its mean as can be."""
-        layout, (within, totals) = layout_of(self.economy), self._first_morning
+        layout, (within, totals) = layout_of(self.economy), self._first_day
         counts = np.zeros((self.sizes.size, *within.shape[1:]), np.int64)
         for cohort, size in enumerate(self.sizes.flat):
             chances = within[self.user_type[cohort]]
@@ -121,8 +121,8 @@ class Lineup:
         """[resource, replicate]. A stationary start keeps in the pool what overflows accounts."""
         layout = layout_of(self.economy)
         pool = np.zeros((layout.caps.size, replicates), np.int64)
-        if self.morning is not None:
-            holding = self.morning.sum(axis=(0, 1)) @ self.economy.accounts
+        if self.start is not None:
+            holding = self.start.sum(axis=(0, 1)) @ self.economy.accounts
             for weights in layout.stock_weights:
                 r = np.argmax((weights > 0) * (1 + holding / np.maximum(layout.caps, 1)))
                 missing = weights @ (layout.mean_karma - holding)
@@ -160,16 +160,16 @@ def policy_of(source: Policy | Prediction) -> Policy:
     raise InputError(f"source: {shown(source)} is neither an equilibrium nor a policy; {hint}")
 
 
-def line_up(
+def form_cohorts(
     source: Policy | Prediction, agents: int | None, others: Others | None, start: str
-) -> Lineup:
+) -> Cohorts:
     policy = policy_of(source)
-    economy, morning = policy.economy, None
+    economy, mass = policy.economy, None
     if one_of("start", start, STARTS) == "stationary":
         if isinstance(source, Policy):
             raise InputError("start: a bare policy has no stationary distribution; use 'mean'")
-        morning = source.distribution[:, 0]
-        if not (morning.sum(axis=(1, 2)) > 0).all():
+        mass = source.distribution[:, 0]
+        if not (mass.sum(axis=(1, 2)) > 0).all():
             raise InputError("start: this distribution has no users of some type; use 'mean'")
     if others is not None and not hasattr(others, "items"):
         raise InputError(f"others: {shown(others)} is not a mapping, such as {{'random': 0.1}}")
@@ -191,4 +191,4 @@ def line_up(
     for label, share, size in zip(labels, split, sizes.sum(axis=1), strict=True):
         if share > 1e-9 and not size:
             notify(f"others: a share of {share:g} rounds to no user for the policy {label!r}")
-    return Lineup(tuple(policies), tuple(labels), sizes, morning)
+    return Cohorts(tuple(policies), tuple(labels), sizes, mass)

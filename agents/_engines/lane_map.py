@@ -44,7 +44,7 @@ def unpacked(words: Array) -> Array:
     return np.unpackbits(words.view(np.uint8), bitorder="little").view(bool).reshape(-1, LANES)
 
 
-class Seating:
+class LaneMap:
     """Translates between arrays [row, lane] and [replicate, user]."""
 
     def __init__(self, sizes: Array) -> None:
@@ -57,29 +57,29 @@ class Seating:
     def zeros(self, dtype: DTypeLike, *axes: int) -> Array:
         return aligned_zeros((*axes, self.rows, LANES), dtype)
 
-    def _block(self, seated: Array, cohort: int) -> Array:
+    def _block(self, by_lane: Array, cohort: int) -> Array:
         """A view [replicate, row, lane of the team]."""
-        rows = seated[self.first_row[cohort] : self.first_row[cohort + 1]]
+        rows = by_lane[self.first_row[cohort] : self.first_row[cohort + 1]]
         return rows.reshape(len(rows), self.replicates, self.span).swapaxes(0, 1)
 
-    def read(self, seated: Array) -> Array:
-        blocks = (self._block(seated, cohort) for cohort in range(len(self.sizes)))
+    def read(self, by_lane: Array) -> Array:
+        blocks = (self._block(by_lane, cohort) for cohort in range(len(self.sizes)))
         flat = (block.reshape(self.replicates, -1) for block in blocks)
         return np.hstack([own[:, :size] for own, size in zip(flat, self.sizes, strict=True)])
 
-    def seats(self) -> Array:
+    def positions(self) -> Array:
         """[replicate, user]: row·LANES + lane."""
         return self.read(np.arange(self.rows * LANES, dtype=np.uint32).reshape(-1, LANES))
 
-    def write_cohort(self, seated: Array, cohort: int, values: Array) -> None:
-        block, (rows, rest) = self._block(seated, cohort), divmod(self.sizes[cohort], self.span)
+    def write_cohort(self, by_lane: Array, cohort: int, values: Array) -> None:
+        block, (rows, rest) = self._block(by_lane, cohort), divmod(self.sizes[cohort], self.span)
         block[:, :rows] = values[:, : rows * self.span].reshape(len(values), rows, self.span)
         block[:, rows:, :rest] = values[:, None, rows * self.span :]
 
-    def write(self, seated: Array, values: Array) -> None:
+    def write(self, by_lane: Array, values: Array) -> None:
         """`values` [user] goes to every replicate."""
         for cohort, own in enumerate(np.split(values, np.cumsum(self.sizes[:-1]))):
-            self.write_cohort(seated, cohort, own[None])
+            self.write_cohort(by_lane, cohort, own[None])
 
     def by_replicate(self, by_lane: Array) -> Array:
         """Sums over each team: [..., lane] as [replicate, ...]."""
