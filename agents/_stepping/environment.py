@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -17,6 +18,8 @@ from meanfield.data.layout import layout_of
 
 Observations = dict[str, dict[str, Array]]
 Infos = dict[str, dict[str, Any]]
+# TorchRL takes the keys and types of all infos from those of `reset`.
+_NO_ROUND_YET = {"action": 0, "clipped": False, "won": False, "clearing_bid": 0, "delay": 0.0}
 
 
 class KarmaEnv(ParallelEnv):  # type: ignore[misc]
@@ -27,7 +30,8 @@ class KarmaEnv(ParallelEnv):  # type: ignore[misc]
 
     def __init__(self, population: Population, days: int) -> None:
         self._population, self._days = population, days
-        self._seeds = np.random.default_rng(population.seed)
+        # It waits for the first reset, so that copies that are made before then differ.
+        self._seeds: np.random.Generator | None = None
         self._actions = np.arange(population.economy.max_bids.max() + 2)
         self._numbers = {f"user_{user}": user for user in range(len(population.karma))}
         self.possible_agents = list(self._numbers)
@@ -45,6 +49,10 @@ class KarmaEnv(ParallelEnv):  # type: ignore[misc]
         }
         self.state_space = spaces.MultiDiscrete(np.tile(layout.shape, (len(self._numbers), 1)))
 
+    def __copy__(self) -> Self:
+        """A copy that shared the population would move whenever the original does."""
+        return copy.deepcopy(self)
+
     def observation_space(self, agent: str) -> spaces.Dict:
         return self.observation_spaces[agent]
 
@@ -58,14 +66,19 @@ class KarmaEnv(ParallelEnv):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Observations, Infos]:
-        """Start an episode. Without a seed it is a new one, which follows from the last seed."""
-        if seed is None:
+        """Start an episode. Without a seed it is a new one, which follows from the last seed.
+
+        If there has been no seed yet, one is drawn. The infos have the keys of those of `step`,
+        with 0 or False for each.
+        """
+        if seed is None and self._seeds is not None:
             seed = int(self._seeds.integers(2**48))
         else:
-            self._seeds = np.random.default_rng(checked_seed(seed))
+            seed = checked_seed(seed)
+            self._seeds = np.random.default_rng(seed)
         self._population.reset(seed=seed)
         self.agents = list(self.possible_agents)
-        return self._observe(), {name: {} for name in self.agents}
+        return self._observe(), {name: dict(_NO_ROUND_YET) for name in self.agents}
 
     def step(
         self, actions: Mapping[str, Any]

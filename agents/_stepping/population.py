@@ -25,11 +25,13 @@ from agents._kernels.stepping import (
 )
 from agents._runs.hardware import runs_that_fit
 from agents._runs.schedule import checked_seed
-from agents._users.balances import Balances, checked_balances
+from agents._users.balances import Balances, balance_table, checked_balances
 from agents._users.cohorts import Cohorts, Others, Prediction, form_cohorts
+from agents._users.numbering import by_user
 from meanfield.data.economy import OUTCOMES, Array, Economy, frozen
 from meanfield.data.errors import InputError, whole_number
 from meanfield.data.frames import describe_state, karma_columns
+from meanfield.data.layout import layout_of
 from meanfield.data.policy import Policy
 
 if TYPE_CHECKING:
@@ -108,7 +110,8 @@ class Population:
     karma
         The balances to start from, with a row for each user and a column for each resource. A
         dict or a frame may name the columns, as `to_frame` does. The users of the first type come
-        first, then those of the second, and so on.
+        first, then those of the second, and so on. If there is a column or an index named
+        ``user``, its numbers say whose each row is.
     """
 
     _run: PerUserRun
@@ -139,7 +142,7 @@ class Population:
         cohorts, economy, balances = self._cohorts, self.economy, self._first_balances
         seed = self._seed if seed is None else checked_seed(seed)
         if karma is not None:
-            balances = checked_balances(economy, cohorts.users, karma)
+            balances = checked_balances(economy, cohorts.users, karma, self._types)
         run = PerUserRun(cohorts, np.random.SeedSequence(seed, spawn_key=(0,)))
         if balances is not None:
             run.start_from(balances)
@@ -152,6 +155,22 @@ class Population:
             series=np.zeros((1, COLUMNS)),
         )
         vars(self).update(_seed=seed, _first_balances=balances, _run=run, _desk=desk)
+
+    def set_karma(self, karma: Balances) -> None:
+        """Replace the balances, and nothing else. `karma` takes the same forms as at the start.
+
+        The day, the urgencies, `pool`, `ledger` and the random stream stay as they are, and so do
+        the balances that `reset` goes back to. `stock` changes by what you add or take away.
+
+        Raises
+        ------
+        InputError
+            If a balance is not allowed. The population is then unchanged.
+        """
+        table = balance_table(self.economy, self._types.size, karma, self._types)
+        # Only these users' positions change: the other lanes take part in the draws of lotteries.
+        for by_lane, own in zip(self._run.game.users.karma, table.T, strict=True):
+            by_lane.put(self._desk.positions, own)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kernel": None}
@@ -212,11 +231,39 @@ class Population:
         return frozen(self._desk.max_bids[self._r].take(self._karma_states))
 
     @property
-    def stock(self) -> tuple[int, ...]:
-        """The total karma, counted afresh from the balances. No round changes it.
+    def pool(self) -> Array:
+        """By resource, the karma that was paid in and that nobody had room for.
 
-        Accounts that can be exchanged for each other share one total. They are weighted by their
-        exchange rates, so that the total is a whole number.
+        It is handed out in that resource's next round.
+        """
+        return frozen(self._run.game.books.pool[:, 0].astype(np.int64))
+
+    @property
+    def weights(self) -> Array:
+        """By resource, the stock in one unit of karma.
+
+        These are the least whole numbers whose ratios are the exchange rates. With no exchange,
+        or at a rate of 1, all are 1.
+        """
+        return frozen(layout_of(self.economy).weights.astype(np.int64))
+
+    @property
+    def ledger(self) -> Array:
+        """By resource, the stock that is owed from its accounts and was not yet collected.
+
+        An exchange rate can leave a winner owing a fraction of a unit. Such fractions add up
+        here until they make a whole unit, which one of those winners pays. So each entry is at
+        least 0 and less than its weight. At the start it is drawn, to make the rounding fair.
+        """
+        return frozen(self._run.game.books.ledger[:, 0].astype(np.int64))
+
+    @property
+    def stock(self) -> tuple[int, ...]:
+        """What no round changes: the weighted balances and pools, less the ledger.
+
+        There is one total for each group of accounts that are linked by exchange, in the order
+        of their first resources. Their sum is ``(karma.sum(0) + pool) @ weights - ledger.sum()``.
+        The balances alone are not conserved.
         """
         return tuple(self._run.stock()[0].tolist())
 
@@ -304,6 +351,8 @@ class Population:
     def _one_each(self, name: str, values: ArrayLike | None) -> Array:
         if values is None:
             return _NOT_GIVEN
+        if not isinstance(values, np.ndarray):
+            values = by_user(name, values, self._types.size)
         try:
             given = np.array(values, dtype=float)
             if given.shape == self._types.shape:

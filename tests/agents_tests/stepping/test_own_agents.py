@@ -1,16 +1,16 @@
 """What programs that bring their own agents use: given balances, `reset` and `parallel_env`."""
 
+import copy
 import pickle
-import re
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from support.checks import assert_mean
+from support.manual import python_blocks
 
 from agents import Population, parallel_env, simulate
 from meanfield import InputError, Notice
@@ -61,6 +61,61 @@ def test_bad_balances_are_refused_and_change_nothing(commute, karma, message):
     with pytest.raises(InputError, match=message):
         population.reset(seed=2, karma=karma)
     assert (population.seed, population.day) == (1, 1)
+
+
+SHUFFLED = [2, 0, 3, 1]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda frame: frame,
+        lambda frame: frame.reset_index(drop=True).drop(columns="type"),
+        lambda frame: frame.set_index("user"),
+        lambda frame: frame.set_index(["type", "user"]),
+        lambda frame: frame.to_dict("list"),
+        lambda frame: dict(frame.set_index("user")),
+        lambda frame: frame.assign(user="user_" + frame["user"].astype(str)),
+        lambda frame: frame.set_index("user").filter(like="karma").set_axis([0, 1], axis=1),
+    ],
+)
+def test_a_frames_user_says_whose_each_row_is(commute, form):
+    karma = form(Population(commute, agents=4, karma=BALANCES).to_frame().iloc[SHUFFLED])
+    made, again, changed = (Population(commute, agents=4, karma=one) for one in (karma, 8, 8))
+    again.reset(karma=karma)
+    changed.set_karma(karma)
+    seen, _ = parallel_env(commute, agents=4, karma=karma).reset()
+    for found in (made.karma, again.karma, changed.karma, [one["karma"] for one in seen.values()]):
+        assert np.array_equal(found, BALANCES)
+
+
+def test_a_series_goes_by_its_users_and_an_unused_order_is_noticed(chargers):
+    people, values = Population(chargers, agents=4), pd.Series([8, 9, 11, 12]).iloc[SHUFFLED]
+    people.set_karma(values.rename_axis("user"))
+    assert people.step(bids=values.rename_axis("user")).bids.tolist() == [8, 9, 11, 12]
+    for karma, said in [
+        (values, "another order"),
+        ({"user": [*"dcba"], "charger": values}, "names"),
+    ]:
+        with pytest.warns(Notice, match=said):
+            people.set_karma(karma)
+        assert people.karma[:, 0].tolist() == values.tolist()
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"user": [0, 1, 1, 3]}, "no row for user 2"),
+        ({"user": [1, 2, 3, 4]}, "no row for user 0"),
+        ({"user": [0, 1, None, 3]}, "no row for user 2"),
+        ({"user": [3]}, "has 1 entries"),
+        ({"type": ["city", "suburb", "suburb", "city"]}, "user 0 has the type 'city'"),
+    ],
+)
+def test_rows_that_are_not_the_users_are_refused(commute, columns, message):
+    with pytest.raises(InputError, match=message):
+        Population(commute, agents=4, karma=pd.DataFrame(columns).assign(highway=8, parking=8))
 
 
 def test_a_reset_population_plays_as_a_new_one(commute):
@@ -143,6 +198,28 @@ def test_episodes_differ_and_follow_from_the_last_seed(commute):
     np.testing.assert_allclose(first.mean(axis=0), users["endogenous"])
 
 
+@pytest.mark.parametrize(
+    "copied", [copy.copy, copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))]
+)
+def test_copies_of_a_new_environment_play_other_episodes(chargers, copied):
+    env = parallel_env(chargers, agents=30, days=5)
+    envs = [env, copied(env), copied(env)]
+    assert len({episode(one, None, lambda _: {}).tobytes() for one in envs}) == 3
+    assert len({episode(one, 1, lambda _: {}).tobytes() for one in envs}) == 1
+    env.reset()
+    twin = copied(env)
+    assert env.step({})[1] == twin.step({})[1]
+
+
+def test_reset_gives_the_infos_that_step_does(chargers):
+    env = parallel_env(chargers, agents=4)
+    first, later = (
+        {user: {key: type(value) for key, value in info.items()} for user, info in infos.items()}
+        for infos in (env.reset()[1], env.step({})[4])
+    )
+    assert first == later
+
+
 def test_driven_by_the_policy_it_gives_the_welfare_of_simulate(commute):
     rng, cumulative = np.random.default_rng(0), commute.policy.probabilities.cumsum(axis=4)
 
@@ -165,6 +242,16 @@ def test_without_pettingzoo_only_the_environment_is_missing():
 
 
 def test_the_manuals_examples_run(capsys):
-    page = (Path(__file__).parents[3] / "docs" / "own-agents.md").read_text(encoding="utf-8")
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.S)), {})
+    exec("\n".join(one for one in python_blocks("own-agents.md") if "supersuit" not in one), {})
     assert "mean payoff" in capsys.readouterr().out
+
+
+def test_supersuit_takes_the_manuals_recipe_and_its_copies_differ(chargers):
+    supersuit = pytest.importorskip("supersuit")  # Its tinyscaler has no wheel for Python 3.13.
+    [recipe] = [one for one in python_blocks("own-agents.md") if "supersuit" in one]
+    exec(recipe, names := {"np": np, "parallel_env": parallel_env, "equilibrium": chargers})
+    env, seen = names["env"], names["observations"]
+    assert len(seen) == 80 and all(map(names["vector"].observation_space.contains, seen))
+    unseeded = supersuit.concat_vec_envs_v1(supersuit.pettingzoo_env_to_vec_env_v1(env), 4)
+    assert len({one.tobytes() for one in unseeded.reset()[0].reshape(4, -1)}) == 4
+    parallel_api_test(env, num_cycles=5)
