@@ -1,7 +1,9 @@
 """The linear algebra has one thread during a solve, and the caller's setting afterwards."""
 
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
+from types import SimpleNamespace
 
 import pytest
 from threadpoolctl import threadpool_limits
@@ -50,3 +52,36 @@ def test_results_are_the_same_bytes_under_any_setting():
             one = solve(economy)
             found.append((one.policy.probabilities.tobytes(), one.to_dict()))
     assert found[0] == found[1]
+
+
+class PerThread(threading.local):
+    """Like MKL: each thread has a limit of its own, or else follows the process's."""
+
+    internal_api, own, of_process = "mkl", 0, 8
+
+    @property
+    def num_threads(self):
+        return self.own or PerThread.of_process
+
+    def set_num_threads(self, count):
+        before, self.own = self.own, count
+        return before
+
+
+def test_a_limit_that_is_per_thread_is_set_and_restored_in_each(monkeypatch):
+    library, limit = PerThread(), threads._OneThread()
+    monkeypatch.setattr(threads, "_libraries", lambda: SimpleNamespace(lib_controllers=[library]))
+
+    def state():
+        return library.num_threads, library.own
+
+    with ThreadPoolExecutor(1) as pool:
+        library.set_num_threads(3)
+        with limit:
+            pool.submit(limit.__enter__).result()
+            with limit:
+                assert state() == pool.submit(state).result() == (1, 1)
+            assert state() == (1, 1)
+        assert state() == (3, 3) and pool.submit(state).result() == (1, 1)
+        pool.submit(limit.__exit__).result()
+        assert pool.submit(state).result() == (8, 0)
