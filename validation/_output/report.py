@@ -26,6 +26,8 @@ from validation._output.document import Document, spans
 from validation._output.terms import Glossary
 
 _DPI = 200
+# By format, what keeps the time of writing out of a figure, so that a study gives the same bytes.
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 class Result(Protocol):
@@ -127,6 +129,7 @@ def drawn(chart: Chart, formats: Sequence[str]) -> tuple[dict[str, bytes], set[s
     rows, (width, height) = math.ceil(len(chart.panels) / chart.columns), chart.panel_inches
     style: Any = {k: v for k, v in sns.axes_style("whitegrid").items() if "font" not in k}
     style |= {"axes.titlesize": 11, "pdf.fonttype": 42, "text.usetex": False}
+    style |= {"svg.hashsalt": "multikarma"}  # Else an SVG names its parts at random.
     files = {suffix: io.BytesIO() for suffix in formats}
     with matplotlib.rc_context(style), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph")
@@ -138,7 +141,7 @@ def drawn(chart: Chart, formats: Sequence[str]) -> tuple[dict[str, bytes], set[s
             panel(ax=(ax := figure.add_subplot(rows, chart.columns, place)))
             plain_ticks(ax)
         for suffix, file in files.items():
-            figure.savefig(file, format=suffix, dpi=_DPI)
+            figure.savefig(file, format=suffix, dpi=_DPI, metadata=_UNDATED.get(suffix))
     lacking = set()
     for warning in caught:
         if glyph := re.match(r"Glyph (\d+)", str(warning.message)):

@@ -13,7 +13,7 @@ from meanfield import InputError, Notice, evaluate
 from validation._output.axes import Chart, plain_ticks
 from validation._output.columns import table_lines
 from validation._output.document import Document, Table, interval, number
-from validation._output.report import write_page
+from validation._output.report import drawn, write_page
 
 
 def test_plots_draw_on_the_given_axes(chargers):
@@ -115,3 +115,11 @@ assert not {"matplotlib", "seaborn", "pandas"} & set(sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_a_figure_has_the_same_bytes_whenever_it_is_drawn(monkeypatch):
+    chart, files = Chart("line", "A line.", [lambda ax: ax.plot([0, 1], "o-")], 1, (2, 2)), []
+    for seconds in ("0", "86400"):
+        monkeypatch.setenv("SOURCE_DATE_EPOCH", seconds)  # matplotlib's clock
+        files.append(drawn(chart, ("pdf", "svg", "png"))[0])
+    assert files[0] == files[1]
