@@ -28,8 +28,9 @@ from agents._runs.schedule import (
 )
 from agents._users.cohorts import Cohorts, Others, Prediction, form_cohorts
 from meanfield.data.economy import Array
-from meanfield.data.errors import InputError, kept_notices, shown
+from meanfield.data.errors import kept_notices
 from meanfield.data.policy import Policy
+from meanfield.data.progress import callback_of, with_progress_bar
 
 Progress = Callable[[float], None]
 # About a tenth of a second between looks at progress and at Ctrl-C.
@@ -49,6 +50,7 @@ class _Stopped(Exception):
     pass
 
 
+@with_progress_bar
 def simulate(
     source: Policy | Prediction,
     *,
@@ -61,7 +63,7 @@ def simulate(
     engine: str = "agents",
     start: str = "mean",
     others: Others | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | bool | None = None,
 ) -> Simulation:
     """Play a policy among N users, with real auctions and whole-number payments.
 
@@ -93,14 +95,12 @@ def simulate(
         The share of each type that follows another policy, as in ``{"random": 0.1}``. Each key is
         a `Policy`, or the name of a behaviour that `Policy.simple` knows.
     progress
-        A function that is called now and then with the fraction of the work done.
+        True shows a bar. A function is called now and then with the fraction of the work done.
     """
     schedule = checked_schedule(days, burn_in, replicates, seed, engine)
     with kept_notices() as notices:
         cohorts = form_cohorts(source, agents, others, start)
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress: {shown(progress)} is not a function")
-    run = play_out(ENGINES[schedule.engine], cohorts, schedule, threads, progress)
+    run = play_out(ENGINES[schedule.engine], cohorts, schedule, threads, callback_of(progress))
     return replace(run, _source=source, _notices=tuple(notices))
 
 

@@ -23,6 +23,7 @@ from meanfield.data.economy import Array, Economy, as_economy
 from meanfield.data.errors import whole_number
 from meanfield.data.files import PathLike
 from meanfield.data.layout import layout_of
+from meanfield.data.progress import callback_of, with_progress_bar
 
 DEFAULT_STARTS = 48
 MAX_STARTS = 10_000
@@ -38,6 +39,7 @@ _SAME_PRICE = 0.01
 _SAME_WELFARE = 2e-4
 
 
+@with_progress_bar
 @one_thread
 def equilibria(
     economy: Economy | PathLike,
@@ -45,7 +47,7 @@ def equilibria(
     starts: int = DEFAULT_STARTS,
     tolerance: float | None = None,
     seed: int = 0,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> list[Equilibrium]:
     """The distinct certified equilibria found from `starts` starting prices. There may be more.
 
@@ -54,12 +56,13 @@ def equilibria(
     over prices up to about twice the selected one's. Two in five follow the logit dynamics, which
     end in stable equilibria; the rest take Newton steps at once, which reach unstable ones too.
     Among N users and in pairs, users start by bidding those prices in proportion to their urgency.
-    `seed` scrambles the starts.
+    `seed` scrambles the starts. `progress` is as in `solve`.
     """
     from scipy.stats import qmc
 
     economy, starts = as_economy(economy), whole_number("starts", starts, 1, MAX_STARTS)
     spread = qmc.Halton(len(economy.resources), seed=whole_number("seed", seed, 0, 2**63 - 1))
+    progress = callback_of(progress)
     task = Task(economy, checked_tolerance(economy, tolerance), progress)
     selected = solve(economy, tolerance=tolerance, progress=progress and (lambda _: progress(0.0)))
     found, visited = [selected] if selected.converged else [], list[Array]()

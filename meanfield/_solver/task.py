@@ -13,9 +13,9 @@ from meanfield._model.dynamics import Crowd, stationary_crowd
 from meanfield._model.state import SocialState
 from meanfield._model.tables import leaking_accounts
 from meanfield.data.economy import Economy
-from meanfield.data.errors import InputError, shown
 from meanfield.data.layout import layout_of
 from meanfield.data.policy import Policy
+from meanfield.data.progress import callback_of
 
 Progress = Callable[[float], None]
 
@@ -27,11 +27,9 @@ class Task:
     """
 
     def __init__(
-        self, economy: Economy, tolerance: float, progress: Progress | None = None
+        self, economy: Economy, tolerance: float, progress: Progress | bool | None = None
     ) -> None:
-        if not (progress is None or callable(progress)):
-            raise InputError(f"progress: {shown(progress)} is not a function of the fraction done")
-        self.economy, self.tolerance, self._progress = economy, tolerance, progress
+        self.economy, self.tolerance, self._progress = economy, tolerance, callback_of(progress)
         self.work, self.done = 0, 0.0
         self.history: list[tuple[int, float, float]] = []
 

@@ -8,7 +8,7 @@ import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any, TextIO
 
 import typer
@@ -46,7 +46,10 @@ def _print(stream: TextIO, text: str, label: str = "", **style: Any) -> None:
 
 
 def remark(label: str, message: str, colour: str = "yellow") -> None:
-    _print(sys.stderr, message, typer.style(f"{label}:", fg=colour) + " ")
+    """On standard error, above any bar."""
+    bars = sys.modules.get("tqdm")
+    with bars.tqdm.external_write_mode(sys.stderr) if bars else nullcontext():
+        _print(sys.stderr, message, typer.style(f"{label}:", fg=colour) + " ")
 
 
 def say(text: str) -> None:
@@ -55,17 +58,14 @@ def say(text: str) -> None:
 
 @contextmanager
 def progress(task: str) -> Iterator[Callable[[float], None]]:
-    """A bar on a terminal, and else a line now and then. Neither shows 0%."""
-    if not sys.stderr.isatty():
-        yield _logger(task)
-        return
-    from rich import progress as bars
-    from rich.console import Console
+    """A bar on a terminal, and else a line now and then."""
+    from meanfield.data.progress import progress_bar
 
-    columns = task, bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeElapsedColumn()
-    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        key = bar.add_task(task, total=None)
-        yield lambda done: bar.update(key, completed=done, total=1 if done >= 0.01 else None)
+    if sys.stderr.isatty():
+        with progress_bar(task, leave=False) as advance:
+            yield advance
+    else:
+        yield _logger(task)
 
 
 def _logger(task: str) -> Callable[[float], None]:
@@ -107,7 +107,7 @@ def _show_document(document: Document) -> None:
         for term, meaning in terms:
             _print(out, f"{term}: {meaning}", "* ", dim=True)
 
-    say(document.title + "\n" * bool(document.answer))
+    say(document.title + ("\n" if document.answer else ""))
     for place, paragraph in enumerate(document.answer):
         _print(out, paragraph, bold=place == 0 or None)
     small_print([], glossary.new_in([document.title, *document.answer]))

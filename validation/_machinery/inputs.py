@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from agents.internal import (
@@ -17,8 +17,9 @@ from meanfield.data.economy import as_economy
 from meanfield.data.errors import sequence
 from meanfield.data.files import PathLike
 from meanfield.data.layout import layout_of
+from meanfield.data.progress import Callback, callback_of
 
-Progress = Callable[[float], None]
+Progress = Callback | bool
 Source = Economy | Equilibrium | PathLike
 MAX_SIZES = 100
 
@@ -28,7 +29,11 @@ class Options(NamedTuple):
     threads: int | None
     out: PathLike | None
     scheduler: str | None
-    progress: Progress | None
+    reporting: Progress | None
+
+    @property
+    def progress(self) -> Callback | None:
+        return callback_of(self.reporting)
 
     def check_memory(self, economy: Economy, agents: int, schedule: Schedule) -> None:
         """Refuse a run that cannot fit, before anything is solved. A cluster has its own memory."""

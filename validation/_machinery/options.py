@@ -124,4 +124,8 @@ OUT = Option(
     "Keep the tables, the figures and report.html in this folder. If the study is cut off, run "
     "it again to resume.",
 )
-SCHEDULER = Option("ADDRESS", "Run the jobs on the Dask cluster whose scheduler has this address.")
+SCHEDULER = Option(
+    "ADDRESS",
+    "Run the jobs on a Dask cluster. Give its scheduler's address, or its scheduler file, "
+    "FILE.json.",
+)

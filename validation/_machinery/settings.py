@@ -24,7 +24,7 @@ _PARAMETERS = "\n\nParameters\n----------\n"
 _ONLY_IN_PYTHON = {
     "source": "An equilibrium, or an economy that is solved first. It may also be given as a "
     "preset's name or as a file's path.",
-    "progress": "A function that is called with the share of the work that is done.",
+    "progress": "True shows a bar. A function is called with the share of the work that is done.",
 }
 
 
@@ -75,10 +75,13 @@ class Settings:
         Each parameter that its docstring leaves out gets its option's help.
         """
         from meanfield.data.errors import kept_notices
+        from meanfield.data.progress import with_progress_bar
 
         opening, _, own = (inspect.getdoc(function) or "").partition(_PARAMETERS)
         texts = _ONLY_IN_PYTHON | {
-            name: one.help + f" The default is {one.shown_default}." * bool(one.shown_default)
+            name: f"{one.help} The default is {usual}."
+            if (usual := one.shown_default)
+            else one.help
             for name, one in cls.options().items()
         }
         texts |= dict(re.findall(r"^(\w+)\n((?: .*\n?)+)", own, re.MULTILINE))
@@ -86,7 +89,8 @@ class Settings:
         names = [name for name in inspect.signature(function).parameters if name in texts]
         entries = (f"{name}\n{fill(' '.join(texts[name].split()))}" for name in names)
         function.__doc__ = opening + _PARAMETERS + "\n".join(entries)
-        return kept_notices()(function)
+        keeping = kept_notices()(function)
+        return with_progress_bar(keeping) if "progress" in names else keeping
 
 
 @dataclass(frozen=True)
@@ -122,5 +126,5 @@ def option_words(name: str, value: Any, grid: bool = False) -> list[str]:
         typed = (",".join(map(value_text, one if grid else [one])) for one in value.values())
         return [w for key, text in zip(value, typed, strict=True) for w in (flag, f"{key}={text}")]
     if value is None or isinstance(value, bool):
-        return [flag] * bool(value)
+        return [flag] if value else []
     return [flag, ",".join(map(str, value)) if isinstance(value, list) else str(value)]

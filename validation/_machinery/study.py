@@ -13,14 +13,16 @@ from meanfield import Economy, Equilibrium, InputError, solve
 from meanfield.data.economy import among, notices_of, restore_economy
 from meanfield.data.errors import notices_so_far, notify, once_each, shown
 from meanfield.data.files import as_path, write_bytes, write_csv
+from meanfield.data.progress import callback_of
 from meanfield.data.sources import scenario_text
 from meanfield.internal import from_bytes, to_bytes
+from validation._machinery.cluster import run_on_cluster
 from validation._machinery.folder import EDITION, FORMAT_VERSION, Folder, json_bytes
 from validation._machinery.inputs import Options, economy_of
 from validation._machinery.notices import without_names
 from validation._machinery.records import as_plain, restored
 from validation._machinery.settings import Settings
-from validation._machinery.workers import Context, Job, derived_seed, run_locally, run_on_cluster
+from validation._machinery.workers import Context, Job, derived_seed, run_locally
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,8 +41,7 @@ class Study(Generic[S]):
     ) -> None:
         self.kind, self.source, self.settings, self.options = kind, source, settings, options
         self.threads, self.seed = checked_threads(options.threads), checked_seed(options.seed)
-        if not (options.progress is None or callable(options.progress)):
-            raise InputError(f"progress: {shown(options.progress)} is not a function")
+        callback_of(options.reporting)  # which refuses anything else
         if not isinstance(options.scheduler, str | None):
             raise InputError(f"scheduler: {shown(options.scheduler)} is not an address")
         self.folder = None if options.out is None else Folder(as_path("out", options.out))

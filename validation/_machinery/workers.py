@@ -1,4 +1,4 @@
-"""Running jobs: on local threads, or on a Dask cluster that shares no disk with this machine.
+"""Jobs, and running them on local threads.
 
 A job is a function of plain data, and returns plain data or the bytes of an equilibrium.
 """
@@ -6,10 +6,8 @@ A job is a function of plain data, and returns plain data or the bytes of an equ
 from __future__ import annotations
 
 import hashlib
-import pickle
 import threading
 import time
-import warnings
 from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
@@ -18,9 +16,7 @@ from typing import Any, NamedTuple
 
 from agents.internal import Schedule, runs_at_once
 from meanfield import Economy, InputError
-from meanfield.data.errors import kept_notices, notify
-
-_CONNECT_SECONDS = 10
+from meanfield.data.errors import kept_notices
 
 
 class Context(NamedTuple):
@@ -60,7 +56,7 @@ def versions() -> dict[str, str]:
     return found
 
 
-def _perform(key: str, job: Job, context: Context) -> Outcome:
+def perform(key: str, job: Job, context: Context) -> Outcome:
     """Its notices travel with the outcome, since it may run in another thread or machine."""
     start = time.perf_counter()
     with kept_notices(hold=True) as notices:
@@ -85,70 +81,8 @@ def run_locally(jobs: Mapping[str, Job], threads: int) -> Generator[Outcome, Non
 
     context, pool = Context(max(threads // len(jobs), 1), check), ThreadPoolExecutor(threads)
     try:
-        for future in as_completed(
-            [pool.submit(_perform, *item, context) for item in jobs.items()]
-        ):
+        for future in as_completed([pool.submit(perform, *item, context) for item in jobs.items()]):
             yield future.result()
     finally:
         stop.set()
         pool.shutdown(wait=False, cancel_futures=True)
-
-
-class _Remote(NamedTuple):
-    """A job that is performed by unpickling it.
-
-    A worker then needs only the standard library to accept the task. If it lacks this package the
-    task fails with an ImportError, where Dask would otherwise wait for ever.
-    """
-
-    key: str
-    job: Job
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _perform_remotely, (self.key, self.job._replace(run=None))
-
-
-def _perform_remotely(key: str, job: Job) -> tuple[Outcome, dict[str, str]]:
-    return _perform(key, job, Context(1, None)), versions()
-
-
-def run_on_cluster(jobs: Mapping[str, Job], address: str) -> Generator[Outcome, None, None]:
-    """Outcomes as they finish. The scheduler runs a lost worker's jobs again elsewhere."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError('scheduler: Dask is not installed; install the extra "cluster"') from None
-    dask: Any = distributed
-    try:
-        client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"scheduler: no Dask scheduler answers at {address!r}: {error}") from None
-    with client:
-        if not client.nthreads():
-            notify("scheduler: it has no workers yet, so the study waits for one")
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            futures = {
-                client.submit(pickle.loads, pickle.dumps(_Remote(key, job)), pure=False): key
-                for key, job in jobs.items()
-            }
-        seen = [versions()]
-        for future in dask.as_completed(futures, loop=client.loop):
-            try:
-                outcome, theirs = future.result()
-            except dask.KilledWorker:
-                cause = InputError("every worker that ran this job died; it may need more memory")
-                outcome, theirs = Outcome(futures[future], None, cause, 0.0), seen[0]
-            except (ImportError, AttributeError) as error:
-                raise InputError(
-                    f"scheduler: a worker cannot run the job ({error}); install this release of "
-                    "multikarma on every worker, and run the same command to resume"
-                ) from None
-            except Exception as error:
-                raise InputError(
-                    f"scheduler: lost {address!r} ({error}); run the same command to resume"
-                ) from None
-            if theirs not in seen:
-                seen.append(theirs)
-                notify(f"scheduler: a worker has {theirs}, not {seen[0]}; results may differ")
-            yield outcome

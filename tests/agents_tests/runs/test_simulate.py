@@ -213,7 +213,7 @@ def test_an_error_in_progress_stops_the_run(commute):
         ({"others": {"random": 0.7, "urgency": 0.7}}, "sum to 1 or less"),
         ({"others": ["random"]}, "others: .*not a mapping"),
         ({"others": {3: 0.1}}, "3 is unknown"),
-        ({"progress": True}, "progress: .*not a function"),
+        ({"progress": "bar"}, "progress: .*not a function"),
         ({"agents": [10, 20]}, "agents: .*not a number"),
         ({"seed": "lucky"}, "seed: "),
     ],

@@ -8,6 +8,7 @@ import sys
 import time
 import warnings
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 from unittest import mock
 
@@ -203,8 +204,37 @@ def test_a_late_worker_without_the_package_is_named(cluster, start, tmp_path):
 
 
 def test_a_silent_scheduler_is_bad_input(monkeypatch):
-    monkeypatch.setattr("validation._machinery.workers._CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("validation._machinery.cluster._CONNECT_SECONDS", 0.5)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         result = run(*STUDY, "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}")
     assert result.exit_code == 2 and "no Dask scheduler answers" in result.stderr
+
+
+def pretending(tmp_path, package, release):
+    """An environment in which `package` is found at that release."""
+    (found := tmp_path / "site" / f"{package}-{release}.dist-info").mkdir(parents=True)
+    (found / "METADATA").write_text(f"Name: {package}\nVersion: {release}\n")
+    return os.environ | {"PYTHONPATH": os.pathsep.join([str(found.parent), *sys.path])}
+
+
+def test_a_worker_with_another_release_is_refused_and_leaves_no_result(cluster, start, tmp_path):
+    def join_late(*_):
+        start(worker_of(cluster), env=pretending(tmp_path, "multikarma", "0.7"), cwd=tmp_path)
+
+    (file := tmp_path / "cluster.json").write_text(f'{{"address": "{cluster.scheduler_address}"}}')
+    both = f"multikarma 0.7, and this machine has {metadata.version('multikarma')}"
+    # It joins the first run late, and is there when that is resumed.
+    for _ in range(2):
+        with warnings.catch_warnings(action="always"), pytest.raises(InputError, match=both):
+            warnings.showwarning = join_late
+            deviate(DEPOT, agents=10, days=10, scheduler=str(file), out=tmp_path / "out")
+        assert [job.suffix for job in finished_jobs(tmp_path / "out")] == [".npz"]  # solved here
+
+
+@pytest.mark.parametrize("content", [None, "", "[]", '{"address": 3}'])
+def test_a_scheduler_file_without_an_address_is_refused_at_once(content, tmp_path):
+    if content is not None:
+        (tmp_path / "cluster.json").write_text(content)
+    with pytest.raises(InputError, match=r"cluster\.json: "):
+        deviate(DEPOT, agents=10, days=10, scheduler=str(tmp_path / "cluster.json"))

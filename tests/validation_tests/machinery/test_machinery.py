@@ -69,7 +69,7 @@ def test_the_users_default_to_the_population():
     "wrong",
     [
         {"source": 3}, {"source": None}, {"agents": {10: 1}}, {"agents": "many"}, {"days": "long"},
-        {"replicates": [2]}, {"seed": "x"}, {"threads": 1.5}, {"out": 3}, {"progress": True},
+        {"replicates": [2]}, {"seed": "x"}, {"threads": 1.5}, {"out": 3}, {"progress": "bar"},
     ],
 )  # fmt: skip
 def test_a_wrong_type_is_bad_input(study, wrong):
