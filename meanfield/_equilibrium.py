@@ -12,10 +12,12 @@ from meanfield._cautions import cautions, uncertified, why_unsolved
 from meanfield._model.certificate import Certificate, certify, checked_tolerance
 from meanfield._model.dynamics import stationary_crowd
 from meanfield._model.state import SocialState
+from meanfield._model.values import best_response
 from meanfield._model.welfare import Welfare, nash_welfare, welfare
 from meanfield._model.yardsticks import YARDSTICKS, yardstick_welfare
 from meanfield._storage import decode, encode
 from meanfield._threads import one_thread
+from meanfield._values import action_values, state_values
 from meanfield.data.economy import MEASURES, Array, Economy, frozen, notices_of
 from meanfield.data.errors import InputError, shown
 from meanfield.data.files import PathLike, as_path, write_bytes, write_csv
@@ -40,6 +42,9 @@ class Equilibrium:
         The exploitability that `converged` asks for.
     method
         What found it.
+    branch_end
+        After ``solve(economy, start=...)``: None if this continues the start, and else a sentence
+        that says where the start's branch ends.
     state
         Internal: the arrays behind the predictions. They may change in any release.
     """
@@ -47,6 +52,7 @@ class Equilibrium:
     state: SocialState
     tolerance: float
     method: str
+    branch_end: str | None = None
 
     @property
     def policy(self) -> Policy:
@@ -64,6 +70,32 @@ class Equilibrium:
 
     @cached_property
     @one_thread
+    def values(self) -> Array:
+        """V [type, resource, urgency, karma state]: the policy's expected sum of payoffs.
+
+        The market is the stationary one, and payoffs are discounted after each day's last resource.
+        """
+        return frozen(state_values(self.state))
+
+    @cached_property
+    @one_thread
+    def action_values(self) -> Array:
+        """Q: the value of taking an action once, and keeping to the policy afterwards.
+
+        The axes are those of `Policy.probabilities`. An action that is not allowed has NaN.
+        """
+        return frozen(action_values(self.state, self.values))
+
+    @one_thread
+    def best_response(self) -> Policy:
+        """The best policy for one user while all others keep to this one, even over ties.
+
+        For any other policy, use ``evaluate(policy).best_response()``.
+        """
+        return best_response(self.economy, self.state.odds, self.state.level)
+
+    @cached_property
+    @one_thread
     def certificate(self) -> Certificate:
         return certify(self.state, 1e-3 * min(self.tolerance, 1e-4))
 
@@ -78,9 +110,10 @@ class Equilibrium:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Why a solve ended uncertified, the notices that reading the scenario gave, and where the
-        prediction may be off."""
-        found = (*notices_of(self.economy), *cautions(self.state))
+        """Why a solve ended uncertified, the notices that reading the scenario gave, where a
+        branch ended, and where the prediction may be off."""
+        ended = [self.branch_end] if self.branch_end else []
+        found = (*notices_of(self.economy), *ended, *cautions(self.state))
         if self.method == "given" or self.converged:
             return found
         missed = uncertified(self.certificate, self.tolerance)
@@ -136,6 +169,17 @@ class Equilibrium:
         where = np.nonzero(self.distribution)
         return state_frame(self.economy, *where).assign(mass=self.distribution[where])
 
+    def history_frame(self) -> pd.DataFrame:
+        """One row for each iteration of the solver, and none for a policy that was given.
+
+        ``step`` counts the solver's steps over all of its starts. ``residual`` is its own estimate
+        of the exploitability, and ``temperature`` is that of its response, both in payoff.
+        """
+        import pandas as pd
+
+        frame = pd.DataFrame(self.state.history, columns=["step", "temperature", "residual"])
+        return frame.astype({"step": int})
+
     def to_dict(self) -> dict[str, Any]:
         """The document that ``multikarma solve --json`` prints."""
         return {
@@ -155,7 +199,7 @@ class Equilibrium:
 
     def save(self, path: PathLike) -> None:
         """Write a versioned ``.npz`` file with the scenario inside."""
-        write_bytes(path, encode(self.state, self.tolerance, self.method))
+        write_bytes(path, encode(self.state, self.tolerance, self.method, self.branch_end))
 
     @classmethod
     def load(cls, path: PathLike) -> Equilibrium:

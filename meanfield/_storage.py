@@ -31,10 +31,10 @@ _DAMAGE = (
 )  # fmt: skip
 
 
-Stored = tuple[SocialState, float, str]
+Stored = tuple[SocialState, float, str, str | None]
 
 
-def encode(state: SocialState, tolerance: float, method: str) -> bytes:
+def encode(state: SocialState, tolerance: float, method: str, branch_end: str | None) -> bytes:
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -43,6 +43,8 @@ def encode(state: SocialState, tolerance: float, method: str) -> bytes:
         "tolerance_is_final": True,
         "method": method,
     }
+    if branch_end:
+        header["branch_end"] = branch_end
     buffer = io.BytesIO()
     np.savez_compressed(
         buffer,
@@ -91,7 +93,8 @@ def _read(archive: zipfile.ZipFile) -> Stored:
     if tolerance == USUAL_TOLERANCE and not header.get("tolerance_is_final"):
         tolerance = checked_tolerance(economy, None)  # The first release's default was not scaled.
     state = SocialState(Policy(economy, table), Crowd(mass, pool), history)
-    return state, tolerance, str(header["method"])
+    branch_end = header.get("branch_end")
+    return state, tolerance, str(header["method"]), str(branch_end) if branch_end else None
 
 
 def _header(archive: zipfile.ZipFile) -> dict[str, Any]:

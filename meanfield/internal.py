@@ -14,22 +14,31 @@ from meanfield._model.state import SocialState
 from meanfield._model.values import best_response
 from meanfield._model.welfare import Usage, mean_welfare
 from meanfield._model.yardsticks import without_karma, yardstick_usage, yardstick_welfare
+from meanfield._solver.continuation import same_branch
 from meanfield._solver.search import DEFAULT_STARTS, MAX_STARTS
+from meanfield._start import first_morning
 from meanfield._storage import decode, encode
+from meanfield._threads import one_thread
+from meanfield._trajectory import FIXED_POLICY, day_by_day
 from meanfield.data.economy import Array, Economy, among, restore_economy
 from meanfield.data.policy import Policy
 
 __all__ = [
     "DEFAULT_STARTS",
+    "FIXED_POLICY",
     "MAX_STARTS",
     "Usage",
     "certificate_text",
+    "day_by_day",
     "days_to_settle",
     "deviation_against",
+    "first_morning",
     "from_bytes",
     "limit_of",
     "mean_welfare",
+    "one_thread",
     "played_in",
+    "same_branch",
     "stationary_crowd",
     "to_bytes",
     "uncertified",
@@ -41,7 +50,9 @@ _SMALLEST_EPSILON = 1e-12
 
 
 def to_bytes(equilibrium: Equilibrium) -> bytes:
-    return encode(equilibrium.state, equilibrium.tolerance, equilibrium.method)
+    return encode(
+        equilibrium.state, equilibrium.tolerance, equilibrium.method, equilibrium.branch_end
+    )
 
 
 def from_bytes(content: bytes) -> Equilibrium:

@@ -24,22 +24,37 @@ from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of
 from meanfield.data.policy import Policy
 
-# In stakes, and a step of η that follows the crowd without swinging in the paper's economy.
-_FIRST_HEAT, _FIRST_RATE = 0.007, 0.05
+# The first temperature, in payoff scales, and the first η. With these the policy follows the
+# distribution without swinging in the paper's economy.
+_FIRST_TEMPERATURE, FIRST_STEP_SIZE = 0.007, 0.05
 _STEPS_PER_CHECK = 250
 _MOST_CHECKS = 80
-# The policy is at rest once it is this near its response, in total variation over a day.
+# The policy is at rest once it is this near its response, in L1 distance over a day.
 _AT_REST = 0.01
 
 
 class Evolution:
-    """The dynamics, from the mean karma and bids at random."""
+    """The dynamics. By default they start from bids at random, and from the mean karma.
 
-    def __init__(self, economy: Economy) -> None:
+    `actions` is [t, r, u, action, k], and `start` the morning [t, u, k] with the pools [r].
+    """
+
+    def __init__(
+        self,
+        economy: Economy,
+        actions: Array | None = None,
+        start: tuple[Array, Array] | None = None,
+    ) -> None:
         self.actions = _at_random(economy)
+        if actions is not None:
+            self.actions[:] = 0
+            self.actions[:, :, :, : actions.shape[3]] = actions
         self._flow = ClearedFlow(economy, self.actions, with_delays=True)
-        self._morning, self._pool = starting_mass(economy), np.zeros(len(economy.resources))
-        self._values = np.zeros(self._morning.shape)
+        self.morning, self._pool = start or (
+            starting_mass(economy),
+            np.zeros(len(economy.resources)),
+        )
+        self.values = np.zeros(self.morning.shape)  # [t, u, k]: centred, in the morning
 
     @property
     def crowd(self) -> Crowd:
@@ -47,23 +62,35 @@ class Evolution:
 
     @property
     def market(self) -> tuple[list[Odds], Array]:
-        """The latest day's odds and levels."""
+        """The latest day's odds and refunds."""
         return self._flow.odds, self._flow.market.level
 
-    def run(self, steps: int, temperature: float, rate: float) -> float:
-        """Returns how far the policy still is from its response."""
+    def next_day(self) -> Crowd:
+        """The distribution of the day that the next step plays, with the pools as it opens."""
+        flow = ClearedFlow(self._flow.economy, self.actions)
+        flow.days(1, self.morning, self._pool.copy())
+        return Crowd(flow.mass, self._pool.copy())
+
+    def run(self, steps: int, temperature: float, step_size: float) -> float:
+        """Returns how far the policy was from its response in the last step."""
         flow, actions, change = self._flow, self.actions, np.empty(self.actions.shape)
-        prior, day = np.ones(actions.shape[1:4]), np.empty(flow.mass.shape)
-        for _ in range(steps):
-            self._morning = flow.days(1, self._morning, self._pool)
+        prior, day, residual = np.ones(actions.shape[1:4]), np.empty(flow.mass.shape), np.nan
+        for step in range(steps):
+            self.morning = flow.days(1, self.morning, self._pool)
             tables, market = flow.tables, flow.market
-            self._values = centred(expect_day(tables, market, actions, self._values, True, day))
-            respond_day(tables, market, prior, temperature, self._values, change, day)
+            self.values = centred(expect_day(tables, market, actions, self.values, True, day))
+            respond_day(tables, market, prior, temperature, self.values, change, day)
             change -= actions
-            change *= rate
+            if step == steps - 1:
+                residual = np.einsum("truk,truak->", flow.mass, np.abs(change))
+            change *= step_size
             actions += change
         actions[actions < 1e-15] = 0
-        return float(np.einsum("truk,truak->", flow.mass, np.abs(change)) / rate)
+        return float(residual)
+
+
+def first_temperature(economy: Economy) -> float:
+    return _FIRST_TEMPERATURE * stake_of(economy)
 
 
 def _at_random(economy: Economy) -> Array:
@@ -78,17 +105,17 @@ def _at_random(economy: Economy) -> Array:
 def evolve(task: Task) -> Iterator[Equilibrium]:
     """Yield a candidate after every few hundred steps."""
     economy, dynamics = task.economy, Evolution(task.economy)
-    temperature, rate, last = _FIRST_HEAT * stake_of(economy), _FIRST_RATE, np.inf
+    temperature, step_size, last = first_temperature(economy), FIRST_STEP_SIZE, np.inf
     for _ in range(_MOST_CHECKS):
-        unrest = dynamics.run(_STEPS_PER_CHECK, temperature, rate)
+        residual = dynamics.run(_STEPS_PER_CHECK, temperature, step_size)
         played = Policy(economy, dynamics.actions.swapaxes(3, 4))
         found = task.candidate(played, dynamics.crowd, "evolution")
         error = found.exploitability
         task.note(_STEPS_PER_CHECK, temperature, error)
         yield found
-        if unrest < _AT_REST and error > 0.5 * last:
-            temperature, rate, last = temperature / 10, rate / 2, np.inf
+        if residual < _AT_REST and error > 0.5 * last:
+            temperature, step_size, last = temperature / 10, step_size / 2, np.inf
         elif error > 0.9 * last:
-            rate, last = rate / 2, np.inf
+            step_size, last = step_size / 2, np.inf
         else:
             last = error

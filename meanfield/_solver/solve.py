@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 
 from meanfield._cautions import obstacles
@@ -10,24 +12,28 @@ from meanfield._equilibrium import Equilibrium
 from meanfield._model.certificate import checked_tolerance
 from meanfield._model.dynamics import kernel_layout
 from meanfield._solver import long_run, starts
+from meanfield._solver.continuation import continued
 from meanfield._solver.evolution import evolve
 from meanfield._solver.path.follow import Start, follow
 from meanfield._solver.task import Progress, Task, nearest
 from meanfield._threads import one_thread
 from meanfield.data.economy import Economy, as_economy
-from meanfield.data.errors import one_of
+from meanfield.data.errors import InputError, one_of, shown
 from meanfield.data.files import PathLike
+from meanfield.data.progress import with_progress_bar
 
 METHODS = ("newton", "evolution")
 
 
+@with_progress_bar
 @one_thread
 def solve(
     economy: Economy | PathLike,
     *,
     tolerance: float | None = None,
     method: str = "newton",
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
+    start: Equilibrium | PathLike | None = None,
 ) -> Equilibrium:
     """Compute a stationary Nash equilibrium. On one installation, always the same one.
 
@@ -42,7 +48,12 @@ def solve(
         ``"newton"`` follows a path of implicit steps that lengthen into Newton's.
         ``"evolution"`` is the paper's dynamics over all bids, and far slower.
     progress
-        Called now and then with the fraction of the work done.
+        True shows a bar. A function is called now and then with the fraction of the work done.
+    start
+        An equilibrium, or its file, to continue. It is followed as its economy is changed step by
+        step into this one, and the two need the same types, resources and number of urgencies.
+        If its branch ends on the way, the result lies on another, and its `branch_end` and
+        `warnings` say so.
 
     Returns
     -------
@@ -52,10 +63,38 @@ def solve(
     economy = as_economy(economy)
     tolerance = checked_tolerance(economy, tolerance)
     task = Task(economy, tolerance, progress)
-    if one_of("method", method, METHODS) == "evolution":
-        return task.finished(nearest(evolve(task)))
+    evolves = one_of("method", method, METHODS) == "evolution"
+    if start is not None:
+        return task.finished(_from_start(task, _checked_start(start, evolves)))
+    return task.finished(nearest(evolve(task)) if evolves else _unaided(task))
+
+
+def _checked_start(start: object, evolves: bool) -> Equilibrium:
+    if evolves:
+        raise InputError(
+            'start: a branch is followed by the method "newton" only; to run the evolutionary '
+            "dynamics from a start, use meanfield.Dynamics"
+        )
+    if isinstance(start, str | os.PathLike):
+        return Equilibrium.load(start)
+    if not isinstance(start, Equilibrium):
+        raise InputError(
+            f"start: {shown(start)} is not an equilibrium; give a result of solve, equilibria or "
+            "evaluate, or its file"
+        )
+    return start
+
+
+def _from_start(task: Task, start: Equilibrium) -> Equilibrium:
+    found = continued(task, start)
+    if found.converged:
+        return found
+    return replace(nearest([found, _unaided(task)]), branch_end=found.branch_end)
+
+
+def _unaided(task: Task) -> Equilibrium:
     found = _selected(task)
-    return task.finished(long_run.reached(task, found) if found.converged else found)
+    return long_run.reached(task, found) if found.converged else found
 
 
 def _selected(task: Task) -> Equilibrium:

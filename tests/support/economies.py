@@ -79,3 +79,20 @@ def economies(draw):
 def policies(draw):
     abstaining = draw(st.sampled_from([0, 0, 0.5, 1]))
     return random_policy(draw(economies()), draw(st.integers(0, 999)), abstaining)
+
+
+def two_branches(**changes):
+    """The mean field has equilibria at prices of 3.127 and 3.066. The first ends near 500 users."""
+    bursty = [[0.6, 0.3, 0.1], [0.2, 0.5, 0.3], [0.1, 0.3, 0.6]]
+    return Economy(
+        urgencies=[0, 1, 6],
+        nominal_payoff=3,
+        discount=0.97,
+        redistribution="all",
+        exchange="none",
+        resources={"lane": {"capacity": 0.5, "priority": 0.2, "mean_karma": 6, "max_karma": 30}},
+        types={
+            "steady": {"share": 0.6, "urgency_probabilities": [0.1, 0.8, 0.1]},
+            "bursty": {"share": 0.4, "transitions": {"lane": bursty}},
+        },
+    ).replace(changes)
