@@ -91,6 +91,12 @@ def totals_of(economy: Economy) -> Totals:
 
 @lru_cache(maxsize=3)
 def tables_of(economy: Economy) -> Tables:
+    scenario = economy.to_dict()
+    tables = [*scenario["resources"].values(), *scenario["types"].values()]
+    if isinstance(economy.redistribution, dict) or any(
+        table.keys() & {"congestion", "tax", "refund_weight"} for table in tables
+    ):
+        raise NotImplementedError("the solver knows only the paper's congestion and refunds")
     layout, (paid_down, paid_up, up_chance) = layout_of(economy), _payments(economy)
     branches = [[t.transitions for t in economy.types], [t.after_priority for t in economy.types]]
     room = np.ascontiguousarray((layout.caps - economy.accounts).T, dtype=np.uint32)

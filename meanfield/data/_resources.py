@@ -6,20 +6,24 @@ from collections.abc import Mapping
 from typing import Any
 
 from meanfield.data._fields import Fields
+from meanfield.data._rule_keys import CONGESTIONS, clean_congestion, clean_tax
 from meanfield.data.headcount import MAX_USERS
+from meanfield.data.rules import Queue, Rationed
 
 MAX_BID = 30_000
 # Each fraction of the population, and the count that may stand in its place.
 COUNTS = {"capacity": "places", "priority": "priority_places"}
 _KARMA = ("mean_karma", "max_karma")
 _SUPPLY = (*COUNTS, *COUNTS.values())
+# Half a place in the largest population.
+_NO_PLACE = 0.5 / MAX_USERS
 
 
 def clean_resource(
     fields: Fields, key: str, value: object, rules: Mapping[str, Any]
 ) -> dict[str, Any]:
     """`rules` has the scenario's `matching` and `population` if they were given."""
-    table = fields.table(key, value, _KARMA, (*_SUPPLY, "delay"))
+    table = fields.table(key, value, _KARMA, (*_SUPPLY, "congestion", "delay", "tax"))
     mean = fields.number(
         f"{key}.mean_karma", table.get("mean_karma"), lambda x: x >= 0, "0 or more"
     )
@@ -33,8 +37,11 @@ def clean_resource(
     if matching is None or not table:
         return karma
     if matching == "pairs":
-        return _in_pairs(fields, key, table, karma) | karma
-    return _for_everyone(fields, key, table, rules) | karma
+        clean = _in_pairs(fields, key, table, karma) | karma
+    else:
+        clean = _for_everyone(fields, key, table, rules) | karma
+    tax = clean_tax(fields, f"{key}.tax", table.get("tax"), cap)
+    return clean | {"tax": tax} if tax else clean
 
 
 def supply(resource: Mapping[str, Any], rules: Mapping[str, Any]) -> tuple[float, float]:
@@ -48,13 +55,14 @@ def supply(resource: Mapping[str, Any], rules: Mapping[str, Any]) -> tuple[float
         resource[count] / rules["population"] if count in resource else resource[fraction]
         for fraction, count in COUNTS.items()
     )
-    return capacity, priority
+    # Two spellings of one number, such as "1/3" and 20 places of 60, leave no general access.
+    return capacity, capacity if abs(capacity - priority) < _NO_PLACE else priority
 
 
 def _in_pairs(
     fields: Fields, key: str, table: Mapping[str, Any], karma: Mapping[str, Any]
 ) -> dict[str, Any]:
-    if given := [name for name in _SUPPLY if name in table]:
+    if given := [name for name in (*_SUPPLY, "congestion") if name in table]:
         kept = ", ".join(f"{name} = {value or 0:g}" for name, value in karma.items())
         fields.fault(
             key,
@@ -62,6 +70,10 @@ def _in_pairs(
             f"is no {' or '.join(given)}; remove {'them' if given[1:] else 'it'} from the file, "
             f"or set the whole table: '{key}={{delay = 1, {kept}}}'",
         )
+    return _delay(fields, key, table)
+
+
+def _delay(fields: Fields, key: str, table: Mapping[str, Any]) -> dict[str, Any]:
     if "delay" not in table:
         return {}
     wanted = "above 0 and at most 1e9"
@@ -82,20 +94,38 @@ def _for_everyone(
             clean[fraction] = _fraction(fields, key, fraction, table[fraction])
         else:
             fields.fault(f"{key}.{fraction}", f"missing; add it, or {count} with a population")
+    congestion = clean_congestion(fields, f"{key}.congestion", table.get("congestion", "linear"))
+    rule = CONGESTIONS.get(congestion) if isinstance(congestion, str) else None
     if len(fields.faults) == known and rules.get("population", 1) is not None:
-        capacity, priority = supply(clean, rules)
-        (whole, total), (part, reserved) = clean.items()
-        if priority > capacity - 0.5 / MAX_USERS:
-            limit = f"the {total:,} places" if whole == "places" else f"the capacity of {total:g}"
-            fields.fault(
-                f"{key}.{part}", f"{reserved:g} leaves no general access; keep it below {limit}"
-            )
-    if "delay" in table:
+        _check_priority(fields, key, clean, rules, isinstance(rule, Rationed | Queue))
+    if congestion != "linear":
+        clean["congestion"] = congestion
+    if isinstance(rule, Rationed):
+        return clean | _delay(fields, key, table)
+    if "delay" in table and congestion is not None:
         fields.fault(
             f"{key}.delay",
-            'goes with matching = "pairs" only; here the delay follows from demand, so remove it',
+            'goes with congestion = "rationed" or matching = "pairs" only; here the delay follows '
+            "from demand, so remove it",
         )
     return clean
+
+
+def _check_priority(
+    fields: Fields, key: str, clean: Mapping[str, Any], rules: Mapping[str, Any], up_to_all: bool
+) -> None:
+    """A curve over the load on general access needs some general access."""
+    capacity, priority = supply(clean, rules)
+    (whole, total), (part, reserved) = clean.items()
+    limit = f"the {total:,} places" if whole == "places" else f"the capacity of {total:g}"
+    if up_to_all and priority > capacity:
+        fields.fault(f"{key}.{part}", f"{reserved:g} is more than {limit}; lower it")
+    elif not up_to_all and priority >= capacity:
+        fields.fault(
+            f"{key}.{part}",
+            f"{reserved:g} leaves no general access; keep it below {limit} "
+            '(all places can be auctioned under congestion = "rationed" or "queue")',
+        )
 
 
 def _fraction(fields: Fields, key: str, name: str, value: object) -> float | None:

@@ -12,8 +12,9 @@ import numpy as np
 
 from meanfield.data._exchange import MAX_WEIGHT, rate_matrix, stock_weights
 from meanfield.data._fields import Fields, complete
+from meanfield.data._notices import notices_about
 from meanfield.data._resources import MAX_BID, clean_resource
-from meanfield.data._surprises import surprises
+from meanfield.data._rule_keys import PAYMENTS, clean_redistribution
 from meanfield.data._user_types import clean_discount, clean_types
 from meanfield.data.errors import refuse
 from meanfield.data.headcount import MAX_USERS, users_by_type
@@ -50,19 +51,18 @@ def clean_scenario(typed: Mapping[str, Any], origin: str) -> tuple[dict[str, Any
         "epsilon": fields.number(
             "epsilon", top.get("epsilon", 1e-4), lambda x: 1e-12 <= x <= 0.1, "1e-12 to 0.1"
         ),
-        "redistribution": fields.word(
-            "redistribution", top.get("redistribution"), ("all", "active", "peer")
-        ),
+        "redistribution": clean_redistribution(fields, top.get("redistribution")),
         "exchange": _exchange(fields, top.get("exchange"), list(resources)),
         **rules,
         "resources": resources,
         "types": clean_types(fields, top.get("types"), list(resources), urgencies),
     }
     _check_matching(fields, scenario)
+    _check_recipients(fields, scenario)
     _check_population(fields, scenario)
     _check_size(fields, scenario)
     refuse(origin, fields.faults)
-    return scenario, [*fields.notices, *surprises(DEFAULTS | scenario)]
+    return scenario, [*fields.notices, *notices_about(DEFAULTS | scenario)]
 
 
 def _optional_rules(fields: Fields, top: Mapping[str, Any]) -> dict[str, Any]:
@@ -70,7 +70,7 @@ def _optional_rules(fields: Fields, top: Mapping[str, Any]) -> dict[str, Any]:
         "population": fields.count("population", top.get("population"), 2, MAX_USERS),
         "idle_cost": _payoff(fields, "idle_cost", top.get("idle_cost")),
         "matching": fields.word("matching", top.get("matching"), ("everyone", "pairs")),
-        "payment": fields.word("payment", top.get("payment"), ("bid", "second", "difference")),
+        "payment": fields.word("payment", top.get("payment"), tuple(PAYMENTS)),
     }
     return {key: value for key, value in rules.items() if key in top}
 
@@ -143,8 +143,27 @@ def _check_matching(fields: Fields, scenario: Mapping[str, Any]) -> None:
         fields.fault(
             "redistribution",
             '"peer" pays the loser of a pair, so it needs matching = "pairs"; '
-            'among everyone use "all" or "active"',
+            'among everyone use "all", "active" or a table of weights',
         )
+
+
+def _check_recipients(fields: Fields, scenario: Mapping[str, Any]) -> None:
+    weights, types = scenario["redistribution"], scenario["types"].values()
+    cause = "nobody would get the karma that is paid"
+    if types and all(table.get("refund_weight") == 0 for table in types):
+        fields.fault("types.*.refund_weight", f"all are 0, so {cause}; raise one")
+    if not isinstance(weights, Mapping) or weights["general"] or weights["absent"]:
+        return
+    if not weights["priority"]:
+        fields.fault("redistribution", f"all weights are 0, so {cause}; raise one")
+        return
+    for name, table in scenario["resources"].items():
+        if "tax" in table and 0 in (table.get("priority"), table.get("priority_places")):
+            fields.fault(
+                "redistribution",
+                f"only winners are refunded, and {name!r} has a tax but no priority, so {cause}; "
+                "raise another weight",
+            )
 
 
 def _check_population(fields: Fields, scenario: Mapping[str, Any]) -> None:

@@ -8,10 +8,18 @@ from typing import Any
 import numpy as np
 
 from meanfield.data._fields import Fields, complete
+from meanfield.data._rule_keys import clean_weight
 from meanfield.data._urgency import long_run_urgencies, typical_matrices
 
 MAX_TYPES = 32
-_OPTIONS = ("discount", "urgency_probabilities", "needs", "transitions", "after_priority")
+_OPTIONS = (
+    "discount",
+    "urgency_probabilities",
+    "needs",
+    "transitions",
+    "after_priority",
+    "refund_weight",
+)
 Levels = Sequence[float] | None
 
 
@@ -45,6 +53,9 @@ def _user_type(
     }
     if "discount" in table:
         clean["discount"] = clean_discount(fields, f"{key}.discount", table["discount"])
+    weight = clean_weight(fields, f"{key}.refund_weight", table.get("refund_weight", 1))
+    if weight != 1:
+        clean["refund_weight"] = weight
     known = len(fields.faults)
     if ("transitions" in table) == ("urgency_probabilities" in table):
         fields.fault(key, "give exactly one of urgency_probabilities and transitions")

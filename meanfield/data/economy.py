@@ -15,15 +15,18 @@ from numpy.typing import NDArray
 
 from meanfield.data._exchange import Rates, rate_matrix, stock_weights
 from meanfield.data._resources import COUNTS, supply
+from meanfield.data._rule_keys import read_rules
 from meanfield.data._scenario import DEFAULTS, clean_scenario
 from meanfield.data._urgency import transition_matrices, winners_matrices
 from meanfield.data.errors import InputError, kept_notices, notify, shown
 from meanfield.data.files import PathLike, write_bytes
+from meanfield.data.rules import Rules
 from meanfield.data.sources import overridden, read_scenario, scenario_text
 
 Array = NDArray[Any]
 MEASURES = ("endogenous", "exogenous")
 OUTCOMES = ("priority", "general", "abstain")
+_RULE_KEYS = ("delay", "congestion", "tax")
 
 
 def frozen(array: Array) -> Array:
@@ -36,6 +39,8 @@ class Resource:
     """A resource. `capacity` (s) and `priority` (s^pr) are fractions of the population.
 
     Under pairs the loser bears `delay`, and the capacity of 1 and priority of 1/2 are nominal.
+    `congestion` and `tax` are as in a scenario file. Under ``"rationed"``, going without costs
+    `delay`.
     """
 
     name: str
@@ -44,6 +49,10 @@ class Resource:
     mean_karma: float
     max_karma: int
     delay: float = 1.0
+    congestion: str | dict[str, list[float]] | list[list[float]] = field(
+        default="linear", hash=False
+    )
+    tax: float | list[float] = field(default=0.0, hash=False)
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,7 @@ class UserType:
     """A type τ of user. `transitions` (φ) has the axes [resource, urgency, next urgency].
 
     Users who won at a resource follow `after_priority`, which is `transitions` where left out.
+    Its users' share of each refund is in proportion to `refund_weight`.
     """
 
     name: str
@@ -58,6 +68,7 @@ class UserType:
     discount: float
     transitions: Array = field(repr=False, compare=False)
     after_priority: Array = field(default_factory=lambda: np.empty(0), repr=False, compare=False)
+    refund_weight: float = 1.0
 
     def __post_init__(self) -> None:
         if not np.size(self.after_priority):
@@ -83,7 +94,7 @@ class Economy:
     urgencies: tuple[float, ...]
     nominal_payoff: float
     epsilon: float
-    redistribution: str
+    redistribution: str | dict[str, float]
     exchange: Rates
     resources: tuple[Resource, ...]
     types: tuple[UserType, ...]
@@ -92,6 +103,7 @@ class Economy:
     matching: str
     payment: str
     _scenario: dict[str, Any]
+    _rules: Rules
     _notices: tuple[str, ...]  # what is surprising in the scenario
     _given: tuple[str, ...]  # the notices that reading it gave, as they were worded
 
@@ -205,6 +217,11 @@ def restore_economy(scenario: Mapping[str, Any], origin: str = "scenario") -> Ec
     return read_economy(scenario, origin, None)
 
 
+def rules_of(economy: Economy) -> Rules:
+    rules: Rules = vars(economy)["_rules"]
+    return rules
+
+
 def notices_of(economy: Economy) -> tuple[str, ...]:
     """The notices that were given when it was read. Every result for it repeats them."""
     return tuple(vars(economy)["_given"])
@@ -224,7 +241,7 @@ def _attributes(
         notify(notice)
     names, full = list(clean["resources"]), DEFAULTS | clean
     plain = ("name", "nominal_payoff", "epsilon", "redistribution", *DEFAULTS)
-    return {key: full[key] for key in plain} | {
+    return {key: copy.copy(full[key]) for key in plain} | {
         "urgencies": tuple(clean["urgencies"]),
         "exchange": rate_matrix(clean["exchange"], len(names)),
         "resources": tuple(
@@ -233,7 +250,7 @@ def _attributes(
                 *supply(table, clean),
                 table["mean_karma"],
                 table["max_karma"],
-                table.get("delay", 1.0),
+                **{key: copy.deepcopy(table[key]) for key in _RULE_KEYS if key in table},
             )
             for name, table in clean["resources"].items()
         ),
@@ -244,10 +261,12 @@ def _attributes(
                 table.get("discount", clean["discount"]),
                 frozen(transition_matrices(table, names)),
                 frozen(winners_matrices(table, names)),
+                table.get("refund_weight", 1.0),
             )
             for name, table in clean["types"].items()
         ),
         "_scenario": clean,
+        "_rules": read_rules(clean),
         "_notices": tuple(notices),
         "_given": tuple(given),
     }
@@ -272,8 +291,10 @@ def _with_tables(typed: Mapping[str, Any]) -> dict[str, Any]:
 
 def _as_table(item: object, pairs: bool) -> object:
     if isinstance(item, Resource):
-        nominal = {"capacity": 1, "priority": 0.5} if pairs else {"delay": 1}
-        unused = ["name", *(key for key, value in nominal.items() if getattr(item, key) == value)]
+        nominal = (
+            {"capacity": 1, "priority": 0.5, "congestion": "linear"} if pairs else {"delay": 1}
+        )
+        unused = ["name", *(key for key, x in nominal.items() if np.all(getattr(item, key) == x))]
     elif isinstance(item, UserType):
         same = np.array_equal(item.transitions, item.after_priority)
         unused = ["name", *(["after_priority"] if same else [])]

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from meanfield.data.economy import Array, Economy
+from meanfield.data.economy import Array, Economy, rules_of
 from meanfield.data.errors import once_each
+from meanfield.data.rules import NoTax, rewards_taking_part
 
 _OPENING = "Users without need turn up, only to collect the refund of karma"
 # From this share of those in need, the users without need are worth a word.
@@ -13,8 +14,10 @@ _NOTABLE = 0.005
 
 
 def refund_draws(economy: Economy) -> bool:
-    """Whether only those who take part get a share of the payments."""
-    return economy.redistribution != "all" and any(r.priority for r in economy.resources)
+    """Whether those who take part get a larger share of the payments and the tax."""
+    rules = rules_of(economy)
+    paid = any(r.priority for r in economy.resources) or set(rules.tax) != {NoTax()}
+    return paid and rewards_taking_part(rules.refund)
 
 
 def refund_warnings(economy: Economy, use: Array, agents: int | None) -> list[str]:
@@ -31,10 +34,12 @@ def crowd_warnings(crowds: Iterable[tuple[str, float, float]], agents: int | Non
         for name, idle, in_need in crowds
         if idle > max(_NOTABLE * in_need, 1e-9)
     )
+    if not counts:
+        return []
     return [
-        f"{_OPENING}: on a mean day, {counts}. They add to the queue. With "
+        f"{_OPENING}: on a mean day, {counts}. They crowd out the others. With "
         '`redistribution = "all"`, nobody has to come for a share.'
-    ] * bool(counts)
+    ]
 
 
 def counted_once(*groups: Iterable[str]) -> tuple[str, ...]:

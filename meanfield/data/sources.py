@@ -14,6 +14,7 @@ from typing import Any
 import tomli_w
 
 from meanfield.data._resources import COUNTS
+from meanfield.data._rule_keys import weights_of
 from meanfield.data.errors import InputError, notify, shown, suggestion
 from meanfield.data.files import PathLike, as_path
 from meanfield.data.text import read_text, tidy_name
@@ -124,6 +125,8 @@ def overridden(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
         table = result
         for depth, part in enumerate(parents):
             name = _spelled_as_in(table, part)
+            if parents == ["redistribution"] and (weights := weights_of(table.get(name))):
+                table[name] = weights
             if name not in table and not (depth == 2 and name in _TYPE_TABLES):
                 tables = [known for known in table if isinstance(table[known], dict)]
                 hint = suggestion(part, tables) if tables else "check the key"

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from meanfield.data import rules as r
 from meanfield.data._resources import supply
+from meanfield.data._rule_keys import read_rules
 from meanfield.data._urgency import (
     long_run_urgencies,
     mixing_days,
@@ -25,12 +27,13 @@ _BUSY_DAY = 3
 _FREE = 1e-30
 
 
-def surprises(scenario: Mapping[str, Any]) -> Iterator[str]:
+def notices_about(scenario: Mapping[str, Any]) -> Iterator[str]:
     """The notices of a scenario that has all of its optional keys."""
     yield from _slow_chains(scenario)
     yield from _idle_cost(scenario)
-    for (name, resource), demand in zip(
-        scenario["resources"].items(), _highest_demand(scenario), strict=True
+    rules = read_rules(scenario)
+    for (name, resource), demand, congestion in zip(
+        scenario["resources"].items(), _highest_demand(scenario), rules.congestion, strict=True
     ):
         capacity, priority = supply(resource, scenario)
         if scenario["population"] is None and 0 < priority < 10 * scenario["epsilon"]:
@@ -38,14 +41,34 @@ def surprises(scenario: Mapping[str, Any]) -> Iterator[str]:
                 f"epsilon: {scenario['epsilon']:g} withholds a large part of the priority at "
                 f"{name!r} from the prediction; set it far below {priority:g}"
             )
-        worst = (demand - capacity) / (capacity - priority)
-        if scenario["matching"] == "pairs":
-            worst = resource.get("delay", 1.0)
+        worst = _worst_delay(congestion, demand, capacity, priority)
         if scenario["nominal_payoff"] < worst:
             yield (
                 f"nominal_payoff: {scenario['nominal_payoff']:g} is below the worst possible delay "
                 f"at {name!r} ({worst:.3g}), so users in need may choose to stay away"
             )
+
+
+def _worst_delay(rule: r.Congestion, demand: float, capacity: float, priority: float) -> float:
+    """A loser's delay at the highest demand. It decides a notice, and no result."""
+    losers, general = max(demand - priority, _FREE), capacity - priority
+    match rule:
+        case r.Linear():
+            return losers / general - 1
+        case r.Rationed():
+            return rule.delay * (1 - general / losers)
+        case r.Queue():
+            return demand / capacity * (1 - general / losers)
+        case r.Bpr():
+            return float(rule.scale * (losers / general) ** rule.power)
+        case r.Points():
+            slope = np.diff(rule.delays)[-1] / np.diff(rule.loads)[-1]
+            beyond = slope * max(losers / general - rule.loads[-1], 0)
+            return float(np.interp(losers / general, rule.loads, rule.delays) + beyond)
+        case r.Paired():
+            return rule.delay
+        case _:
+            r.refuse_rule(rule, "the check of a scenario")
 
 
 def _slow_chains(scenario: Mapping[str, Any]) -> Iterator[str]:
@@ -77,7 +100,7 @@ def _idle_users_may_bid(scenario: Mapping[str, Any]) -> bool:
     for table in scenario["types"].values():
         idle = long_run_urgencies(typical_matrices(table, names))[:, 0] > 0
         moved = transition_matrices(table, names)[:, 0] != winners_matrices(table, names)[:, 0]
-        if (idle & (moved.any(axis=1) | (scenario["redistribution"] != "all"))).any():
+        if (idle & (moved.any(axis=1) | r.rewards_taking_part(read_rules(scenario).refund))).any():
             return True
     return False
 
@@ -91,7 +114,7 @@ def _highest_demand(scenario: Mapping[str, Any]) -> NDArray[Any]:
     if _idle_users_may_bid(scenario):
         # A winner pays at most what the delay costs at the top urgency. Users without need come
         # only while their part of those payments outweighs the same delay at `idle_cost`.
-        priority = np.array([supply(r, scenario)[1] for r in scenario["resources"].values()])
+        priority = np.array([supply(one, scenario)[1] for one in scenario["resources"].values()])
         worth = scenario["urgencies"][-1] / max(scenario["idle_cost"], _FREE)
         demand = np.maximum(demand, priority * worth)
     return np.asarray(np.minimum(demand, 1))
