@@ -21,7 +21,7 @@ from validation._output.terms import Glossary
 _FIRST_LOG, _NEXT_LOG = 3, 15
 
 
-def _width(stream: TextIO) -> int:
+def width_of(stream: TextIO) -> int:
     """In a file or a pipe nothing is wrapped, unless COLUMNS asks for it."""
     bounded = stream.isatty() or "COLUMNS" in os.environ
     return shutil.get_terminal_size().columns if bounded else sys.maxsize
@@ -31,7 +31,7 @@ def _coloured(stream: TextIO) -> bool:
     return stream.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
 
 
-def _print(stream: TextIO, text: str, label: str = "", **style: Any) -> None:
+def paragraph_lines(stream: TextIO, text: str, label: str = "", **style: Any) -> list[str]:
     """One paragraph, with its code unbroken, and in colour or else in quotes.
 
     On standard error the backticks stay, so that a warning reads as it does in the JSON.
@@ -42,14 +42,26 @@ def _print(stream: TextIO, text: str, label: str = "", **style: Any) -> None:
             part = (part if coloured else quote + part + quote).replace(" ", GLUE)
         look = {"fg": "cyan"} if code else style
         parts.append(typer.style(part, **look) if coloured and look else part)
-    typer.echo("\n".join(wrapped("".join(parts), _width(stream), 2)), stream, color=coloured)
+    return wrapped("".join(parts), width_of(stream), 2)
+
+
+def echo(stream: TextIO, lines: Iterable[str]) -> None:
+    typer.echo("\n".join(lines), stream, color=_coloured(stream))
+
+
+def _print(stream: TextIO, text: str, label: str = "", **style: Any) -> None:
+    echo(stream, paragraph_lines(stream, text, label, **style))
+
+
+def remark_lines(label: str, message: str, colour: str = "yellow") -> list[str]:
+    return paragraph_lines(sys.stderr, message, typer.style(f"{label}:", fg=colour) + " ")
 
 
 def remark(label: str, message: str, colour: str = "yellow") -> None:
     """On standard error, above any bar."""
     bars = sys.modules.get("tqdm")
     with bars.tqdm.external_write_mode(sys.stderr) if bars else nullcontext():
-        _print(sys.stderr, message, typer.style(f"{label}:", fg=colour) + " ")
+        echo(sys.stderr, remark_lines(label, message, colour))
 
 
 def say(text: str) -> None:
@@ -114,7 +126,7 @@ def _show_document(document: Document) -> None:
     for table in document.tables:
         if not table.report_only:
             say(f"\n{table.title}")
-            typer.echo("\n".join(table_lines(table, _width(out))), out)
+            typer.echo("\n".join(table_lines(table, width_of(out))), out)
             small_print([table.note], glossary.new_in(table))
     if document.notes:
         typer.echo(file=out)

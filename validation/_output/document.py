@@ -66,6 +66,20 @@ class Document:
         return [text for text in self.warnings if not any(text in part for part in self.answer)]
 
 
+@dataclass(frozen=True)
+class Brief:
+    """The heart of a document, for one screen. Each sequence has what matters most first."""
+
+    title: str
+    table: Table  # A narrow screen does without its last column.
+    ranking: Sequence[int]  # the table's rows, the worst first
+    answer: Sequence[str]
+    warnings: Sequence[str]
+    notes: Sequence[str]
+    more: str  # where the rest is
+    ending: str
+
+
 def spans(text: str) -> list[tuple[str, bool]]:
     """The parts of a paragraph, each with whether it is code."""
     return [(part, place % 2 == 1) for place, part in enumerate(_CODE.split(text)) if part]

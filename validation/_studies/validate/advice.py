@@ -74,7 +74,7 @@ def _longer(rows: list[WelfareGap], run: Simulation) -> str:
         return f"Too few replicates for an interval. Use `--replicates {DEFAULT_REPLICATES}`."
     factor = max(map(_work_needed, rows))
     days = min(math.ceil(run.days * min(max(2 * factor, 2), 100)), MAX_DAYS)
-    edge = " The gap is near the edge of the margin, so more may be needed." * (factor > 50)
+    edge = " The gap is near the edge of the margin, so more may be needed." if factor > 50 else ""
     return f"The intervals are too wide to decide. Run it with `--days {days}`.{edge}"
 
 
