@@ -127,4 +127,6 @@ def option_words(name: str, value: Any, grid: bool = False) -> list[str]:
         return [w for key, text in zip(value, typed, strict=True) for w in (flag, f"{key}={text}")]
     if value is None or isinstance(value, bool):
         return [flag] if value else []
+    if isinstance(value, list) and all(isinstance(one, str) for one in value):
+        return [word for one in value for word in (flag, one)]
     return [flag, ",".join(map(str, value)) if isinstance(value, list) else str(value)]

@@ -18,6 +18,7 @@ import validation
 from meanfield import InputError
 from validation._cli import arguments
 from validation._cli.options import with_options
+from validation._logs.reading import fingerprint
 from validation._machinery import options as shared
 from validation._machinery.registry import STUDIES, part_of
 from validation._machinery.study import Study
@@ -43,6 +44,8 @@ SAMPLES = {
     "until": ("2030-01-02", ("2030-01-02",)),
     "date_order": ("ymd", ("ymd",)),
     "decimal": ("point", ("point",)),
+    "timezone": ("Europe/Oslo", ("Europe/Oslo",)),
+    "where": ("who!=nobody", (["who!=" + fingerprint("nobody")],)),
 }
 
 
@@ -112,8 +115,8 @@ def test_what_is_typed_is_what_the_folder_stores(study, tmp_path, monkeypatch):
 
     monkeypatch.setattr(Study, "__init__", stop_once_stored)
     options = declared(study).options()
-    # A CSV file has no sheet, and learners have only one engine.
-    names = declared(study).stored_options().keys() - {"sheet"}
+    # A CSV file has no sheet, the log has no ends, and learners have only one engine.
+    names = declared(study).stored_options().keys() - {"sheet", "end"}
     names -= {"engine"} if study == "learn" else set()
     samples = {name: sample(name, options[name]) for name in names | ({"seed"} & options.keys())}
     words = [word for typed, _ in samples.values() for word in typed]

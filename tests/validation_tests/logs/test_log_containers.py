@@ -154,7 +154,10 @@ def test_a_month_without_sessions(tmp_path):
 )
 def test_frames_and_parquet_with_typed_columns(tmp_path, change):
     log = change(CLEAN)
-    assert assert_reads_as(log) == assert_reads_as(saved(tmp_path, log.to_parquet())) == ""
+    for notices in assert_reads_as(log), assert_reads_as(saved(tmp_path, log.to_parquet())):
+        # Some of the durations are over a day.
+        assert notices.endswith("--end kwh") if log["kwh"].dtype.kind == "m" else not notices
+        assert "\n" not in notices
     assert read(log)[0].names[0] == "101"
 
 

@@ -79,7 +79,8 @@ def test_several_sessions_in_a_day_are_one_day_of_their_total():
 
 
 def test_without_amounts_use_is_measured_and_its_levels_assumed():
-    (heavy, _) = fit(LOG, user="who", time="when").economy.types
+    with pytest.warns(Notice, match="urgencies were drawn at random"):
+        (heavy, _) = fit(LOG, user="who", time="when").economy.types
     chain = heavy.transitions[0]
     assert chain[0, 0] == pytest.approx(0.5, abs=SIGMAS * np.sqrt(0.25 / 9000))
     assert chain[:, 3] / chain[:, 1:].sum(axis=1) == pytest.approx([0.15] * 4, abs=1e-3)

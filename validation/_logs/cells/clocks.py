@@ -1,4 +1,4 @@
-"""A cell of the time column, taken apart into its date and its time of day."""
+"""A cell of the time column, taken apart into its date, its time of day and its zone."""
 
 from __future__ import annotations
 
@@ -6,15 +6,20 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-DAY_MS = 86_400_000
+DAY_MS, MINUTE_MS = 86_400_000, 60_000
+# In place of the minutes ahead of UTC: for a time that names no zone, and for a date with no time.
+NO_ZONE, NO_CLOCK = 10_000, 10_001
 Date = str | int  # as it is written, or the day since 1970 where a number counts it
+_Clock = tuple[int, int]  # the milliseconds since midnight, and the minutes ahead of UTC
+_NONE = 0, NO_CLOCK
 
 _SPREADSHEET_EPOCH = -25_569
 _UNIX_DIGITS = (9, 10, 13, 16, 19)
 _SAMPLE = 200
 _FEWEST_STAMPS = 8
 _HALF = r"(?:\s*(?P<half>[AaPp])\.?\s?[Mm]\b\.?)?"
-_ZONE = r"(?:\s*(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?(?![\d./-]))?"
+_ZONE = r"(?:\s*(?:UTC|GMT)?(?P<zone>[+-]\d\d?(?::?\d\d)?)(?![\d./-]))?"
+_IN_UTC = re.compile(r"(?<![a-z])(?:UTC|GMT)(?![a-z])|\d ?Z(?![a-z])", re.IGNORECASE)
 _HOUR = r"(?P<hour>[01]?\d|2[0-4])"
 _CLOCK = (
     rf"T?{_HOUR}[:h時时](?P<minute>[0-5]\d)(?:[:分](?P<second>[0-6]\d)(?:[.,:](?P<part>\d+))?)?"
@@ -38,27 +43,28 @@ _STAMPS = {
 }
 
 
-def split_times(cells: Sequence[str], numbers: dict[Date, int]) -> tuple[list[int], list[int]]:
-    """For the cells of one export: the number of each date, and the milliseconds since midnight.
+def split_times(cells: Sequence[str], numbers: dict[Date, int]) -> list[int]:
+    """For the cells of one export, in threes: the number of the date, the milliseconds since
+    midnight, and the minutes ahead of UTC.
 
     A date that is new is added to `numbers`.
     """
     stamps = _stamp_widths(cells[:: 1 + len(cells) // _SAMPLE])
-    dates, clocks = [], []
-    known: dict[str, int | None] = {}
+    parts: list[int] = []
+    known: dict[str, _Clock | None] = {}
     for cell in cells:
         # Nearly always a date and then a clock, which is far quicker to check than to search for.
         date: Date
         date, _, rest = cell.partition(" " if " " in cell else "T")
-        if (clock := known.get(rest, -1)) == -1:
+        if (clock := known.get(rest, _NONE)) is _NONE:
             found = _ONLY_CLOCK.fullmatch(rest)
-            clock = known[rest] = found and _milliseconds(found)
+            clock = known[rest] = found and _clock(found)
         if clock is None:
             numeral = _NUMERAL.fullmatch(cell.strip())
             date, clock = _counted(numeral, stamps) if numeral else _split(cell[:200])
-        dates.append(numbers.setdefault(date, len(numbers)))
-        clocks.append(clock)
-    return dates, clocks
+        parts.append(numbers.setdefault(date, len(numbers)))
+        parts += clock
+    return parts
 
 
 def is_clock(cell: str) -> bool:
@@ -68,12 +74,20 @@ def is_clock(cell: str) -> bool:
 
 
 @lru_cache(maxsize=2**12)
-def _split(cell: str) -> tuple[str, int]:
+def _split(cell: str) -> tuple[str, _Clock]:
     if found := _WITH_COLON.search(cell):
-        return f"{cell[: found.start()]} {cell[found.end() :]}".strip(), _milliseconds(found)
+        return f"{cell[: found.start()]} {cell[found.end() :]}".strip(), _clock(found)
     if found := _AFTER_DATE.fullmatch(cell.strip()):
-        return found["date"], _milliseconds(found)
-    return cell.strip(), 0
+        return found["date"], _clock(found)
+    return cell.strip(), _NONE
+
+
+def _clock(found: re.Match[str]) -> _Clock:
+    if not (zone := found["zone"]):
+        return _milliseconds(found), 0 if _IN_UTC.search(found.string) else NO_ZONE
+    digits = zone[1:].replace(":", "")
+    minutes = 60 * int(digits[:-2]) + int(digits[-2:]) if digits[2:] else 60 * int(digits)
+    return _milliseconds(found), -minutes if zone[0] == "-" else minutes
 
 
 def _milliseconds(found: re.Match[str]) -> int:
@@ -104,17 +118,21 @@ def _stamp_widths(cells: Sequence[str]) -> dict[int, int]:
     return widths
 
 
-def _counted(numeral: re.Match[str], stamps: dict[int, int]) -> tuple[Date, int]:
+def _counted(numeral: re.Match[str], stamps: dict[int, int]) -> tuple[Date, _Clock]:
     """20240131 with or without a time, a spreadsheet's serial number, or a Unix time."""
     digits, part = numeral.groups("")
     if width := stamps.get(len(digits)):
         digits = digits.zfill(len(digits) + len(digits) % 2) if len(digits) < 15 else digits
         clock = digits[width:].ljust(9, "0")
         seconds = 3600 * int(clock[:2]) + 60 * int(clock[2:4]) + int(clock[4:6])
-        return (digits[:width], min(1000 * seconds, DAY_MS - 1)) if seconds <= 86_400 else ("", 0)
+        if seconds > 86_400:
+            return "", _NONE
+        time = min(1000 * seconds, DAY_MS - 1), NO_ZONE
+        return digits[:width], time if digits[width:] else _NONE
     if len(digits) == 5 and 20_000 < int(digits) < 80_000:
-        clock_ms = 1000 * round(86_400 * float(f"0.{part}"))
-        return int(digits) + _SPREADSHEET_EPOCH, min(clock_ms, DAY_MS - 1)
+        clock_ms = min(1000 * round(86_400 * float(f"0.{part}")), DAY_MS - 1)
+        return int(digits) + _SPREADSHEET_EPOCH, (clock_ms, NO_ZONE) if clock_ms else _NONE
     if len(digits) in _UNIX_DIGITS:
-        return divmod(int((digits.zfill(10) + part + "000")[:13]), DAY_MS)
-    return digits.zfill(8) if len(digits) == 7 else digits, 0
+        day, clock_ms = divmod(int((digits.zfill(10) + part + "000")[:13]), DAY_MS)
+        return day, (clock_ms, 0)
+    return digits.zfill(8) if len(digits) == 7 else digits, _NONE

@@ -1,7 +1,6 @@
 """A column of dates and times. Each export may write them in a way of its own.
 
-A session belongs to the day that is written there. Time zones are not converted, and Unix times
-count as UTC.
+The days are those that are written there, and Unix times are in UTC. `zones` converts them.
 """
 
 from __future__ import annotations
@@ -33,8 +32,13 @@ _DAY_OF_YEAR = re.compile(r"(\d{4})-(\d{3})")
 class Times(NamedTuple):
     day: Array  # [row]: since 1970, or NO_DAY
     clock: Array  # [row]: milliseconds since midnight
+    offset: Array  # [row]: minutes ahead of UTC, or else NO_ZONE or NO_CLOCK
     settled: Array  # [row]: whether its date reads the same in every order
     notices: list[str]
+
+    def rows(self, chosen: slice) -> Times:
+        day, clock, offset, settled = (column[chosen] for column in self[:4])
+        return Times(day, clock, offset, settled, self.notices)
 
 
 def read_times(columns: Sequence[Sequence[str]], order: str | None) -> Times:
@@ -43,12 +47,9 @@ def read_times(columns: Sequence[Sequence[str]], order: str | None) -> Times:
     Raises ValueError with a question if the dates read as well in two orders.
     """
     known: dict[Date, int] = {}
-    indices, clocks = [], []
-    for cells in columns:
-        dates, clock = split_times(cells, known)
-        indices.append(np.array(dates, np.int64))
-        clocks.append(np.array(clock, np.int64))
-    texts, index = [str(one)[:100] for one in known], np.concatenate(indices)
+    parts = [np.array(split_times(cells, known), np.int64).reshape(-1, 3) for cells in columns]
+    texts, indices = [str(one)[:100] for one in known], [part[:, 0] for part in parts]
+    index, clock, offset = np.concatenate(parts).T
     words = [words_in(text) if len(re.findall(r"\d+", text)) == 2 else [] for text in texts]
     months = months_among(word for some in words for word in some)
     named = [[months[word] for word in some if word in months] for some in words]
@@ -74,7 +75,7 @@ def read_times(columns: Sequence[Sequence[str]], order: str | None) -> Times:
                 f"{shown(word)} is read as {one} in {rows:,} rows, though another language has "
                 f"it for {other}; if that is wrong, export the dates in figures"
             )
-    return Times(readings[index, orders], np.concatenate(clocks), settled, notices)
+    return Times(readings[index, orders], clock, offset, settled, notices)
 
 
 def as_date(day: int) -> date:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from validation._logs.cells.clocks import DAY_MS
 from validation._logs.cells.units import unit_of
 
 _NUMBER = r"\d{1,9}(?:[.,]\d+)?"
@@ -22,6 +23,7 @@ _ISO = re.compile(
 _PART = rf"({_NUMBER})\s*([^\W\d_]+)\.?(?:[\s,:]|and\b)*"
 _IN_WORDS = re.compile(rf"(?:{_PART}){{2,5}}|\d{{1,6}}\s*[hH]\s*([0-5]\d)")
 _TIME = frozenset(["time"])
+_SAMPLE = 200  # cells, which tell a column of dates from one of durations
 
 
 class Duration(NamedTuple):
@@ -75,3 +77,21 @@ def short_is_minutes(durations: Iterable[Duration]) -> bool | None:
 
 def _number(text: str) -> float:
     return float(text.replace(",", ".") or 0)
+
+
+def lengths_in(cells: Sequence[str]) -> list[int] | None:
+    """Each cell's milliseconds, or -1. None unless they are durations, and no times of day."""
+    known = {cell: duration_of(cell.strip()[:100]) for cell in set(cells[:_SAMPLE])}
+    if 2 * sum(map(bool, known.values())) <= sum(any(map(str.isdigit, cell)) for cell in known):
+        return None
+    known = {cell: duration_of(cell.strip()[:100]) for cell in set(cells)}
+    short = 1 if short_is_minutes(filter(None, known.values())) else 60
+    lengths = {
+        cell: round(1000 * one.seconds * (short if one.form == "short" else 1)) if one else -1
+        for cell, one in known.items()
+    }
+    # 17:00 may be when a session ended, but 41:00 and "1h 30m" can only be how long it lasted.
+    clocks = all(re.fullmatch(r"[\d:.,\s]+h?", cell) for cell, one in known.items() if one)
+    if clocks and max(lengths.values()) <= DAY_MS:
+        return None
+    return [lengths[cell] for cell in cells]

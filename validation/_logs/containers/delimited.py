@@ -7,11 +7,10 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from meanfield.data.errors import InputError
+from meanfield.data.errors import InputError, notify
 from meanfield.data.text import decode_text
 from validation._logs.containers.export import TIME, Export, NoLog, Wanted, columns_named, loosely
 from validation._logs.containers.rows import MOST_TITLE_ROWS, Rows
-from validation._machinery.notices import notify_about_log
 
 _SEPARATORS = ",;\t| "
 _LONGEST_HEADER = 100_000
@@ -120,7 +119,7 @@ def _with_note(rows: Rows, lines: list[str], at: int) -> tuple[list[str], int] |
     if alike > max(1, 0.75 * sum(map(bool, inner))) or "".join(row[len(export.header) :]).strip():
         return None
     if alike:
-        notify_about_log(
+        notify(
             f"{rows.origin}: line {at + 1}: lines that look like sessions are read as part of a "
             f"quoted note: {alike}. If they are sessions, close the quote before them"
         )
@@ -210,7 +209,7 @@ def _in_one_encoding(origin: str, data: bytes) -> bytes:
         return data
     if not re.search("\ufeff|[A-Za-z][À-ſ]|[À-ſ][a-z]", text):
         return data
-    notify_about_log(
+    notify(
         f"{origin}: UTF-8 is mixed with another encoding in {len(strays):,} places, which are "
         "read as Windows-1252; check the names in it"
     )

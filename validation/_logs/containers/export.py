@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import compress
 from typing import cast
 
 from meanfield.data.errors import InputError, shown, suggestion
@@ -13,11 +14,15 @@ from meanfield.data.text import tidy_name
 
 MAX_LOG_BYTES = 500_000_000
 MAX_ROWS = 5_000_000
-SAMPLE_ROWS = 30
+# The first rows of an export are kept whole, to judge the columns that were not asked for. So many
+# show nearly surely what one row in a hundred has.
+SAMPLE_ROWS = 500
 USER, TIME, AMOUNT = range(3)  # the order of the wanted columns
 
 Cell = str | float  # A number that was stored as one has no decimal mark to guess.
-Wanted = Mapping[str, str]  # The column's name for each option: user, time and perhaps amount.
+# The column's name for each option: user, time and perhaps amount. Then come the further columns
+# of `end` and of `where`, whose conditions are numbered, as in "where 2".
+Wanted = Mapping[str, str]
 
 
 class NoLog(InputError):
@@ -33,6 +38,7 @@ class Export:
     header: list[str]
     positions: list[int]  # of the wanted columns
     separator: str  # empty unless it is a text file
+    has_amounts: bool
     cells: list[Cell] = field(default_factory=list)  # the wanted ones, row after row
     lines: list[int] = field(default_factory=list)  # [row]: where it starts
     rest: list[int] = field(default_factory=list)  # [row]: a hash of its other cells
@@ -47,10 +53,21 @@ class Export:
         cells = self.column(at)
         return cast(list[str], cells) if self.separator else list(map(as_text, cells))
 
+    def sampled(self, position: int) -> list[str]:
+        """Any column of the header, in the first rows."""
+        return [as_text(row[position]) for row in self.sample]
+
+    def keep(self, rows: list[bool]) -> None:
+        """Drop the rows that are not marked."""
+        self.cells = list(compress(self.cells, (on for on in rows for _ in self.positions)))
+        self.lines, self.rest = list(compress(self.lines, rows)), list(compress(self.rest, rows))
+        self.sample = list(compress(self.sample, rows))
+
     @property
     def others(self) -> list[int]:
-        """The positions of the other columns, in the order of their names."""
-        unwanted = (at for at in range(len(self.header)) if at not in self.positions)
+        """The positions of all columns but user, time and amount, in the order of their names."""
+        own = self.positions[: AMOUNT + self.has_amounts]
+        unwanted = (at for at in range(len(self.header)) if at not in own)
         return sorted(unwanted, key=lambda at: loosely(self.header[at]))
 
     @property
@@ -87,8 +104,8 @@ def as_text(cell: Cell) -> str:
 
 def column_positions(origin: str, header: Sequence[str], wanted: Wanted) -> list[int]:
     positions = []
-    for option, name in wanted.items():
-        found = _matches(header, name)
+    for key, name in wanted.items():
+        found, option = _matches(header, name), key.partition(" ")[0]
         if not found:
             hint = suggestion(name, [cell.strip()[:40] for cell in header[:30] if cell.strip()])
             error = InputError if columns_named(header, wanted) > 1 else NoLog

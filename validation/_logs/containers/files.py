@@ -17,15 +17,16 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import IO, Any, NamedTuple
 
-from meanfield.data.errors import InputError, shown
+from meanfield.data.errors import InputError, kept_notices, notify, shown
 from meanfield.data.files import as_path
 from validation._logs.containers.delimited import count_rows, read_delimited
 from validation._logs.containers.export import Allowance, Export, NoLog, Wanted
 from validation._logs.containers.frames import open_parquet, read_frame
 from validation._logs.containers.workbooks import read_workbook
-from validation._machinery.notices import notify_about_log
+from validation._machinery.notices import NAME, Remark, notify_about, without_names
 
 _STDIN = "standard input"
 _CHUNK_BYTES = 1 << 22
@@ -56,30 +57,46 @@ def read_exports(log: object, wanted: Wanted, sheet: str | None) -> tuple[str, l
     allowance, named = Allowance(), _named(log)
     opened = [list(_opened(origin, source, allowance)) for origin, source in named]
     if sheet is not None and all(file.kind != "workbook" for files in opened for file in files):
-        notify_about_log(f"sheet: {shown(sheet)} is not used, since the log is not a workbook")
+        notify(f"sheet: {shown(sheet)} is not used, since the log is not a workbook")
     exports: list[Export] = []
     parsed = Allowance()
     for (origin, _), files in zip(named, opened, strict=True):
         if named[1:] and [file.content for file in files if file.kind == "text"] == [b""]:
-            notify_about_log(f"{origin}: left out 1 empty file, {shown(origin)}")
+            notify(f"{origin}: left out 1 empty file, {shown(origin)}")
             continue
         found, others = [], {}
         for file in files:
             try:
-                found += _read(file, wanted, sheet, allowance)
+                with _member_unnamed(origin, file.origin):
+                    found += _read(file, wanted, sheet, allowance)
             except NoLog as error:
                 others[file.origin] = error
         if not found:
             raise InputError("\n".join(map(str, [*others.values()][:10])) or f"{origin}: is empty")
         if others:
-            notify_about_log(
-                f"{origin}: files left out, since they lack the columns: {len(others):,}. "
-                f"The first is {next(iter(others))}"
-            )
+            text = f"files left out, since they lack the columns: {len(others):,}. The first is "
+            notify_about(origin, Remark(text + NAME, (next(iter(others)),)))
         parsed.take(origin, rows=sum(len(export.lines) for export in found))
         exports += found
     more = len(named) - 1
-    return named[0][0] + f" and {more:,} more" * bool(more), exports
+    return f"{named[0][0]} and {more:,} more" if more else named[0][0], exports
+
+
+@contextmanager
+def _member_unnamed(archive: str, member: str) -> Iterator[None]:
+    """A file in an archive may be named for its user, so its notices carry that name apart."""
+    if member == archive:
+        yield
+        return
+    with kept_notices(hold=True) as held:
+        yield
+    for notice in held:
+        (nameless,) = without_names([notice])
+        if nameless == notice:
+            text, names = f"{NAME}{notice.removeprefix(member)}", member
+        else:
+            text, names = NAME, notice
+        notify_about(archive, Remark(text, (names.removeprefix(f"{archive}/"),)))
 
 
 def _named(log: object) -> list[tuple[str, object]]:

@@ -30,7 +30,8 @@ def read_frame(origin: str, frame: pd.DataFrame, wanted: Wanted) -> Export:
     if levels := [n for n in frame.index.names if n in wanted.values() and n not in frame.columns]:
         frame = frame.reset_index(levels)
     header = [str(name) for name in frame.columns]
-    export = Export(origin, "row", header, column_positions(origin, header, wanted), "")
+    positions = column_positions(origin, header, wanted)
+    export = Export(origin, "row", header, positions, "", "amount" in wanted)
     export.cells = [""] * (len(frame) * len(wanted))
     for at, position in enumerate(export.positions):
         export.cells[at :: len(wanted)] = _cells(frame.iloc[:, position])

@@ -54,7 +54,9 @@ class Rows:
     def begin(self, row: Sequence[Cell], separator: str = "") -> None:
         header = list(map(as_text, row))
         positions = column_positions(self.origin, header, self.wanted)
-        export = Export(self.origin, self.place, header, positions, separator)
+        export = Export(
+            self.origin, self.place, header, positions, separator, "amount" in self.wanted
+        )
         if self.exports:
             self._settle(lambda cells: True)
         export.fillers, self._titles = self._titles, 0

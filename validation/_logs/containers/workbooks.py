@@ -16,7 +16,7 @@ import psutil
 from meanfield.data.errors import InputError, shown, suggestion
 from validation._logs.containers.export import Allowance, Cell, Export, NoLog, Wanted
 from validation._logs.containers.rows import Rows
-from validation._machinery.notices import notify_about_log
+from validation._machinery.notices import NAME, Remark, notify_about
 
 _MOST_MEMORY = 700_000_000
 _WATCH_SECONDS = 0.005
@@ -59,10 +59,11 @@ def read_workbook(
         choice = [f"Its sheets are {_listed(names)}; --sheet chooses one"] if names[1:] else []
         raise NoLog("\n".join(causes + choice) or f"{origin}: it has no visible sheet of cells")
     if sheet is None and names[1:]:
-        notify_about_log(
-            f"{origin}: read {len(read)} of its {len(names)} sheets, the visible ones that have "
-            f"the columns: {_listed(read)}. To read one sheet, name it with --sheet"
+        text = (
+            f"read {len(read)} of its {len(names)} sheets, the visible ones that have the "
+            f"columns: {NAME}. To read one sheet, name it with --sheet"
         )
+        notify_about(origin, Remark(text, (_listed(read),)))
     return exports
 
 

@@ -11,18 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield.data.economy import Array
-from meanfield.data.errors import InputError
+from meanfield.data.errors import InputError, notify
 from validation._logs.cells.dates import as_date
 from validation._logs.inferred.gaps import gaps_in, weekday_weights
 from validation._logs.inferred.presence import Spells, presence_of
 from validation._logs.reading import Reading
 from validation._logs.sessions.read import Sessions, day_range
-from validation._machinery.notices import notify_about_log
 
 MIN_DAYS = 7
 # The usual number of visitors is their mean over this many days on either side.
 _VISITOR_DAYS = 14
 _MOST_GAPS_NAMED = 3
+# A day of the week with this share of the sessions of a midweek day is hardly a day of rest.
+_BUSY_DAY = 0.5
 
 
 class Visits(NamedTuple):
@@ -182,7 +183,7 @@ def attendance_of(sessions: Sessions, reading: Reading) -> Attendance:
     whole = Attendance(
         sessions.origin,
         len(sessions.names),
-        len(sessions.day),
+        len(sessions.day) - sessions.continued,
         calendar[recorded].astype("datetime64[D]"),
         found.spells._replace(user=known[found.spells.user]),
         Visits(user, day, found.spell, amount),
@@ -193,6 +194,8 @@ def attendance_of(sessions: Sessions, reading: Reading) -> Attendance:
     regulars = _headcount(found.shown, ~found.visitors, days)[in_range[recorded]]
     attendance = _with_crowd(whole.only(in_range[recorded]), regulars)
     _tell_crowd(attendance)
+    _tell_weekends(sessions, reading)
+    _tell_drawn_urgencies(attendance, reading)
     return attendance
 
 
@@ -268,7 +271,7 @@ def _tell_gaps(origin: str, gaps: list[Array]) -> None:
     if gaps := [gap for gap in gaps if gap.size]:
         named = [f"{as_date(gap[0])} to {as_date(gap[-1])}" for gap in gaps[:_MOST_GAPS_NAMED]]
         more = f" and {len(gaps) - len(named):,} more" * (len(gaps) > len(named))
-        notify_about_log(
+        notify(
             f"{origin}: days left out as a gap in the recording: {sum(map(len, gaps)):,}. There is "
             f"no session at all from {', '.join(named)}{more}"
         )
@@ -278,12 +281,35 @@ def _tell_crowd(attendance: Attendance) -> None:
     origin, counted = attendance.origin, attendance.established
     if visitors := int((attendance.visitors & (attendance.user_days > 0)).sum()):
         daily = attendance.present(attendance.visitors)[counted].mean()
-        notify_about_log(
+        notify(
             f"{origin}: users taken for visitors, since they stay a few days at most: "
             f"{visitors:,}. They count only while they are there, which is {daily:,.1f} a day"
         )
     if not counted.all():
-        notify_about_log(
+        notify(
             f"{origin}: days left out, since under half of the usual users were present: "
             f"{(~counted).sum():,} of {len(counted):,}"
+        )
+
+
+def _tell_weekends(sessions: Sessions, reading: Reading) -> None:
+    """A working week that was logged in a distant zone has one busy day in the weekend."""
+    by_day = np.bincount((sessions.day + 3) % 7, minlength=7)  # from Monday
+    busy = by_day > _BUSY_DAY * by_day[1:4].mean()
+    early, late = busy[6] and not busy[[4, 5]].any(), busy[5] and not busy[[6, 0]].any()
+    if reading.weekdays and (early or late):
+        week = "Sunday to Thursday" if early else "Tuesday to Saturday"
+        notify(
+            f"{sessions.origin}: sessions left out by --weekdays: {by_day[5:].sum():,}, though the "
+            f"log's week runs from {week}. If its clock is not that of the place, see --timezone"
+        )
+
+
+def _tell_drawn_urgencies(attendance: Attendance, reading: Reading) -> None:
+    amounts = attendance.visits.amount
+    if not np.ptp(amounts):
+        cause = "no --amount was given" if reading.amount is None else "all amounts are equal"
+        notify(
+            f"{attendance.origin}: the urgencies were drawn at random, since {cause}. Any gain "
+            "rests on that assumption, and not on the log"
         )

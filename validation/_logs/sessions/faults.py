@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+import re
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -10,13 +10,16 @@ import numpy as np
 from meanfield.data.economy import Array
 from meanfield.data.errors import InputError, refuse, shown
 from validation._logs.cells.clocks import is_clock
-from validation._logs.cells.dates import NO_DAY, read_times
-from validation._logs.containers.export import TIME, Export, Wanted, as_text
-from validation._machinery.notices import notify_about_log
+from validation._logs.cells.dates import NO_DAY, ORDERS, read_times
+from validation._logs.containers.export import SAMPLE_ROWS, TIME, Export, Wanted, as_text
+from validation._machinery.notices import NAME, Remark, notify_about
 
 # A few rows this far from all the others are a clock's reset or a slip of the pen.
 _STRAY_DAYS = 366
 _STRAY_SHARE = 0.01
+# Numbers are no dates if, read as dates, the middle half of them would span over ten years.
+_LONGEST_MIDDLE_DAYS = 3653
+_NUMBER = re.compile(r"\s*[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?\s*")
 
 
 class Faults:
@@ -55,9 +58,8 @@ class Faults:
             empty = "it has no sessions; give one row for each under the header"
             refuse(self.origin, faults or [empty])
         if faults and skip:
-            notify_about_log(
-                f"{self.origin}: bad rows skipped: {len(faults):,}. The first is {faults[0]}"
-            )
+            text = f"bad rows skipped: {len(faults):,}. The first is {NAME}"
+            notify_about(self.origin, Remark(text, (faults[0],)))
         elif faults:
             try:
                 refuse(self.origin, faults)
@@ -68,29 +70,56 @@ class Faults:
         return ~self.bad
 
 
+def check_counts(exports: list[Export], name: str) -> None:
+    """Raise ValueError if an export's time column holds numbers that are no dates.
+
+    Among seconds since some start, a few always look like serial numbers or like 250131.
+    """
+    for export in exports:
+        step = len(export.positions) * (1 + len(export.lines) // SAMPLE_ROWS)
+        cells = list(map(as_text, export.cells[TIME::step]))
+        numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
+        if 2 * len(numbers) > len(cells) and not any(_are_dates(numbers, one) for one in ORDERS):
+            raise _undated(export, name)
+
+
+def _are_dates(cells: list[str], order: str) -> bool:
+    day = read_times([cells], order).day
+    day = np.sort(day[day > 0])
+    middle = day[len(day) // 4 : len(day) - len(day) // 4]
+    return 2 * len(day) > len(cells) and np.ptp(middle) <= _LONGEST_MIDDLE_DAYS
+
+
 def check_dated(exports: list[Export], parts: list[slice], day: Array, name: str) -> None:
     """Raise ValueError if an export's time column holds no dates, and name one that does."""
     for export, part in zip(exports, parts, strict=True):
         if not export.lines or 2 * (day[part] > 0).sum() > len(export.lines):
             continue
-        cells = [as_text(row[export.positions[TIME]]) for row in export.sample]
-        clocks = 2 * sum(map(is_clock, cells)) > len(cells)
-        dated = [export.header[at].strip() for at in export.others if _is_dated(export, at)]
-        if clocks or (dated and not (day > 0).any()):
-            held = "only a clock time" if clocks else "no date"
-            cure = "name a column of dates with --time"
-            if dated:
-                cure = f"{shown(dated[0])} looks like the date, so give --time {shown(dated[0])}"
-            raise ValueError(f"time: {shown(name)} holds {held}, such as {shown(cells[0])}; {cure}")
+        if _only_clocks(export) or (not (day > 0).any() and _dated_column(export)):
+            raise _undated(export, name)
+
+
+def _undated(export: Export, name: str) -> ValueError:
+    held = "only a clock time" if _only_clocks(export) else "no dates"
+    cure = "name a column of dates with --time"
+    if dated := _dated_column(export):
+        cure = f"{shown(dated)} looks like the date, so give --time {shown(dated)}"
+    first = as_text(export.cells[TIME])
+    return ValueError(f"time: {shown(name)} holds {held}, such as {shown(first)}; {cure}")
+
+
+def _only_clocks(export: Export) -> bool:
+    cells = export.sampled(export.positions[TIME])
+    return 2 * sum(map(is_clock, cells)) > len(cells)
+
+
+def _dated_column(export: Export) -> str | None:
+    return next((export.header[at].strip() for at in export.others if _is_dated(export, at)), None)
 
 
 def _is_dated(export: Export, column: int) -> bool:
-    cells = [as_text(row[column]) for row in export.sample]
-    with suppress(ValueError):
-        day = read_times([cells], None).day
-        day = day[day > 0]
-        return 2 * len(day) > len(cells) and np.ptp(day) <= _STRAY_DAYS * 10
-    return True  # Only dates raise the question of their order.
+    cells = export.sampled(column)
+    return any(_are_dates(cells, order) for order in ORDERS)
 
 
 def strays(day: Array, first: int, last: int) -> Array:

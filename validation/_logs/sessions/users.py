@@ -12,8 +12,11 @@ import numpy as np
 from meanfield.data.economy import Array
 from meanfield.data.errors import shown
 from meanfield.data.text import tidy_name
+from validation._machinery.notices import NAME, Remark
 
 _NO_USER = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "\\n"])
+# No program writes a missing value like this, and people bear these names.
+_NAMES_AFTER_ALL = frozenset(["Na", "Nan", "Null"])
 _GUARDED = re.compile(r"""'(\d+)|="(.*)\"""")
 _WHOLE = re.compile(r"(\d+)[.,]0+")
 _ROUNDED = re.compile(r"\d(?:[.,]\d{1,5})?E\+\d\d")
@@ -24,16 +27,20 @@ _TELLING_MEETINGS = 5
 class Users(NamedTuple):
     names: list[str]
     user: Array  # [row]
-    notices: list[str]
+    remarks: list[Remark]
 
 
 def spellings_of(cells: Sequence[str]) -> tuple[list[str], Array]:
     """The names as they are spelled, and each row's position among them, or -1 if it has none."""
     tidy = {cell: tidy_name(re.sub("[\u200b\u200e\u200f]", "", cell)) for cell in set(cells)}
-    names = sorted({name for name in tidy.values() if name.casefold() not in _NO_USER})
+    names = sorted({name for name in tidy.values() if _is_name(name)})
     position = {name: at for at, name in enumerate(names)}
     found = {cell: position.get(name, -1) for cell, name in tidy.items()}
     return names, np.fromiter(map(found.__getitem__, cells), np.int64)
+
+
+def _is_name(text: str) -> bool:
+    return text in _NAMES_AFTER_ALL or text.casefold() not in _NO_USER
 
 
 def merged_users(names: list[str], spelling: Array, day: Array, export: Array) -> Users:
@@ -66,27 +73,29 @@ def merged_users(names: list[str], spelling: Array, day: Array, export: Array) -
         user[group] = number
     plainest = [max((names[at] for at in g), key=lambda name: (-len(name), name)) for g in people]
     merged = [group for group in people if group[1:]]
-    return Users(plainest, user[spelling], _notices(names, merged, list(doubtful.values())))
+    return Users(plainest, user[spelling], _remarks(names, merged, list(doubtful.values())))
 
 
-def _notices(names: list[str], merged: list[list[int]], apart: list[list[int]]) -> list[str]:
-    def example(groups: list[list[int]]) -> str:
-        return f"{len(groups):,}, such as {' and '.join(shown(names[at]) for at in groups[0][:3])}"
+def _remarks(names: list[str], merged: list[list[int]], apart: list[list[int]]) -> list[Remark]:
+    def remark(subject: str, groups: list[list[str]], cure: str = "") -> Remark:
+        example = " and ".join(map(shown, groups[0][:3]))
+        return Remark(f"{subject}: {len(groups):,}, such as {NAME}{cure}", (example,))
 
-    notices = []
+    remarks = []
     if merged:
-        notices.append(f"users whose names are spelled in several ways, merged: {example(merged)}")
+        subject = "users whose names are spelled in several ways, merged"
+        remarks.append(remark(subject, [[names[at] for at in group] for group in merged]))
     if apart:
-        notices.append(
-            f"names that differ only in capitals or leading zeros: {example(apart)}. They are in "
-            "use side by side, so they count as different users; if they are one, spell them alike"
+        subject = "names that differ only in capitals or leading zeros"
+        cure = (
+            ". They are in use side by side, so they count as different users; if they are one, "
+            "spell them alike"
         )
-    if rounded := list(filter(_ROUNDED.fullmatch, names)):
-        notices.append(
-            f"names that a spreadsheet seems to have rounded: {len(rounded):,}, such as "
-            f"{shown(rounded[0])}. Each may stand for several users; export that column as text"
-        )
-    return notices
+        remarks.append(remark(subject, [[names[at] for at in group] for group in apart], cure))
+    if rounded := [[name] for name in names if _ROUNDED.fullmatch(name)]:
+        cure = ". Each may stand for several users; export that column as text"
+        remarks.append(remark("names that a spreadsheet seems to have rounded", rounded, cure))
+    return remarks
 
 
 def _surely(name: str) -> str:

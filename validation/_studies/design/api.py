@@ -12,7 +12,7 @@ from meanfield.data.economy import among
 from meanfield.data.errors import notify
 from meanfield.data.files import PathLike, write_bytes
 from validation._logs.outputs import parts_of
-from validation._logs.reading import Reading
+from validation._logs.reading import Reading, Where
 from validation._logs.sessions.read import Logs
 from validation._machinery.folder import begun_in, seen_from
 from validation._machinery.inputs import Options, Progress, Source, economy_of
@@ -57,6 +57,9 @@ def design(
     date_order: str | None = None,
     decimal: str | None = None,
     skip_bad: bool = False,
+    end: str | None = None,
+    timezone: str | None = None,
+    where: Where | None = None,
     agents: int | None = None,
     solves: int | None = None,
     starts: int = _DEFAULT.starts,
@@ -108,7 +111,7 @@ def design(
             raise InputError("log: name its columns of users and of times, with --user and --time")
         logged = logged_days(log, reading := Reading.of(given))
         halves = halves_of(logged, economy)
-        kept = as_plain({key: value for key, value in asdict(reading).items() if value})
+        kept = as_plain({key: value for key, value in asdict(reading.nameless()).items() if value})
         paths = [seen_from(out, one) for one in parts_of(log)]
         settings = replace(settings, log=paths, reading=kept, logged_days=logged.digest())
     elif unused := [key for key in Reading.options() if given[key]]:

@@ -16,6 +16,7 @@ def command(
     vary: list[str] | None = None,
     stress: list[str] | None = None,
     log: list[str] | None = None,
+    where: list[str] | None = None,
     no_stress: Annotated[bool, o.option("--no-stress", "", _NO_STRESS)] = False,
 ) -> None:
     """Search for the best scheme under which no type of user loses.
@@ -36,5 +37,5 @@ def command(
     text = "" if arguments.is_saved(source) else marks.source_text(source)
     tested = False if no_stress else arguments.grid("--stress", stress, space.ANY) or None
     inputs = marks.Marked(economy, text), arguments.grid("--vary", vary, space.ANY)
-    result = perform(context, api.design, *inputs, stress=tested, log=log or None)
+    result = perform(context, api.design, *inputs, stress=tested, log=log or None, where=where)
     finish(context, result, words.document, certified=bool(result.finalists or not result.tried))

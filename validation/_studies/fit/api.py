@@ -8,7 +8,7 @@ from meanfield.data.files import PathLike, write_csv
 from meanfield.data.sources import file_label
 from validation._logs.inferred.attendance import attendance_of
 from validation._logs.outputs import check_outputs, parts_of
-from validation._logs.reading import Reading
+from validation._logs.reading import Reading, Where
 from validation._logs.sessions.read import Logs, read_sessions
 from validation._machinery.notices import with_warnings
 from validation._studies.fit.compute import Fit, Plan, fit_scenario
@@ -37,6 +37,9 @@ def fit(
     decimal: str | None = None,
     skip_bad: bool = False,
     sheet: str | None = None,
+    end: str | None = None,
+    timezone: str | None = None,
+    where: Where | None = None,
     out: PathLike | None = None,
     users: PathLike | None = None,
 ) -> Fit:

@@ -8,6 +8,7 @@ from meanfield.data.errors import InputError
 from meanfield.data.files import PathLike, write_csv
 from validation._logs.inferred.attendance import attendance_of
 from validation._logs.outputs import check_outputs, parts_of
+from validation._logs.reading import Where
 from validation._logs.sessions.read import Logs, read_sessions
 from validation._machinery.folder import begun_in, seen_from
 from validation._machinery.inputs import Options, Progress, Source, opened
@@ -39,6 +40,9 @@ def replay(
     decimal: str | None = None,
     skip_bad: bool = False,
     sheet: str | None = None,
+    end: str | None = None,
+    timezone: str | None = None,
+    where: Where | None = None,
     fixed_places: bool = False,
     replicates: int = _DEFAULT.replicates,
     seed: int | None = None,
@@ -79,7 +83,7 @@ def replay(
         days, digest = seat(attendance.ordinary(), economy), attendance.digest()
         logged = describe(attendance, days, economy)
         names = list(compress(sessions.names, days.days.user_days))
-    settings = replace(reading, logged_days=digest)
+    settings = replace(reading.nameless(), logged_days=digest)
     study = Study("replay", source, settings, Options(seed, threads, out, None, progress))
     result = replace(run(study, logged, days), _names=names)
     result = publish(study, result, document, charts, days=result.days_frame)

@@ -13,6 +13,7 @@ def command(
     log: o.Logs,
     set_: o.Set = None,
     policy: o.PolicyFile = None,
+    where: list[str] | None = None,
     users: o.Text = None,
 ) -> None:
     """Play the days of your log with karma and without.
@@ -27,7 +28,7 @@ def command(
 
     check_outputs([source, policy], users=users)
     opened = arguments.load_source(source, set_, policy)
-    result = perform(context, api.replay, opened, log)
+    result = perform(context, api.replay, opened, log, where=where)
     if users is not None:
         remark("users", users, "green")
     finish(context, result, words.document, bool(policy) or result.equilibrium.converged)
