@@ -127,11 +127,21 @@ def test_the_function_keeps_the_marks_of_a_file(tmp_path, undrawn, kind):
     assert "# measured: on a Monday" in best and "# measured on 99 days" in best
 
 
-def test_comments_survive_a_layout_that_cannot_be_edited():
-    table = (
-        "[resources]\ncharger = {places = 20, priority_places = 8, mean_karma = 2, max_karma = 5}"
-    )
-    text = WRITTEN[: WRITTEN.index("[resources")] + table + WRITTEN[WRITTEN.index("\n\n# Who") :]
-    economy = Economy(**tomllib.loads(text)).replace({PLACES: 3})
-    saved = marked(text, economy, {PLACES: 3})
-    assert Economy(**tomllib.loads(saved)) == economy and "# measured: on a Monday" in saved
+CHARGER = "places = 20, priority_places = 8, mean_karma = 2, max_karma = 5"
+LAYOUTS = {
+    "inline": f"[resources]\ncharger = {{{CHARGER}}}  # mine",
+    "dotted": "".join(f"resources.charger.{one}\n" for one in CHARGER.split(", ")) + "# mine",
+    "table": "[resources.charger]  # mine\n" + CHARGER.replace(", ", "\n"),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_each_comment_keeps_its_place_in_any_layout(layout):
+    head, tail = WRITTEN[: WRITTEN.index("[resources")], WRITTEN[WRITTEN.index("\n\n# Who") :]
+    text = head + LAYOUTS[layout] + tail
+    chosen = {"resources.charger.priority": 0.1, "resources.charger.mean_karma": 3}
+    economy = Economy(**tomllib.loads(text)).replace(chosen | {"idle_cost": 0.5})
+    saved = marked(text, economy, chosen)
+    assert Economy(**tomllib.loads(saved)) == economy
+    assert saved.startswith(head.rstrip()) and saved.endswith(tail) and "# mine" in saved
+    assert "idle_cost = 0.5            # assumed: as you gave it" in saved

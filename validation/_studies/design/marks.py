@@ -10,20 +10,20 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import tomlkit
+from tomlkit.container import Container
+from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import Comment, InlineTable, Item, Table, Whitespace
+
 from meanfield import Economy, InputError
 from meanfield.data.economy import restore_economy
 from meanfield.data.errors import kept_notices
 from meanfield.data.files import PathLike
-from meanfield.data.sources import (
-    key_parts,
-    scenario_path,
-    scenario_text,
-    value_text,
-    written_text,
-)
+from meanfield.data.sources import key_parts, scenario_path, scenario_text, written_text
 
 Path = tuple[str, ...]
-_COMMENT_COLUMN = 26
+# Where `fit` begins its comments.
+_COMMENT_COLUMN = 27
 _CHOSEN, _GIVEN = "chosen by `design`", "assumed: as you gave it"
 
 
@@ -32,12 +32,6 @@ class Marked(NamedTuple):
 
     economy: Economy
     text: str
-
-
-class _Statement(NamedTuple):
-    text: str
-    table: Path  # that it stands in, or opens
-    keys: list[Path]  # of the values that it sets
 
 
 def source_text(source: PathLike) -> str:
@@ -51,71 +45,67 @@ def source_text(source: PathLike) -> str:
 def marked(text: str, economy: Economy, chosen: Mapping[str, Any]) -> str:
     """`economy` as a file, in the words of `text` wherever that says the same."""
     wanted = economy.to_dict()
-    with suppress(ValueError):
-        text = text or scenario_text(wanted)
-        edited = _edited(text, wanted, {tuple(key_parts(key)) for key in chosen})
+    text = text or scenario_text(wanted)
+    with suppress(ValueError, KeyError, TOMLKitError):
+        document, old = tomlkit.parse(text), restore_economy(tomllib.loads(text)).to_dict()
+        if "name" not in document:
+            del old["name"]
+        paths = {tuple(key_parts(key)) for key in chosen}
+        for path, value in _differences(old, wanted, paths):
+            _set(document, path, value, _CHOSEN if path in paths else _GIVEN)
+        edited = document.as_string().rstrip() + "\n"
         if restore_economy(tomllib.loads(edited)) == economy:
             return edited
-    # The file's layout cannot take the change, so its comments are kept above the values.
+    # The file spells a key in another way than the economy, so its comments go above the values.
     lines = [f"# {line}" for line in text.splitlines() if "#" in line]
     opening = ["# The comments of the scenario that this one came from:", *lines, "", ""]
     return "\n".join(opening if lines else []) + scenario_text(wanted)
 
 
-def _edited(text: str, wanted: dict[str, Any], chosen: set[Path]) -> str:
-    typed = tomllib.loads(text)
-    old, new = dict(_leaves(restore_economy(typed).to_dict())), dict(_leaves(wanted))
-    if "name" not in typed:
-        del old["name",]
-    stale = {key for key in old if old[key] != new.get(key)} | chosen
-    left = [key for key in new if key in stale or key not in old]
-
-    def lines(keys: list[Path], table: Path) -> list[str]:
-        return [_line(key[len(table) :], new[key], key in chosen) for key in keys]
-
-    parts: dict[Path, list[str]] = {(): []}  # by table, in the file's order
-    for statement in _statements(text):
-        own = parts.setdefault(statement.table, [])
-        if len(statement.keys) == 1 and statement.keys[0] in stale:
-            own += lines([key for key in statement.keys if key in new], statement.table)
-            left = [key for key in left if key not in statement.keys]
-        else:
-            own.append(statement.text)
-    for key in left:
-        table = max((table for table in parts if key[: len(table)] == table), key=len)
-        own = parts[table]
-        filled = (at for at, line in enumerate(own, 1) if line.strip()[:1] not in ("", "#"))
-        own.insert(max(filled, default=0), *lines([key], table))
-    return "\n".join(line for own in parts.values() for line in own).rstrip() + "\n"
+def _differences(
+    old: dict[str, Any], new: dict[str, Any], chosen: set[Path], table: Path = ()
+) -> Iterator[tuple[Path, Any]]:
+    """The values to write, and None for those to remove. What was chosen is written anyway."""
+    for key in old | new:
+        path, before, after = (*table, key), old.get(key), new.get(key)
+        if isinstance(before, dict) and isinstance(after, dict) and path not in chosen:
+            yield from _differences(before, after, chosen, path)
+        elif before != after or path in chosen:
+            yield path, after
 
 
-def _line(key: Path, value: object, chosen: bool) -> str:
-    bare = (part.isascii() and part.replace("_", "").isalnum() for part in key)
-    name = ".".join(p if plain else value_text(p) for p, plain in zip(key, bare, strict=True))
-    line = f"{name} = {value_text(value)}"
-    if key == ("name",):
-        return line
-    return f"{line.ljust(_COMMENT_COLUMN)} # {_CHOSEN if chosen else _GIVEN}"
+def _set(document: tomlkit.TOMLDocument, path: Path, value: Any, mark: str) -> None:
+    tables: list[Any] = [document]
+    for name in path[:-1]:
+        tables.append(tables[-1][name])
+    table, key = tables[-1], path[-1]
+    if value is None:
+        table.pop(key, None)
+        return
+    item = _on_one_line(value)
+    if path != ("name",) and not any(isinstance(one, InlineTable) for one in tables):
+        used = len(f"{key} = {item.as_string()}")
+        item.trivia.comment_ws = " " * max(_COMMENT_COLUMN - used, 1)
+        item.trivia.comment = f"# {mark}"
+    _leave_closing_comments_last(table)
+    table[key] = item
 
 
-def _statements(text: str) -> Iterator[_Statement]:
-    """Each is the fewest lines that are TOML by themselves."""
-    table: Path = ()
-    lines: list[str] = []
-    for line in text.split("\n"):
-        lines.append(line)
-        own = "\n".join(lines)
-        with suppress(tomllib.TOMLDecodeError):
-            keys = [key for key, _ in _leaves(tomllib.loads(own))]
-            if own.lstrip().startswith("["):
-                table, keys = keys[0], []
-            lines = []
-            yield _Statement(own, table, [table + key for key in keys])
+def _on_one_line(value: Any) -> Item:
+    if not isinstance(value, dict):
+        return tomlkit.item(value)
+    table = tomlkit.inline_table()
+    table.update({key: _on_one_line(item) for key, item in value.items()})
+    return table
 
 
-def _leaves(table: Mapping[str, Any], path: Path = ()) -> Iterator[tuple[Path, Any]]:
-    for key, value in table.items():
-        if isinstance(value, dict) and value:
-            yield from _leaves(value, (*path, key))
-        else:
-            yield (*path, key), value
+def _leave_closing_comments_last(table: Any) -> None:
+    """A comment after a table's last value is about the next table.
+
+    tomlkit adds a key after any comment, but before white space. So comments pass as white space.
+    """
+    container = table.value if isinstance(table, Table) else table
+    body = container.body if isinstance(container, Container) else []
+    for at, (_, item) in enumerate(body):
+        if isinstance(item, Comment):
+            body[at] = None, Whitespace(item.as_string())
