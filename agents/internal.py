@@ -18,7 +18,7 @@ from agents._results.storage import simulation_from_bytes, simulation_to_bytes
 from agents._results.warnings import mixing_warnings
 from agents._runs.deviator import deviation_gain, measure_market
 from agents._runs.given_days import play_days, play_logs
-from agents._runs.hardware import cores
+from agents._runs.hardware import available_bytes, cores
 from agents._runs.schedule import (
     DEFAULT_BURN_IN,
     DEFAULT_DAYS,
@@ -45,5 +45,5 @@ __all__ = [  # noqa: RUF022
     "quicker_engine", "ratio_values", "runs_at_once", "settings_of", "simulation_from_bytes",
     "simulation_to_bytes", "student_quantile", "take_turns", "type_counts",
     "LEARNERS", "check_rules", "courses_that_fit", "learners_at_once", "play_course",
-    "drift_warnings", "mixing_warnings",
+    "available_bytes", "drift_warnings", "mixing_warnings",
 ]  # fmt: skip

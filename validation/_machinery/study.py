@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -20,9 +21,10 @@ from validation._machinery.cluster import run_on_cluster
 from validation._machinery.folder import EDITION, FORMAT_VERSION, Folder, json_bytes
 from validation._machinery.inputs import Options, economy_of
 from validation._machinery.notices import without_names
+from validation._machinery.processes import Processes
 from validation._machinery.records import as_plain, restored
 from validation._machinery.settings import Settings
-from validation._machinery.workers import Context, Job, derived_seed, run_locally
+from validation._machinery.workers import Context, Job, Outcome, derived_seed, run_locally
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,6 +52,7 @@ class Study(Generic[S]):
         self.played = source and self.economy
         self.text = ""  # the same as its author wrote it, if the study keeps the comments
         self._job_notices: set[str] = set()
+        self._processes: Processes | None = None
         if self.folder:
             manifest = self.folder.claim(self._identity(), settings)
             self.seed, self.edition = manifest["seed"], manifest.get("edition", 1)
@@ -108,13 +111,28 @@ class Study(Generic[S]):
             for key, result in results.items()
         }
 
+    @contextmanager
+    def in_processes(self) -> Iterator[None]:
+        """Within the block, jobs that hold the GIL use all cores. Simulations keep to threads."""
+        try:
+            with Processes(self.threads) as self._processes:
+                yield
+        finally:
+            self._processes = None
+
+    def _outcomes(self, jobs: Mapping[str, Job]) -> Generator[Outcome, None, None]:
+        if self.options.scheduler:
+            return run_on_cluster(jobs, self.options.scheduler)
+        if self._processes and not any(job.run for job in jobs.values()):
+            return self._processes.run(jobs)
+        return run_locally(jobs, self.threads)
+
     def _perform(
         self, left: Mapping[str, Job], total: int, span: tuple[float, float]
     ) -> dict[str, Any]:
         results: dict[str, Any] = {}
         seconds: dict[str, float] = {}
-        address, progress = self.options.scheduler, self.options.progress
-        outcomes = run_on_cluster(left, address) if address else run_locally(left, self.threads)
+        progress, outcomes = self.options.progress, self._outcomes(left)
         try:
             for key, result, error, seconds[key], notices in outcomes:
                 self._pass_on(key, notices)

@@ -145,7 +145,8 @@ def run(study: Study[Settings], halves: Halves | None = None) -> Design:
         study.economy, study.seed, lattice.settings, [], [], None, [], [], judge.assumptions, log
     )
     try:
-        result = result if log and not log.held_out else _searched(result, judge, lattice)
+        with study.in_processes():
+            result = result if log and not log.held_out else _searched(result, judge, lattice)
     finally:
         jobs.solved.forget()
     if not result.finalists:
