@@ -135,5 +135,5 @@ def _end_text(last_on: Economy, first_off: Economy) -> str:
     where = f"between {before} and {after}" if before != after else "on the way"
     return (
         f"The branch of equilibria that was followed ends {where}, as far as the solver can "
-        "follow it. This equilibrium lies on another branch."
+        "follow it. What lies past that point is on another branch."
     )

@@ -24,7 +24,7 @@ from validation._machinery.workers import versions
 FORMAT = "multikarma-study"
 FORMAT_VERSION = 1
 # Which jobs a study has. A folder keeps the edition that it was begun with, and 1 if it names none.
-EDITION = 2
+EDITION = 3
 _MOST_BYTES = 50_000_000
 # What a study writes beside its own manifest, and so must not find in a folder that has none.
 _OUTPUTS = (

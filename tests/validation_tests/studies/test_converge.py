@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from support.checks import SIGMAS
+from support.economies import two_branches
 from support.studies import DEPOT
 
 from agents.internal import Schedule, estimate
 from meanfield import solve
 from meanfield.internal import limit_of
-from validation import converge, load, plot_sizes
+from validation import converge, load, plot_convergence, plot_sizes
 from validation._comparison.margins import margins_of
 from validation._comparison.reference import measure
 from validation._machinery.workers import Context
@@ -119,3 +120,22 @@ def test_both_rates_are_those_of_planted_errors(chargers):
 
     series = Series(chargers, margins_of(chargers), points, list(map(prediction, sizes)))
     assert (series.rate.mean, series.n_user_rate.mean) == pytest.approx((-0.5, -1.5), abs=1e-6)
+
+
+def test_adapted_users_stay_on_one_branch_and_its_end_is_told(tmp_path, undrawn):
+    run = {"agents": [100, 300, 3000, 5000], "days": 20, "burn_in": 100, "budget": 0, "seed": 1}
+    result = converge(two_branches(), **run, replicates=4, adapted=True, out=tmp_path)
+    prices = [one.market["lane"]["price"] for one in result.adapted.predictions]
+    assert prices[2:] == pytest.approx([3.127, 3.127], abs=1e-3) and max(prices[:2]) < 3.06
+    assert result.to_dict()["adapted"]["off_branch"] == [100, 300]
+    assert not result.sizes_frame(adapted=True)["in_fit"][:2].any()
+    (told,) = [text for text in result.warnings if "branch" in text]
+    assert "ends between" in told and told.endswith("leave out N = 100, 300.")
+    assert load(tmp_path).to_dict() == result.to_dict()
+    (line,) = [
+        line
+        for line in plot_convergence(result, ax=Figure().add_subplot()).lines
+        if line.get_label() == "slope −1/2"
+    ]
+    x, y = np.diff(np.log(line.get_xydata()), axis=0)[0]
+    assert y / x == pytest.approx(-0.5)

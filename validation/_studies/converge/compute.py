@@ -16,6 +16,7 @@ from validation._comparison.reference import prediction_among
 from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.study import Study
 from validation._machinery.workers import Job
+from validation._studies.converge import branch
 from validation._studies.converge.measuring import Point, measure_size
 from validation._studies.converge.series import Series
 from validation._studies.converge.settings import Settings
@@ -107,7 +108,7 @@ class Convergence:
             "predicted": self.played.mean_field.welfare,
             "limit": self.played.limit.welfare,
             **_summary(self.played),
-            "adapted": self.adapted and _summary(self.adapted),
+            "adapted": self.adapted and _summary(self.adapted) | _branch_summary(self.adapted),
         }
         return dict(as_plain(document))
 
@@ -125,6 +126,11 @@ def _summary(series: Series) -> dict[str, object]:
     }
 
 
+def _branch_summary(series: Series) -> dict[str, object]:
+    followed = series.off_branch is not None
+    return {"rate": series.rate if followed else None, "off_branch": series.off_branch}
+
+
 def run(study: Study[Settings]) -> Convergence:
     settings, sizes = study.settings, study.settings.agents
     equilibrium = mean_field = study.equilibrium(among(study.economy, None))
@@ -132,7 +138,9 @@ def run(study: Study[Settings]) -> Convergence:
         mean_field = prediction_among(equilibrium.policy, None)
     margins = margins_of(mean_field, settings.tolerance)
     solving = 0.2 * settings.adapted
-    solved = study.adapted(sizes, (0, solving)) if settings.adapted else {}
+    solved, off_branch = (
+        branch.adapted(study, equilibrium, (0, solving)) if settings.adapted else ({}, None)
+    )
     stored = to_bytes(equilibrium)
     plays = {f"{size} users": (stored, size) for size in sizes}
     plays |= {f"{size} users, adapted": (to_bytes(one), size) for size, one in solved.items()}
@@ -144,8 +152,12 @@ def run(study: Study[Settings]) -> Convergence:
     points = list(study.run(jobs, Point, (solving, 1)).values())
     predictions = [prediction_among(equilibrium.policy, size) for size in sizes]
     played = Series(mean_field, margins, points[: len(sizes)], predictions)
-    adapted = Series(mean_field, margins, points[len(sizes) :], list(solved.values()))
-    doubts = doubts_about(*reversed(solved.values()), equilibrium)
+    adapted = Series(mean_field, margins, points[len(sizes) :], list(solved.values()), off_branch)
+    ends = [one.branch_end for one in solved.values() if one.branch_end]
+    doubts = [t for t in doubts_about(*reversed(solved.values()), equilibrium) if t not in ends]
+    if off_branch:
+        left_out = ", ".join(map(str, off_branch))
+        doubts.append(f"{' '.join(ends)} The rates for adapted users leave out N = {left_out}.")
     return Convergence(
         equilibrium, study.seed, as_fraction(mean_field, settings.tolerance),
         once_each(doubts, _warnings(played, settings)),

@@ -26,6 +26,7 @@ from validation._output.axes import (
     plot_of,
 )
 from validation._output.document import interval
+from validation._output.rates import legend_below, reference_slope
 from validation._studies.converge.compute import Convergence
 from validation._studies.converge.series import Series
 
@@ -56,7 +57,7 @@ def charts(result: Convergence) -> list[Chart]:
             "and simulated karma.",
             [partial(plot_convergence, result), partial(_draw_karma_distance, result)],
             2,
-            (5.0, 3.8),
+            (5.0, 4.4),
         ),
         by_resource(
             "karma",
@@ -105,14 +106,20 @@ def plot_sizes(result: Convergence, *, ax: Axes | None = None) -> Axes:
 
 @plot_of(Convergence)
 def plot_convergence(result: Convergence, *, ax: Axes | None = None) -> Axes:
-    """Draw the welfare gap against the number of users, with 95% intervals and the fitted rate."""
+    """Draw the welfare gap against the number of users, with 95% intervals and the fitted rate.
+
+    A line of slope −1/2 is drawn for reference. That is the order of the noise among N users.
+    """
     ax, series = given_or_new(ax), result.played
     _draw_gaps(ax, series, "gap_to_limit", series.rate, 0, "mean field")
     _draw_gaps(ax, series, "n_user_gap", series.n_user_rate, 2, "N-user prediction")
     if margin := float(series.margins[0] @ layout_of(result.equilibrium.economy).shares):
         ax.axhline(margin, color="black", linestyle=":", label="mean margin")
-    ax.set(xscale="log", yscale="log", xlabel=USERS, ylabel="size of the error (payoff a round)")
-    legend(ax, fontsize="x-small")
+    largest = max(series.sizes, key=lambda size: abs(size.gap_to_limit.mean or 0))
+    if height := abs(largest.gap_to_limit.mean or 0):
+        reference_slope(ax, [size.agents for size in series.sizes], (largest.agents, height))
+    ax.set(xscale="log", yscale="log", xlabel=USERS, ylabel="|error| (payoff a round)")
+    legend_below(ax)
     return ax
 
 
@@ -136,7 +143,7 @@ def _draw_gaps(ax: Axes, series: Series, key: str, rate: Estimate, index: int, n
             label=name + slope,
         )
     if not used.all():
-        label = f"{name}: at most, as lost in noise"
+        label = f"{name}: at most (lost in noise)"
         ax.plot(
             agents[~used],
             (size + half)[~used].clip(1e-12),

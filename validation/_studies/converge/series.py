@@ -68,6 +68,8 @@ class Series:
     margins: Array  # [measure, type]
     points: list[Point]
     predictions: list[Equilibrium]  # for each point, that of its policy among its users
+    # Where one branch of equilibria was followed, the sizes past its end. No rate uses them.
+    off_branch: list[int] | None = None
 
     @cached_property
     def limit(self) -> Equilibrium:
@@ -97,8 +99,11 @@ class Series:
         least = _CLEAR_OF_NOISE * half_width(gap) + _ROUNDING * float(self.margins.min())
         return abs(gap.mean or 0) > least
 
+    def _fits(self, point: Point, gap: Estimate) -> bool:
+        return self.clear_of_noise(gap) and point.agents not in (self.off_branch or ())
+
     def _rate(self, gaps: list[Estimate]) -> Estimate:
-        freedom, used = len(self.points[0].welfare) - 1, list(map(self.clear_of_noise, gaps))
+        freedom, used = len(self.points[0].welfare) - 1, list(map(self._fits, self.points, gaps))
         return fit_rate(
             np.array([point.agents for point in self.points])[used],
             np.array([gap.mean for gap in gaps])[used],
@@ -148,7 +153,7 @@ class Series:
             gap=shifted(found, predicted),
             gap_to_limit=shifted(found, limit),
             gain_kept=self._kept(welfare - benchmark, predicted_gain(self.mean_field)[0] @ shares),
-            in_fit=self.clear_of_noise(shifted(found, limit)),
+            in_fit=self._fits(point, shifted(found, limit)),
             verdict=overall(row.verdict for row in rows),
             simulated=found,
             benchmark=estimate(benchmark),

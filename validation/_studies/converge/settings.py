@@ -16,8 +16,8 @@ _BUDGET = o.number(
     limits=(0, 1e18),
 )  # fmt: skip
 _ADAPTED = o.switch(
-    "Also solve for each number of users, and play that equilibrium. This is always done for a "
-    "scenario that has a population."
+    "Also play each number of users' own equilibrium, found by following the mean field's. This "
+    "is always done for a scenario that has a population."
 )
 
 

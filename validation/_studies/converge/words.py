@@ -45,9 +45,8 @@ def _holds_text(result: Convergence) -> str:
     holds = f"for the mean-field prediction to hold (within {margin})"
     if result.holds_from is None:
         enough = "are too few" if sizes[-1].verdict == "differs" else "were not shown to be enough"
-        return (
-            f"{sizes[-1].agents:,} users{', the most tried,' * (len(sizes) > 1)} {enough} {holds}."
-        )
+        most = ", the most tried," if len(sizes) > 1 else ""
+        return f"{sizes[-1].agents:,} users{most} {enough} {holds}."
     differing = [size.agents for size in sizes if size.verdict == "differs"]
     below = f"{differing[-1]:,} are too few." if differing else "Fewer may be enough, too."
     return f"About {result.holds_from:,} users are enough {holds}. {below}"
@@ -60,7 +59,8 @@ def _losers_text(series: Series, adapted: bool) -> str:
         if row.measure == MEASURES[0] and _outcome(series, row) == "loses"
     }
     losing = listed([f"{name} loses among {agents:,}" for name, agents in most.items()])
-    return f" Against no karma, {losing}{', even with adapted bids' * adapted}." if most else ""
+    even = ", even with adapted bids" if adapted else ""
+    return f" Against no karma, {losing}{even}." if most else ""
 
 
 def _outcome(series: Series, row: Row) -> str:
@@ -85,7 +85,8 @@ def _who_gains(series: Series) -> str:
 
 
 def _span_text(outcome: str, rows: list[Row]) -> str:
-    return f"{outcome} among {rows[0].agents:,}" + f" to {rows[-1].agents:,}" * (len(rows) > 1)
+    last = f" to {rows[-1].agents:,}" if len(rows) > 1 else ""
+    return f"{outcome} among {rows[0].agents:,}{last}"
 
 
 def _kept_text(series: Series) -> str:
@@ -105,9 +106,8 @@ def _kept_text(series: Series) -> str:
         named = len(rows) > 1 and (
             worst.gain_kept.mean is not None or _outcome(series, worst) == "loses"
         )
-        parts.append(
-            f"{size.gain_kept.mean:z.0%} among {size.agents:,}" + f" ({worst.type} {kept})" * named
-        )
+        aside = f" ({worst.type} {kept})" if named else ""
+        parts.append(f"{size.gain_kept.mean:z.0%} among {size.agents:,}{aside}")
     return (
         f"Of the gain that the mean field predicts, they keep on average {listed(parts)}."
         if parts
@@ -150,11 +150,13 @@ def _rate_text(result: Convergence) -> str:
         if result.left_out and result.rate.mean
         else ""
     )
-    adapted = result.adapted and f", and for adapted users it {goes(result.adapted.n_user_rate)}"
-    return (
-        f"The mean field's gap {goes(result.rate)}{noise}. The N-user prediction's error "
-        f"{goes(result.n_user_rate)}{adapted or ''}."
-    )
+    gap = f"The mean field's gap {goes(result.rate)}{noise}."
+    error = f"The N-user prediction's error {goes(result.n_user_rate)}"
+    if (adapted := result.adapted) is None:
+        return f"{gap} {error}."
+    if adapted.off_branch is not None:
+        gap += f" For adapted users, along one branch of equilibria, it {goes(adapted.rate)}."
+    return f"{gap} {error}, and for adapted users it {goes(adapted.n_user_rate)}."
 
 
 def _tables(who: str, series: Series) -> list[Table]:
