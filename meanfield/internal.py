@@ -8,6 +8,7 @@ import numpy as np
 
 from meanfield._cautions import certificate_text, uncertified
 from meanfield._equilibrium import Equilibrium
+from meanfield._model.certificate import regrets
 from meanfield._model.contest import Odds
 from meanfield._model.dynamics import days_to_settle, stationary_crowd
 from meanfield._model.state import SocialState
@@ -32,6 +33,7 @@ __all__ = [
     "day_by_day",
     "days_to_settle",
     "deviation_against",
+    "exploitability_by_type",
     "first_morning",
     "from_bytes",
     "limit_of",
@@ -75,6 +77,14 @@ def limit_of(equilibrium: Equilibrium) -> Equilibrium:
     policy = Policy(economy, equilibrium.policy.probabilities)
     crowd = stationary_crowd(policy, equilibrium.state.crowd)
     return replace(equilibrium, state=SocialState(policy, crowd))
+
+
+@one_thread
+def exploitability_by_type(found: Equilibrium) -> Array:
+    """[type]: the certificate's exploitability for a user of each type, in payoff a day."""
+    state, morning = found.state, found.distribution[:, 0]
+    regret = regrets(state.policy, state.odds, state.level, found.tolerance)[:, 0]
+    return np.asarray((morning * regret).sum(axis=(1, 2)) / morning.sum(axis=(1, 2)))
 
 
 def deviation_against(
