@@ -1,21 +1,22 @@
-"""All that the command line prints. Users' text is never read as markup."""
+"""All that the command line prints. Users' text is never read as markup.
+
+`--help` imports this module and prints nothing with it, so each function imports what it needs.
+"""
 
 from __future__ import annotations
 
-import json
 import os
 import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import typer
 
-from validation._output.columns import GLUE, table_lines, wrapped
-from validation._output.document import Document, spans
-from validation._output.terms import Glossary
+if TYPE_CHECKING:
+    from validation._output.document import Document
 
 # Where there is no bar: the seconds until the first line of progress, and between the later ones.
 _FIRST_LOG, _NEXT_LOG = 3, 15
@@ -36,6 +37,9 @@ def paragraph_lines(stream: TextIO, text: str, label: str = "", **style: Any) ->
 
     On standard error the backticks stay, so that a warning reads as it does in the JSON.
     """
+    from validation._output.columns import GLUE, wrapped
+    from validation._output.document import spans
+
     coloured, parts, quote = _coloured(stream), [label], "`" if stream is sys.stderr else "'"
     for part, code in spans(text):
         if code:
@@ -97,6 +101,8 @@ def show(document: Document, data: dict[str, Any] | None) -> None:
 
     Notices were printed as they arose. The JSON's `warnings` lists them before the document's.
     """
+    import json
+
     from meanfield.data.errors import notices_so_far, once_each
 
     printed = notices_so_far()
@@ -111,6 +117,9 @@ def show(document: Document, data: dict[str, Any] | None) -> None:
 
 
 def _show_document(document: Document) -> None:
+    from validation._output.columns import table_lines
+    from validation._output.terms import Glossary
+
     out, glossary = sys.stdout, Glossary()
 
     def small_print(notes: Iterable[str], terms: list[tuple[str, str]]) -> None:

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 from agents.internal import Schedule, runs_at_once
 from meanfield import Economy, InputError
 from meanfield.data.errors import kept_notices
+from meanfield.internal import one_thread
 
 
 class Context(NamedTuple):
@@ -59,7 +60,7 @@ def versions() -> dict[str, str]:
 def perform(key: str, job: Job, context: Context) -> Outcome:
     """Its notices travel with the outcome, since it may run in another thread or machine."""
     start = time.perf_counter()
-    with kept_notices(hold=True) as notices:
+    with kept_notices(hold=True) as notices, one_thread:
         try:
             result, error = job.function(*job.arguments, context), None
         except Exception as caught:

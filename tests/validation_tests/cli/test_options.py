@@ -11,12 +11,14 @@ from typing import get_type_hints
 import pytest
 import typer
 from support.checks import app, run
+from typer.testing import CliRunner
 
 import agents
 import meanfield
 import validation
 from meanfield import InputError
 from validation._cli import arguments
+from validation._cli.main import _needed_for
 from validation._cli.options import with_options
 from validation._logs.reading import fingerprint
 from validation._machinery import options as shared
@@ -27,7 +29,7 @@ COMMANDS = typer.main.get_command(app).commands
 RELEASED = Path(__file__).parents[2] / "data" / "replay_v2"
 # What a study is given beside its declared options, in either place.
 INPUTS = {"source", "economy", "log"}
-ONLY_TYPED = {"set_", "policy", "as_json", "no_stress"}
+ONLY_TYPED = {"set_", "policy", "as_json", "no_stress", "full"}
 ONLY_IN_PYTHON = {"progress", "changes"}
 # The stored fields that a study works out from those, or from several options.
 WORKED_OUT = {"engine", "set", "log", "logged_days", "method", "reading", "stress"}
@@ -162,3 +164,11 @@ def test_every_flag_has_help_in_whole_sentences():
         assert f"Example: multikarma {command.name} " in command.help
         for one in command.params:
             assert re.fullmatch(r"[A-Z].+\.(  \[default: .+])?", one.help), (command.name, one.name)
+
+
+@pytest.mark.parametrize(
+    "words", [[], ["-h"], ["sovle"], ["--", "sweep", "-h"], ["sweep", "-h"], ["init", "-h"]]
+)
+def test_declaring_only_what_is_needed_changes_no_help(words):
+    slim, whole = (CliRunner().invoke(one, words) for one in (_needed_for(words), app))
+    assert (slim.output, slim.exit_code) == (whole.output, whole.exit_code)

@@ -6,12 +6,14 @@ import sys
 
 import pytest
 from support.studies import DEPOT
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import agents
 import meanfield
 import validation
 from meanfield.data.progress import progress_bar
 from validation._cli import terminal
+from validation._machinery.workers import Job, run_locally
 
 RUN = {"agents": 20, "days": 20, "burn_in": 0, "replicates": 2, "seed": 1}
 CALLS = {
@@ -51,3 +53,12 @@ def test_a_remark_takes_the_bars_line_on_a_terminal(monkeypatch):
     with terminal.progress("work"):
         terminal.remark("notice", "mind this")
     assert re.search(r"work: +0%.*\r +\rnotice: mind this\n\rwork:", screen.getvalue())
+
+
+def test_a_job_runs_with_one_thread_for_its_linear_algebra():
+    def limits(_=None):
+        return {one["num_threads"] for one in threadpool_info() if "numpy" in one["filepath"]}
+
+    with threadpool_limits(2):
+        (outcome,) = run_locally({"job": Job(limits, ())}, 1)
+        assert outcome.result <= {1} and limits() <= {2}

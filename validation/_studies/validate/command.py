@@ -4,7 +4,6 @@ from typing import Annotated
 import typer
 
 from validation._cli import options as o
-from validation._cli.brief import notices_held, show_briefly
 from validation._cli.endings import DISAGREES, NOT_CERTIFIED
 from validation._cli.runs import check_run
 from validation._cli.studies import perform
@@ -30,6 +29,7 @@ def command(
     Example: multikarma validate chargers --agents 1000
     """
     from validation._cli import arguments
+    from validation._cli.brief import notices_held, show_briefly
     from validation._machinery.inputs import economy_of
     from validation._studies.validate import api, words
 
