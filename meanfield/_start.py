@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import os
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.tables import starting_mass, type_masses
+from meanfield.data._policy_csv import read_masses
 from meanfield.data.economy import Array, Economy, as_economy
 from meanfield.data.errors import InputError, shown
-from meanfield.data.files import PathLike
+from meanfield.data.files import PathLike, as_path
 from meanfield.data.layout import layout_of
 from meanfield.data.policy import Policy
 
 Source = Equilibrium | Policy | Economy | PathLike
-Start = Equilibrium | ArrayLike | None
+Start = Equilibrium | ArrayLike | PathLike | None
 # How far a mass may be from what it should be: enough for numbers in single precision.
 _ROUNDING = 1e-6
 
@@ -35,6 +37,8 @@ def first_morning(economy: Economy, start: Start) -> tuple[Array, Array]:
     empty = np.zeros(len(economy.resources))
     if start is None:
         return starting_mass(economy), empty
+    if isinstance(start, str | os.PathLike):
+        start = _read(economy, as_path("start", start))
     if isinstance(start, Equilibrium):
         if not np.array_equal(start.economy.accounts, economy.accounts):
             raise InputError("start: that equilibrium has other resources or another max_karma")
@@ -42,7 +46,25 @@ def first_morning(economy: Economy, start: Start) -> tuple[Array, Array]:
     return _checked_mass(economy, start), empty
 
 
-def _checked_mass(economy: Economy, start: ArrayLike) -> Array:
+def _read(economy: Economy, path: Path) -> Equilibrium | Array:
+    match path.suffix.lower():
+        case ".npz":
+            return Equilibrium.load(path)
+        case ".csv":
+            return read_masses(path, economy)[:, 0]
+        case ".npy":
+            try:
+                # Mapped, so that its shape is checked before any memory is taken.
+                return np.lib.format.open_memmap(path, mode="r")
+            except (OSError, ValueError, EOFError, SyntaxError, OverflowError) as error:
+                raise InputError(f"start: {path}: no array can be read from it: {error}") from None
+    raise InputError(
+        f"start: {shown(str(path))} names no file of a known kind; give a saved equilibrium "
+        "(.npz), a distribution (.csv) or an array (.npy)"
+    )
+
+
+def _checked_mass(economy: Economy, start: object) -> Array:
     types, _, urgencies, states = layout_of(economy).shape
     wanted = f"the mass by [type, urgency, karma state], of shape {(types, urgencies, states)}"
     try:

@@ -131,7 +131,8 @@ def trajectory(
     start
         The mass by [type, urgency, karma state] at the first resource. Each type's mass is its
         share, and the stock of karma may be any. An equilibrium stands for its own distribution and
-        pools. By default all users hold the mean karma.
+        pools. A file is a saved equilibrium, an array (.npy), or a table like `distribution.csv`,
+        of which the first resource is read. By default all users hold the mean karma.
     progress
         True shows a bar. A function is called with the fraction of the days that are done.
     """

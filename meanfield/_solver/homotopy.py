@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,11 @@ from meanfield._model.dynamics import Crowd, kernel_layout
 from meanfield._model.tables import type_masses
 from meanfield._solver.path.follow import Start
 from meanfield.data._scenario import DEFAULTS
-from meanfield.data.economy import Array, Economy, among, restore_economy
+from meanfield.data.economy import Array, Economy, among, restore_economy, rules_of
 from meanfield.data.errors import InputError
 from meanfield.data.headcount import MAX_USERS
 from meanfield.data.layout import layout_of
+from meanfield.data.rules import Weighted
 from meanfield.data.sources import dotted_key
 
 # What a number means where one of the two scenarios leaves it out.
@@ -108,6 +110,8 @@ def _in_numbers(economy: Economy) -> dict[str, Any]:
     """The scenario without its population, and with numbers for the words that stand for some."""
     scenario = DEFAULTS | among(economy, None).to_dict()
     del scenario["population"]
+    if isinstance(refund := rules_of(economy).refund, Weighted):
+        scenario["redistribution"] = asdict(refund)
     for table in scenario["types"].values():
         table.setdefault("discount", scenario["discount"])
     return scenario

@@ -1,4 +1,4 @@
-"""Reading `policy.csv`, as exported or as a spreadsheet saved it again."""
+"""Reading `policy.csv` and `distribution.csv`, as exported or as a spreadsheet saved them again."""
 
 from __future__ import annotations
 
@@ -26,6 +26,34 @@ _MOST_FAULTS = 30
 def read_probabilities(path: Path, economy: Economy) -> Array:
     """The table [type, resource, urgency, karma state, action]. Feasibility is checked later."""
     top_bid = int(economy.max_bids.max())
+    table = np.zeros((*layout_of(economy).shape[:3], *(layout_of(economy).caps + 1), top_bid + 2))
+    faults: list[str] = []
+    more = {"bid": _whole_reader(-1, top_bid), "probability": _probability}
+    for line, values in _states(path, economy, more, faults):
+        index = (*map(int, values[:-2]), int(values[-2]) + 1)
+        if table[index]:
+            faults.append(f"line {line}: this state and bid stand twice; keep one row")
+        table[index] = values[-1]
+    refuse(str(path), faults)
+    return _rescaled(table.reshape(*layout_of(economy).shape, -1), path)
+
+
+def read_masses(path: Path, economy: Economy) -> Array:
+    """[type, resource, urgency, karma state], from `distribution.csv`. Sums are checked later."""
+    table = np.zeros((*layout_of(economy).shape[:3], *(layout_of(economy).caps + 1)))
+    faults: list[str] = []
+    for line, values in _states(path, economy, {"mass": _probability}, faults):
+        if table[index := tuple(map(int, values[:-1]))]:
+            faults.append(f"line {line}: this state stands twice; keep one row")
+        table[index] = values[-1]
+    refuse(str(path), faults)
+    return table.reshape(layout_of(economy).shape)
+
+
+def _states(
+    path: Path, economy: Economy, more: dict[str, Callable[[str], float]], faults: list[str]
+) -> Iterator[tuple[int, list[float]]]:
+    """Each sound row's line, with its state's indices and then its `more` columns."""
     readers: dict[str, Callable[[str], float]] = {
         "type": lambda cell: _position(cell, economy.type_names),
         "resource": lambda cell: _position(cell, economy.resource_names),
@@ -34,12 +62,9 @@ def read_probabilities(path: Path, economy: Economy) -> Array:
             column: _whole_reader(0, int(cap))
             for column, cap in zip(karma_columns(economy), layout_of(economy).caps, strict=True)
         },
-        "bid": _whole_reader(-1, top_bid),
-        "probability": _probability,
+        **more,
     }
     cached = [cache(reader) for reader in readers.values()]
-    table = np.zeros((*layout_of(economy).shape[:3], *(layout_of(economy).caps + 1), top_bid + 2))
-    faults: list[str] = []
     for line, cells in _rows(path, list(readers), economy.type_names):
         values = []
         for column, reader, cell in zip(readers, cached, cells, strict=True):
@@ -48,14 +73,9 @@ def read_probabilities(path: Path, economy: Economy) -> Array:
             except ValueError as error:
                 faults.append(f"line {line}, {column}: {error}")
         if len(values) == len(cells):
-            index = (*map(int, values[:-2]), int(values[-2]) + 1)
-            if table[index]:
-                faults.append(f"line {line}: this state and bid stand twice; keep one row")
-            table[index] = values[-1]
+            yield line, values
         if len(faults) >= _MOST_FAULTS:
-            break
-    refuse(str(path), faults)
-    return _rescaled(table.reshape(*layout_of(economy).shape, -1), path)
+            return
 
 
 def _rescaled(table: Array, path: Path) -> Array:

@@ -8,6 +8,8 @@ from support.economies import two_branches
 
 from meanfield import Equilibrium, InputError, Policy, evaluate, solve
 from meanfield._solver.homotopy import between
+from meanfield.data.economy import rules_of
+from meanfield.data.rules import FlatTax, Weighted
 from meanfield.internal import same_branch
 
 
@@ -74,6 +76,10 @@ def test_the_economies_on_the_way():
     middle = between(first, last, 0.5)
     assert (middle.population, middle.payment, middle.resources[0].max_karma) == (400, "second", 19)
     assert [one.discount for one in middle.types] == pytest.approx([0.92, 0.97])
+    taxed = two_branches(redistribution="active", **{"resources.lane.tax": 0.1})
+    for ends in ((taxed, two_branches()), (two_branches(), taxed)):
+        rules = rules_of(between(*ends, 0.5))
+        assert (rules.refund, rules.tax) == (Weighted(absent=0.5), (FlatTax(0.05),))
 
 
 def test_a_start_that_cannot_be_continued_is_refused(upper, chargers):

@@ -81,6 +81,15 @@ def test_from_the_mean_karma_it_reaches_the_equilibrium_and_stays_there(chargers
         assert row.welfare == pytest.approx(chargers.welfare[row.measure][row.type])
 
 
+def test_a_start_is_read_from_each_kind_of_file(chargers, tmp_path):
+    chargers.export(tmp_path)
+    chargers.save(tmp_path / "e.npz")
+    np.save(tmp_path / "mass.npy", chargers.distribution[:, 0])
+    for name in ("distribution.csv", "e.npz", "mass.npy"):
+        (first,) = trajectory(chargers, 1, tmp_path / name).distribution
+        assert np.allclose(first, chargers.distribution, rtol=0, atol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
@@ -90,7 +99,9 @@ def test_from_the_mean_karma_it_reaches_the_equilibrium_and_stays_there(chargers
         (lambda mass: mass * [[[1.2]], [[0.8]]], "'city' has a mass of 0.4; .* share, 0.5"),
         (lambda mass: mass - 1e-3, "negative"),
         (lambda mass: mass * np.nan, "NaN"),
-        (lambda mass: "mean", "no array of numbers"),
+        (lambda mass: "mean", "names no file of a known kind"),
+        (lambda mass: "absent.npy", "no array can be read"),
+        (lambda mass: mass.astype(str), "no array of numbers"),
         (lambda mass: [[1], [1, 2]], "no array of numbers"),
     ],
 )
