@@ -54,7 +54,7 @@ def keywords(context: typer.Context, function: Callable[..., Any]) -> dict[str, 
 def sizes(typed: str) -> list[int | float]:
     parts = [part.strip() for part in typed.split(",")]
     if any(re.fullmatch(r"0\d\d", part) for part in parts):
-        raise InputError(f"--agents: commas separate sizes in {typed!r}; write 100_000 or 1e5")
+        raise InputError(f"agents: commas separate sizes in {typed!r}; write 100_000 or 1e5")
     return [number("agents", part) for part in parts]
 
 

@@ -75,7 +75,7 @@ def failure(error: Exception) -> int:
     if os.environ.get(_SHOW_TRACEBACK):
         sys.excepthook(type(error), error, error.__traceback__)
     if isinstance(error, MemoryError):
-        cause = "out of memory; reduce max_karma, --agents or --threads"
+        cause = "out of memory; reduce max_karma, or the number of users or of threads"
     elif isinstance(error, OSError) and error.strerror:
         cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     else:

@@ -12,7 +12,9 @@ _SETTLED = 0.01
 _ELSEWHERE = 0.05
 # Among fewer users, their number alone can move the balances that far.
 _MANY = 10**5
+# How long the mean field's path is followed, unless the burn-in is longer. It bounds the time.
 _MOST_DAYS = 5000
+_FROM_STATIONARY = "`multikarma validate --start stationary` tests the prediction where it stands."
 
 
 def transient_warnings(predicted: Equilibrium | None, played: Policy, burn_in: int) -> list[str]:
@@ -23,8 +25,7 @@ def transient_warnings(predicted: Equilibrium | None, played: Policy, burn_in: i
     if distance > _ELSEWHERE:
         warnings.append(
             "From a start at the mean karma, even the model's own users settle away from the "
-            f"predicted distribution (total variation {distance:.2f}). `--start stationary` tests "
-            "the prediction where it stands."
+            f"predicted distribution (total variation {distance:.2f}). {_FROM_STATIONARY}"
         )
     needed = days_to_settle(
         played, settled, _SETTLED, max(_MOST_DAYS, min(burn_in, 10 * _MOST_DAYS))
@@ -32,7 +33,7 @@ def transient_warnings(predicted: Equilibrium | None, played: Policy, burn_in: i
     if needed is None:
         warnings.append(
             f"The burn-in of {burn_in:,} days may be too short: from the mean karma, the mean "
-            f"field has not settled after {_MOST_DAYS:,} days. Try `--start stationary`."
+            f"field has not settled after {_MOST_DAYS:,} days. {_FROM_STATIONARY}"
         )
     elif needed > burn_in:
         warnings.append(
@@ -49,5 +50,5 @@ def elsewhere_warnings(agents: int, distance: float) -> list[str]:
     return [
         f"From a start at the mean karma, even {agents:,} users settled away from the predicted "
         f"balances (total variation {distance:.2f}), so more users need not close the gap. "
-        "`multikarma validate --start stationary` tests the prediction where it stands."
+        + _FROM_STATIONARY
     ]
