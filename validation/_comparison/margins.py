@@ -8,10 +8,13 @@ from meanfield import Economy, Equilibrium
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
 from meanfield.internal import Usage, yardstick_usage
+from validation._comparison.congestion import delay_units
 from validation._comparison.gains import as_replicate, delay_costs, welfare_values
 
+# The gap that is too small to change a decision, as a share of what is at stake. A convention.
 _SHARE_OF_DELAY_COST = 0.01
-# Where the benchmark has next to no delay, the margin is taken from the cost of this much.
+# Where the benchmark has next to no delay, the margin is taken from the cost of this much, in
+# the congestion rule's own unit.
 _LEAST_DELAY = 0.1
 
 
@@ -23,8 +26,9 @@ def predicted_welfare(usage: Usage) -> Array:
 def default_margins(economy: Economy) -> Array:
     """[measure, type]: a share of what delay costs each type in the benchmark, in payoff."""
     benchmark = as_replicate(yardstick_usage(economy, "benchmark"))
-    unit = [resource.delay if economy.matching == "pairs" else 1 for resource in economy.resources]
-    least = _LEAST_DELAY * benchmark.use.sum(axis=4) * np.outer(unit, economy.urgencies)
+    least = (
+        _LEAST_DELAY * benchmark.use.sum(axis=4) * np.outer(delay_units(economy), economy.urgencies)
+    )
     floor = np.nan_to_num(welfare_values(benchmark._replace(payoff=least))[0])
     # A type that is never in need has no scale of its own.
     floor = np.where(floor > 0, floor, floor[0] @ layout_of(economy).shares)

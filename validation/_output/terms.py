@@ -15,8 +15,8 @@ _TERMS = {
     ),
     r"payoff|(?<!Nash )welfare": (
         "Payoff",
-        "urgency times (nominal payoff less delay). Welfare is its mean over rounds, and a round "
-        "is one resource on one day.",
+        "urgency times (nominal payoff less the cost of congestion). Welfare is its mean over "
+        "rounds, and a round is one resource on one day.",
     ),
     r"\d \[[-+]?\d": ("[low, high]", "a 95% interval."),
     r"Nash welfare": (

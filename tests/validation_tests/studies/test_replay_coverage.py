@@ -7,7 +7,7 @@ import pytest
 from support.checks import SIGMAS, assert_mean
 from support.logs import COLUMNS, as_log, draw_levels
 
-from agents.internal import ABSTAIN, play_logs
+from agents.internal import ABSTAINED, play_logs
 from meanfield import Economy, InputError, Policy, solve
 from validation import replay
 from validation._comparison.gains import predicted_gains
@@ -110,4 +110,4 @@ def test_logs_side_by_side_may_seat_their_users_differently(rules):
     types = np.array([[0, 1, 0, 0, 1], [1, 0, 1, 1, 0]] * 20)
     present = np.array([[1, 1, 0, 0, 0], [0, 0, 0, 1, 1]], bool)
     outcome, _ = play_logs(policy, types, np.ones((40, 2, 5), np.int8), present, [5, 5], 0, 1)
-    assert np.array_equal(outcome, np.where(present, 1 - types[:, None], ABSTAIN))
+    assert np.array_equal(outcome, np.where(present, 1 - types[:, None], ABSTAINED))

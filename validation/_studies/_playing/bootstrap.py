@@ -14,7 +14,7 @@ average out, from the luck of the days, which stays.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -48,6 +48,9 @@ class Bootstrap:
     user_scale: float  # the same for one user's gain, and that user's days
     losers: Array  # [log]: the users whose gain is below 0
     worst: Array  # [log, 2]: see `worst_off`
+    # The means of which `karma_bias` and `benchmark_bias` are the biases. Release 1.2.0 has none.
+    karma_mean: list[Array] = field(default_factory=list)
+    benchmark_mean: list[Array] = field(default_factory=list)
 
 
 def stretch_gains(karma: Usage, benchmark: Usage) -> Array:
@@ -77,11 +80,12 @@ def bootstrap_of(
     economy, rng = policy.economy, np.random.default_rng(seed)
     logs = int(np.clip(min(_DAYS // len(stage.days), _USER_DAYS // stage.present.size), *_LOGS))
     scripts = (one for _ in range(logs) for one in drawn_scripts(economy, stage, types, rng))
-    passes, values, shifts, users = stage.play(policy, scripts, rng, check), [], [], []
+    passes = stage.play(policy, scripts, rng, check)
+    values, assigned, known, users = [], [], [], []
     for first, second, true in zip(passes, passes, passes, strict=True):
         values.append([stretch_gains(one.karma, one.benchmark) for one in (first, second, true)])
-        sums = zip(_sums(first), _sums(second), _sums(true), strict=True)
-        shifts.append([(a + b) / 2 - c for a, b, c in sums])
+        assigned += [_sums(first), _sums(second)]
+        known.append(_sums(true))
         users.append([by_user(stage, (first.gain + s * second.gain) / 2) for s in (1, -1)])
     one, other, truth = np.nan_to_num(values).swapaxes(0, 1)  # [log, stretch, column]
     both, apart = (one + other) / 2, (one - other) / 2
@@ -94,7 +98,8 @@ def bootstrap_of(
     suggested = left(*(part.var(axis=1, ddof=1).mean(axis=0) for part in (both, apart)))
     # With one type, nobody can be seated wrongly.
     matters = len(economy.types) > 1
-    bias, shift = (both - truth).mean(axis=1) * matters, _means(shifts, matters)
+    bias, means = (both - truth).mean(axis=1) * matters, _means(assigned)
+    shift = [(mean - true) * matters for mean, true in zip(means, _means(known), strict=True)]
     gain, squares = np.array(users).transpose(2, 1, 0, 3)  # [both or apart, log, user]
     days = stage.days.user_days[stage.days.user_days > 0]
     kind = user_types(stage.days, types)
@@ -116,6 +121,8 @@ def bootstrap_of(
         float(_ratio(left(*spread), left(*daily))),
         (seeming < -rounding_of(economy)).sum(axis=1),
         np.array([worst_off(own, days) for own in seeming]),
+        means[:3],
+        means[3:],
     )
 
 
@@ -156,8 +163,8 @@ def _sums(one: Pass) -> list[Array]:
     return [part.sum(axis=0) for part in (*one.karma, *one.benchmark)]
 
 
-def _means(by_log: list[list[Array]], factor: float) -> list[Array]:
-    return [factor * np.mean(parts, axis=0) for parts in zip(*by_log, strict=True)]
+def _means(by_log: list[list[Array]]) -> list[Array]:
+    return [np.mean(parts, axis=0) for parts in zip(*by_log, strict=True)]
 
 
 def _ratio(top: Array, bottom: Array) -> Array:

@@ -11,7 +11,7 @@ any equilibrium with the same types and number of urgencies can be played on the
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +23,14 @@ from meanfield.data.economy import Array
 from meanfield.data.headcount import largest_remainder, users_by_type
 from meanfield.data.layout import layout_of
 from meanfield.internal import Usage
-from validation._comparison.gains import Gains, outcome_of, rounding_of, simulated_gains
+from validation._comparison.gains import Gains, simulated_gains
 from validation._logs.inferred.attendance import MIN_DAYS as MIN_DAYS
 from validation._logs.inferred.attendance import Attendance, attendance_of
 from validation._logs.reading import Reading
 from validation._logs.sessions.read import Logs, read_sessions
 from validation._studies._playing.assignment import Assignment, assignment_of
 from validation._studies._playing.bootstrap import Bootstrap, bootstrap_of, by_user, stretch_gains
+from validation._studies._playing.correction import corrected
 from validation._studies._playing.passes import Check, Script, Stage
 
 LoggedDays = Attendance
@@ -117,8 +118,8 @@ def logged_gains(
 ) -> LoggedGains:
     policy, (real, drawn) = equilibrium.policy, np.random.SeedSequence(seed).generate_state(2)
     played = play(policy, seated, replicates, real, check=check)
-    luck = bootstrap_of(policy, seated.stage, seated.seating.types, replicates, drawn, check)
-    return judged(policy.economy, played, luck, seated.days.population)
+    bootstrap = bootstrap_of(policy, seated.stage, seated.seating.types, replicates, drawn, check)
+    return judged(policy.economy, played, bootstrap, seated.days.population)
 
 
 def play(
@@ -147,34 +148,57 @@ def play(
     return Played(means[:3], means[3:6], *by_user(stage, means[6]))
 
 
-def judged(economy: Economy, played: Played, luck: Bootstrap, population: int) -> LoggedGains:
-    """The gains, less what the seating adds to them, with intervals that allow for luck."""
-    values = stretch_gains(Usage(*played.karma), Usage(*played.benchmark))
-    stretches = len(values)
-    error = np.sqrt(values.var(axis=0, ddof=1) / stretches)
-    quantile = student_quantile(1 / (1 / (stretches - 1) + 1 / (luck.logs - 1)))
-    half = quantile * np.sqrt(luck.scale * error**2 + luck.bias_variance)
-    *by_type, mean = (
-        Estimate(float(gain), float(gain - width), float(gain + width))
-        for gain, width in zip(values.mean(axis=0) - luck.bias, half, strict=True)
+def judged(economy: Economy, played: Played, bootstrap: Bootstrap, population: int) -> LoggedGains:
+    """The gains, less what the assignment of types adds to them, with their intervals."""
+    own, base = (
+        corrected(economy, Usage(*real), Usage(*drawn), Usage(*bias))
+        for real, drawn, bias in (
+            (played.karma, bootstrap.karma_mean, bootstrap.karma_bias),
+            (played.benchmark, bootstrap.benchmark_mean, bootstrap.benchmark_bias),
+        )
     )
-    # The figures beside a type's gain are corrected as it is, and their intervals scaled alike.
-    widening = np.sqrt(luck.scale[:-1]) * quantile / student_quantile(stretches - 1)
-    per_head = stretches / played.karma[0].sum()
+    gains = stretch_gains(own, base).mean(axis=0)
+    return with_intervals(economy, played, bootstrap, population, gains, own, base)
 
-    def corrected(sums: Array, bias: Array) -> Array:
-        deviation = (sums - sums.mean(axis=0)) * widening.reshape(-1, *[1] * (sums.ndim - 2))
-        centre = sums.mean(axis=0) - bias / stretches
-        return np.asarray((centre.clip(0 if sums.min() >= 0 else None) + deviation) * per_head)
 
-    own = Usage(*map(corrected, played.karma, luck.karma_bias))
-    base = Usage(*map(corrected, played.benchmark, luck.benchmark_bias))
-    gains = simulated_gains(economy, own, base, _enough(economy, population))
-    types = [
-        replace(one, gain=gain, outcome=outcome_of(gain, rounding_of(economy), True))
-        for one, gain in zip(gains.types, by_type, strict=True)
-    ]
-    return LoggedGains(replace(gains, types=types), mean)
+def with_intervals(
+    economy: Economy,
+    played: Played,
+    bootstrap: Bootstrap,
+    population: int,
+    gains: Array,
+    own: Usage,
+    base: Usage,
+) -> LoggedGains:
+    """From the corrected `gains` [column], and the corrected usages by stretch."""
+    values = stretch_gains(Usage(*played.karma), Usage(*played.benchmark))
+    variance = bootstrap.scale * values.var(axis=0, ddof=1) / len(values) + bootstrap.bias_variance
+    *by_type, mean = (
+        Estimate(float(gain), float(gain - half), float(gain + half))
+        for gain, half in zip(gains, _quantile(played, bootstrap) * np.sqrt(variance), strict=True)
+    )
+    own, base = widened(played, bootstrap, own, base)
+    users = _enough(economy, population)
+    return LoggedGains(simulated_gains(economy, own, base, users, by_type), mean)
+
+
+def widened(played: Played, bootstrap: Bootstrap, own: Usage, base: Usage) -> tuple[Usage, Usage]:
+    """Per head and day, with the stretches spread so that Student's intervals are wide enough."""
+    stretches = len(own.use)
+    factor = np.sqrt(bootstrap.scale[:-1]) * _quantile(played, bootstrap)
+    factor /= student_quantile(stretches - 1)
+
+    def spread(sums: Array) -> Array:
+        mean = sums.mean(axis=0)
+        deviation = (sums - mean) * factor.reshape(-1, *[1] * (sums.ndim - 2))
+        return np.asarray((mean + deviation) * stretches / played.karma[0].sum())
+
+    return Usage(*map(spread, own)), Usage(*map(spread, base))
+
+
+def _quantile(played: Played, bootstrap: Bootstrap) -> float:
+    """Student's, for a variance that is estimated from the stretches and from the drawn logs."""
+    return student_quantile(1 / (1 / (len(played.karma[0]) - 1) + 1 / (bootstrap.logs - 1)))
 
 
 def _enough(economy: Economy, population: int) -> int:

@@ -1,6 +1,7 @@
 from itertools import groupby
 
 from validation._output.document import Document, Table, interval, listed, number
+from validation._output.wording import wording_of
 from validation._studies.deviate.compute import Deviation, Row
 
 
@@ -23,8 +24,8 @@ def document(result: Deviation) -> Document:
         if verdict == "pays" and set(among) - solved_for:
             answer[-1] += " Such users would change their bids: `--adapted` solves for each size."
     caveat = (
-        "The margin is 1% of what delay costs the type in a day with no karma. The gains are lower "
-        "bounds, as a better deviation may exist."
+        f"The margin is 1% of what {wording_of(result.equilibrium.economy).delay} costs the type "
+        "in a day with no karma. The gains are lower bounds, as a better deviation may exist."
     )
     played = "the equilibrium for each size" if result.adapted else "one policy at every size"
     table = Table(

@@ -18,18 +18,15 @@ from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.study import Study
 from validation._machinery.workers import Context, Job
 from validation._studies._playing.assignment import types_of_users
-from validation._studies._playing.bootstrap import (
-    Bootstrap,
-    bootstrap_of,
-    user_types,
-)
+from validation._studies._playing.bootstrap import Bootstrap, bootstrap_of, user_types
 from validation._studies._playing.logged_gains import Played, SeatedDays, judged, play
 from validation._studies._released.looped_replay import LoopedDays, looped_gains
-from validation._studies.replay.cautions import cautions_about
+from validation._studies._released.subtracted_replay import subtracted_gains
 from validation._studies.replay.individuals import Individuals, individuals_of
 from validation._studies.replay.records import Logged
 from validation._studies.replay.settings import LOOPED, Settings
 from validation._studies.replay.verdict import margin_of, mean_gain, too_many_lose, verdict_on_gains
+from validation._studies.replay.warnings import warnings_about
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,6 +85,8 @@ class Replay:
             for gains in (self.shifted, self.predicted)
         )
         frame = flat_frame(self.replayed.types)
+        if self.replayed.types[0].goes_without is None:
+            frame = frame.drop(columns=["goes_without", "benchmark_goes_without"])
         return frame.assign(shifted_gain=shifted, predicted_gain=predicted)
 
     def days_frame(self) -> pd.DataFrame:
@@ -167,8 +166,8 @@ def run(
     result = (_run_looped if given.method == LOOPED else _run_once)(
         study, equilibrium, logged, days
     )
-    doubts, cautions = doubts_about(equilibrium), cautions_about(economy, given, logged)
-    warnings = counted_once(refund_warnings(result.replayed), doubts, cautions)
+    doubts, mismatches = doubts_about(equilibrium), warnings_about(economy, given, logged)
+    warnings = counted_once(refund_warnings(result.replayed), doubts, mismatches)
     return replace(result, warnings=warnings)
 
 
@@ -183,8 +182,9 @@ def _run_once(
     }
     played = study.run(jobs, Played, (0, 0.2))
     drawn = Job(_draw, (*shared, study.seed_for("drawn logs")))
-    (luck,) = study.run({"drawn logs": drawn}, Bootstrap, (0.2, 1)).values()
-    real, shifted = (judged(economy, played[key], luck, logged.members) for key in jobs)
+    (bootstrap,) = study.run({"drawn logs": drawn}, Bootstrap, (0.2, 1)).values()
+    gains_of = judged if bootstrap.karma_mean else subtracted_gains
+    real, shifted = (gains_of(economy, played[key], bootstrap, logged.members) for key in jobs)
     return Replay(
         equilibrium,
         given,
@@ -195,7 +195,7 @@ def _run_once(
         shifted.gains,
         predicted_gains(equilibrium),
         real.mean,
-        individuals_of(logged, played["real days"], luck, rounding_of(economy)),
+        individuals_of(logged, played["real days"], bootstrap, rounding_of(economy)),
     )
 
 

@@ -66,7 +66,9 @@ class Individuals:
         }
 
 
-def individuals_of(logged: Logged, played: Played, luck: Bootstrap, rounding: float) -> Individuals:
+def individuals_of(
+    logged: Logged, played: Played, bootstrap: Bootstrap, rounding: float
+) -> Individuals:
     kind, days = np.array(logged.user_types), np.array(logged.user_days)
     gain = np.where(np.abs(played.user_gain) > rounding, played.user_gain, 0)
     # Those who stay a single day have no spread of their own, but they differ from each other.
@@ -74,14 +76,14 @@ def individuals_of(logged: Logged, played: Played, luck: Bootstrap, rounding: fl
     squares = played.user_squares + days * (gain - typical[kind]) ** 2
     usual = np.bincount(kind, squares) / np.bincount(kind, days).clip(1)
     daily = (played.user_squares + _PRIOR_DAYS * usual[kind]) / (days - 1 + _PRIOR_DAYS)
-    scale = np.where(days >= MIN_DAYS, luck.user_scale, 1)
-    half = student_quantile(luck.logs - 1) * np.sqrt(scale * daily / days)
-    low, high = np.quantile(luck.losers, [0.025, 0.975]).round().astype(int).tolist()
+    scale = np.where(days >= MIN_DAYS, bootstrap.user_scale, 1)
+    half = student_quantile(bootstrap.logs - 1) * np.sqrt(scale * daily / days)
+    low, high = np.quantile(bootstrap.losers, [0.025, 0.975]).round().astype(int).tolist()
     return Individuals(
         gain,
         gain - half,
         gain + half,
         Outcome(int((gain < 0).sum()), *worst_off(gain, days)),
-        Outcome(float(luck.losers.mean()), *luck.worst.mean(axis=0).tolist()),
+        Outcome(float(bootstrap.losers.mean()), *bootstrap.worst.mean(axis=0).tolist()),
         (low, high),
     )

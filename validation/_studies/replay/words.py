@@ -6,6 +6,7 @@ from validation._logs.inferred.demand import needs
 from validation._output.demand import demand_table, spread_text
 from validation._output.document import Document, Table, interval, listed, number
 from validation._output.gains import gains_table, gains_text
+from validation._output.wording import wording_of
 from validation._studies.replay.compute import Replay
 from validation._studies.replay.individuals import Individuals
 from validation._studies.replay.settings import LOOPED
@@ -44,8 +45,9 @@ def document(result: Replay) -> Document:
         "logged. It does not cover the assumed urgencies, users who bid otherwise or would change "
         "their days under karma, or seasons outside the log.",
         f"The verdict is agrees if every interval lies within {margin_of(economy):.2g} of its "
-        "prediction, which is 5% of what delay costs a user with no karma. It is differs if one "
-        "lies wholly further off, or if far more users lose than luck explains.",
+        f"prediction, which is 5% of what {wording_of(economy).delay} costs a user with no karma. "
+        "It is differs if one lies wholly further off, or if far more users lose than luck "
+        "explains.",
         f"The days were played {result.settings.replicates:,} times. Seed {result.seed}.",
     ]
     return Document(
