@@ -17,11 +17,11 @@ from validation._machinery.study import Study, solve_job
 from validation._machinery.workers import Job
 from validation._studies._released.stored_sweep import played_from_columns
 from validation._studies.sweep import jobs
-from validation._studies.sweep.cautions import cautions_about
-from validation._studies.sweep.grid import combinations, of_users
+from validation._studies.sweep.grid import combinations, is_given
 from validation._studies.sweep.result import Point, Sweep
 from validation._studies.sweep.scoring import Benchmark, Entry, rank, score
 from validation._studies.sweep.settings import DEFAULT_USERS, Settings
+from validation._studies.sweep.warnings import warnings_about
 
 
 def run(study: Study[Settings]) -> Sweep:
@@ -49,8 +49,10 @@ def run(study: Study[Settings]) -> Sweep:
             score(entries, benchmark, settings.measure)
             if compared or len(group) > 1:
                 rank(entries, benchmark, settings.measure)
-    result = Sweep(study.economy, settings.measure, study.seed, settings.adapted, points)
-    return replace(result, warnings=cautions_about(result))
+    result = Sweep(
+        study.economy, settings.measure, study.seed, settings.adapted, points, vary=settings.vary
+    )
+    return replace(result, warnings=warnings_about(result))
 
 
 def _points(study: Study[Settings]) -> list[Point]:
@@ -64,7 +66,7 @@ def _points(study: Study[Settings]) -> list[Point]:
     for size in study.settings.agents or [0]:
         for changes, design in designs:
             own = design if isinstance(design, Economy) else study.economy
-            users = {key: value for key, value in changes.items() if of_users(key)}
+            users = {key: value for key, value in changes.items() if is_given(study.economy, key)}
             point = Point(len(points) + 1, changes, users, size or own.population or DEFAULT_USERS)
             points.append(point)
             try:
@@ -102,9 +104,9 @@ def _play_job(study: Study[Settings], point: Point, equilibrium: object) -> Job:
 
 
 def _reference(study: Study[Settings], point: Point) -> Economy:
-    """The scenario as given, but for the point's users. Its benchmark is the common one.
+    """The scenario, with the point's users and congestion. Its benchmark is the common one.
 
-    Where those users need the point's other changes to make sense, it is the point's own.
+    Where those need the point's other changes to make sense, it is the point's own.
     """
     with suppress(InputError):
         economy = changed(study.economy, point.users)

@@ -15,7 +15,8 @@ from validation._output.axes import (
     marker,
     plot_of,
 )
-from validation._studies.sweep.result import Sweep, label
+from validation._studies.sweep.labels import label
+from validation._studies.sweep.result import Sweep
 from validation._studies.sweep.words import Row, groups_of
 
 if TYPE_CHECKING:
@@ -42,11 +43,13 @@ def charts(result: Sweep) -> list[Chart]:
     if not (designs := _designs(result)):
         return []
     inches, nash = (8.5, 1.2 + 0.42 * len(designs)), _have_nash(result)
-    largest = ", at the largest size" * any(len(rows) > 1 for rows in designs.values())
+    largest = ", at the largest size" if any(len(rows) > 1 for rows in designs.values()) else ""
     caption = f"Each type's gain over the benchmark{largest}, with 95% intervals."
     gains = Chart("gains", caption, [partial(_plot_gains, result)], 1, inches, folded=nash)
+    if not nash:
+        return [gains]
     caption = "Nash welfare, with 95% intervals."
-    return [Chart("ranking", caption, [partial(plot_sweep, result)], 1, inches)] * nash + [gains]
+    return [Chart("ranking", caption, [partial(plot_sweep, result)], 1, inches), gains]
 
 
 @plot_of(Sweep)

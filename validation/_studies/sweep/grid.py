@@ -1,4 +1,4 @@
-"""The grid of a sweep: its keys, their values, and which of them describe the users."""
+"""The grid of a sweep: its keys, their values, and which of them no planner chooses."""
 
 from __future__ import annotations
 
@@ -24,8 +24,19 @@ _USERS = ("types", "urgencies", "nominal_payoff", "idle_cost", "discount", "popu
 
 
 def of_users(key: str) -> bool:
-    """Whether a key describes the users, whom no planner chooses."""
-    return key_parts(key)[0] in _USERS
+    """Whether a key describes the users. A type's weight in the refund belongs to the scheme."""
+    parts = key_parts(key)
+    return parts[0] in _USERS and parts[2:] != ["refund_weight"]
+
+
+def is_given(economy: Economy, key: str) -> bool:
+    """Whether no planner chooses a key: it describes the users, or what crowding does to them.
+
+    The delay of a pair has always been ranked as a capacity is, and stored sweeps rely on that.
+    """
+    parts = key_parts(key)
+    of_place = ["congestion"] if economy.matching == "pairs" else ["congestion", "delay"]
+    return of_users(key) or (parts[0] == "resources" and parts[2:3] in ([k] for k in of_place))
 
 
 def combinations(grid: Grid) -> Iterator[Changes]:

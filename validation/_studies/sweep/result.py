@@ -11,11 +11,11 @@ import numpy as np
 from agents import Estimate
 from meanfield import Economy
 from meanfield.data.economy import MEASURES, Array
-from meanfield.data.sources import key_parts
 from meanfield.internal import Usage
 from validation._comparison.schemes import UNDEFINED, Changes, as_text
 from validation._machinery.records import flat_frame
 from validation._machinery.study import reason_of
+from validation._studies.sweep.grid import of_users
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,7 +86,7 @@ class Point:
 
     point: int
     changes: Changes
-    users: Changes  # the changes that describe the users
+    users: Changes  # the changes that no planner chooses: of the users, or of the congestion
     agents: int
     economy: Economy | None = None
     failure: Exception | None = None
@@ -131,6 +131,7 @@ class Sweep:
     adapted: bool
     points: list[Point]
     warnings: tuple[str, ...] = ()
+    vary: dict[str, list[Any]] = field(default_factory=dict)  # the values of each key
 
     def to_frame(self) -> pd.DataFrame:
         """Return a data frame with one row for each point of the grid, in the grid's order.
@@ -163,14 +164,7 @@ class Sweep:
 
 
 def benchmark_of(result: Sweep) -> str:
-    same = "the same" if result.points[0].users else "as many"
-    return f"{result.economy.name} as it was given, with no karma, among {same} users"
-
-
-def plain(key: str) -> str:
-    return " ".join(key_parts(key)[1:] or [key])
-
-
-def label(result: Sweep, changes: Changes) -> str:
-    words = (f"{plain(key)}={as_text(value)}" for key, value in changes.items())
-    return ", ".join(words) or result.economy.name
+    given = result.points[0].users
+    same = "the same" if any(map(of_users, given)) else "as many"
+    text = f"{result.economy.name} as it was given, with no karma, among {same} users"
+    return text if all(map(of_users, given)) else f"{text}, and with the same congestion"

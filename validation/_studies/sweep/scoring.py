@@ -144,7 +144,7 @@ def rank(entries: list[Entry], benchmark: Benchmark, measure: str) -> None:
 
     The benchmark's noise is common to all and cancels in a comparison, so ties leave it out.
     """
-    m, points, worst_off, nash, merits = MEASURES.index(measure), [], [], [], []
+    m, points, worst_off, nash, criteria = MEASURES.index(measure), [], [], [], []
     base = benchmark.welfare[:, m].mean(axis=0)
     for point, _, played, _ in entries:
         gains, scores = played.welfare[:, m] - base, point.scores
@@ -155,7 +155,7 @@ def rank(entries: list[Entry], benchmark: Benchmark, measure: str) -> None:
         points.append(point)
         worst_off.append(benchmark.worst_off(gains))
         nash.append(nash_values(gains, benchmark.shares) if has_nash else np.nan * worst_off[-1])
-        merits.append(
+        criteria.append(
             (has_nash, (nash if has_nash else worst_off)[-1].mean(), scores.mean_gain.mean)
         )
     if not points:
@@ -163,5 +163,5 @@ def rank(entries: list[Entry], benchmark: Benchmark, measure: str) -> None:
     numbers = np.array([point.point for point in points])
     for point, others in zip(points, ties(np.array(worst_off).T, np.array(nash).T), strict=True):
         point.tied_with = numbers[others]
-    for place, one in enumerate(sorted(range(len(points)), key=merits.__getitem__, reverse=True)):
+    for place, one in enumerate(sorted(range(len(points)), key=criteria.__getitem__, reverse=True)):
         points[one].rank = place + 1

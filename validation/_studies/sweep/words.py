@@ -2,13 +2,16 @@ import json
 from collections import Counter, defaultdict
 from itertools import pairwise
 
+from validation._comparison.congestion import costs_of_going_without
 from validation._comparison.gains import simulated_gains
-from validation._comparison.schemes import as_text
+from validation._comparison.schemes import Changes
 from validation._output.document import Document, Table, interval, listed, number
 from validation._output.gains import gains_text
 from validation._output.schemes import PLUS_MINUS, VERBS, fates, plus_minus
-from validation._studies.sweep.cautions import some_of
-from validation._studies.sweep.result import NASH, Point, Scores, Sweep, benchmark_of, label, plain
+from validation._output.wording import wording_of
+from validation._studies.sweep.grid import of_users
+from validation._studies.sweep.labels import key_label, label, some_of, value_label
+from validation._studies.sweep.result import NASH, Point, Scores, Sweep, benchmark_of
 
 Row = tuple[Point, Scores]
 # How much is said. The files have it all.
@@ -33,15 +36,20 @@ def document(result: Sweep) -> Document:
     ranked = any(point.rank for point, _ in rows)
     answer = _best(result, groups) if ranked else _no_best(result, rows)
     answer += [_benchmark(result, rows), *_undefined(result, groups)]
+    lotteries = dict.fromkeys(wording_of(p.economy).benchmark for p, _ in rows if p.economy)
+    answer += [text for text in lotteries if text and text not in answer][:1]
     by_size: dict[int, list[Row]] = defaultdict(list)
     for row in rows:
         by_size[row[0].agents if ranked else 0].append(row)
     tables = [
-        table(result, same, f" among {agents:,} users" * bool(agents))
+        table(result, same, f" among {agents:,} users" if agents else "")
         for table in (_ranking, _predictions)
         for agents, same in list(by_size.items())[:_MOST_ANSWERS]
     ]
-    title = f"Which design of {name} is best?" if ranked else f"How {name} fares with other users"
+    others = "users" if all(map(of_users, rows[0][0].users)) else "assumptions"
+    title = (
+        f"Which design of {name} is best?" if ranked else f"How {name} fares with other {others}"
+    )
     return Document(title, answer, tables, result.warnings, _notes(result, rows))
 
 
@@ -59,30 +67,45 @@ def _scheme(result: Sweep, point: Point) -> str:
 def _best(result: Sweep, groups: list[list[Row]]) -> list[str]:
     lines, groups = [], [group for group in groups if group[0][0].rank]
     for (top, scores), *rest in groups[:_MOST_ANSWERS]:
-        who = f"Among {top.agents:,} users" + f" with {label(result, top.users)}" * bool(top.users)
+        who = f"Among {top.agents:,} users"
+        if top.users:
+            who += f" with {label(result, top.users)}"
         best = "the best design" if top.ranked_by == NASH else "the best for the worst-off type"
         numbers = set(top.tied_with.tolist())
         tied = [_scheme(result, point) for point, _ in rest if point.point in numbers]
-        caveat = f", but it cannot be told apart from {some_of(tied)}" * bool(tied)
+        caveat = f", but it cannot be told apart from {some_of(tied)}" if tied else ""
         line = f"{who} {best} is {_scheme(result, top)}{caveat}."
-        if len(groups) == 1 and scores.usages and top.economy and result.measure == "endogenous":
+        in_full = len(groups) == 1 and result.measure == "endogenous"
+        if in_full and _same_costs(result, top, scores) and scores.usages and top.economy:
             gains = simulated_gains(top.economy, *scores.usages, top.agents)
             return [f"{line} Under it {fates(scores.outcome)}.", *gains_text(gains)[1:]]
         lines.append(f"{line} Under it, in payoff a round, {_gains_of(scores)}.")
     if len(groups) > 1 and groups[0][0][0].users:
-        lines.append(f"{_not_chosen(groups[0][0][0])} ranked only for the same users.")
+        given = groups[0][0][0].users
+        alike = "users" if all(map(of_users, given)) else "assumptions"
+        lines.append(f"{_not_chosen(given)} ranked only for the same {alike}.")
     return lines
 
 
-def _not_chosen(point: Point) -> str:
-    verb = "describe" if len(point.users) > 1 else "describes"
-    return f"Since {listed(list(point.users))} {verb} the users and not the scheme, points are"
+def _same_costs(result: Sweep, point: Point, scores: Scores) -> bool:
+    """Whether going without costs the same as in the benchmark, so that the two can be counted."""
+    if scores.own_benchmark or point.economy is None:
+        return scores.own_benchmark
+    return costs_of_going_without(point.economy) == costs_of_going_without(result.economy)
+
+
+def _not_chosen(given: Changes) -> str:
+    verb = "describe" if len(given) > 1 else "describes"
+    what = listed(list(dict.fromkeys("the users" if of_users(k) else "the place" for k in given)))
+    return f"Since {listed(list(given))} {verb} {what} and not the scheme, points are"
 
 
 def _no_best(result: Sweep, rows: list[Row]) -> list[str]:
     """The points with a loser come first."""
     first = sorted(rows, key=lambda row: not row[1].losers)[:_MOST_ANSWERS]
-    why = f"{_not_chosen(rows[0][0])} not ranked" if rows[0][0].users else "No point has a rank"
+    why = (
+        f"{_not_chosen(rows[0][0].users)} not ranked" if rows[0][0].users else "No point has a rank"
+    )
     return [
         f"{why}. {_losses(rows) or 'No type is seen to lose at any point'}.",
         *(
@@ -106,7 +129,8 @@ def _benchmark(result: Sweep, rows: list[Row]) -> str:
     text = f"All gains are over one benchmark: {benchmark_of(result)}."
     if all(scores.own_benchmark for _, scores in rows):
         return text
-    return f"{text} They include what a change of capacity or delay would bring by itself."
+    place = "capacity" if wording_of(result.economy).rationed else "capacity or delay"
+    return f"{text} They include what a change of {place} would bring by itself."
 
 
 def _undefined(result: Sweep, groups: list[list[Row]]) -> list[str]:
@@ -128,21 +152,24 @@ def _undefined(result: Sweep, groups: list[list[Row]]) -> list[str]:
     return [text]
 
 
-def _labelled(rows: list[Row], ranks: bool) -> tuple[list[str], list[list[str]]]:
+def _labelled(result: Sweep, rows: list[Row], ranks: bool) -> tuple[list[str], list[list[str]]]:
     """The header and the cells of the columns that say which point a row is."""
-    keys, sizes = list(rows[0][0].changes), len({point.agents for point, _ in rows}) > 1
-    header = ["rank"] * ranks + [plain(key) for key in keys] + ["users"] * sizes
-    return header, [
-        [str(point.rank or "-")] * ranks
-        + [str(as_text(value)) for value in point.changes.values()]
-        + [f"{point.agents:,}"] * sizes
-        for point, _ in rows
+    points = [point for point, _ in rows]
+    columns = [
+        (key_label(key), [value_label(result, key, point.changes[key]) for point in points])
+        for key in points[0].changes
     ]
+    if ranks:
+        columns.insert(0, ("rank", [str(point.rank or "-") for point in points]))
+    if len({point.agents for point in points}) > 1:
+        columns.append(("users", [f"{point.agents:,}" for point in points]))
+    cells = [[column[row] for _, column in columns] for row in range(len(points))]
+    return [title for title, _ in columns], cells
 
 
 def _ranking(result: Sweep, every: list[Row], among: str) -> Table:
     rows, ranks = every[:_MOST_ROWS], any(point.rank for point, _ in every)
-    header, cells = _labelled(rows, ranks)
+    header, cells = _labelled(result, rows, ranks)
     labels, scores = len(header), [scores for _, scores in rows]
     names = list(dict.fromkeys(name for one in scores for name in one.gain))
     columns = {}
@@ -171,7 +198,7 @@ def _ranking(result: Sweep, every: list[Row], among: str) -> Table:
 
 def _predictions(result: Sweep, every: list[Row], among: str) -> Table:
     rows, measure = every[:_MOST_ROWS], result.measure
-    header, cells = _labelled(rows, any(point.rank for point, _ in every))
+    header, cells = _labelled(result, rows, any(point.rank for point, _ in every))
     ranged = any(scores.spread for _, scores in rows)
     for row, (_, scores) in zip(cells, rows, strict=True):
         row += [scores.verdict, number(scores.predicted_nash[measure])]
@@ -180,7 +207,9 @@ def _predictions(result: Sweep, every: list[Row], among: str) -> Table:
             row += [str(found.equilibria), " to ".join(ends)]
         elif ranged:
             row += ["-", "-"]
-    more = ["simulation", "predicted Nash welfare", *["equilibria", "range over them"] * ranged]
+    more = ["simulation", "predicted Nash welfare"]
+    if ranged:
+        more += ["equilibria", "range over them"]
     note = "The simulation agrees with the prediction, or not, as in `validate`."
     return Table(f"Predictions{among}", header + more, cells, len(header) + 1, note, not ranged)
 

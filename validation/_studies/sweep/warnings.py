@@ -2,17 +2,14 @@
 
 from collections import defaultdict
 
-from validation._studies.sweep.result import Sweep, label
+from validation._studies.sweep.labels import label, some_of
+from validation._studies.sweep.result import Sweep
 
-_MOST_NAMED, _MOST_WARNINGS = 3, 20
-
-
-def some_of(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return "; ".join(names[:_MOST_NAMED]) + f"; and {more:,} more" * (more > 0)
+# A screenful. The rows of the files have the rest.
+_MOST_WARNINGS = 20
 
 
-def cautions_about(result: Sweep) -> tuple[str, ...]:
+def warnings_about(result: Sweep) -> tuple[str, ...]:
     """Each remark once, with the points that it concerns. The answer has said who loses."""
     concerned: dict[str, list[str]] = defaultdict(list)
     for point in sorted(result.points, key=lambda point: bool(point.scores)):  # failures first
