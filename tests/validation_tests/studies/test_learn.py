@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -86,8 +87,33 @@ def test_learners_never_see_the_reference(learners):
     planted = evaluate(Policy.simple(DEPOT, "random"))
     first, second = (learn(source, learners=learners, **SHORT) for source in (DEPOT, planted))
     assert first.periods == second.periods and first.equilibrium_gain != second.equilibrium_gain
-    assert "NOT certified" in second.warnings[0] and "not solved for 20" in second.warnings[1]
+    assert "NOT certified" in second.warnings[0] and "not solved for 20" in second.warnings[2]
     assert not any("certified" in text or "solved" in text for text in first.warnings)
+
+
+@pytest.mark.parametrize("method", ["given", "newton"])
+def test_an_uncertified_reference_is_said_to_be_so_once(method):
+    planted = replace(evaluate(Policy.simple(DEPOT, "random")), method=method)
+    assert " ".join(learn(planted, **SHORT).warnings).count("NOT certified") == 1
+
+
+@pytest.mark.parametrize(
+    ("limits", "said"),
+    [
+        ([(0.7, 0.3, 1.2), (0.5, 0, 1)], "cannot be told. The lowest estimate is that of distant"),
+        ([(0.5, 0.4, 0.6), (0.7, 0.65, 1)], "first gain to go is that of nearby"),
+        ([(None, None, None), (0.5, 0, 1)], "first gain to go is that of distant"),
+        ([(None, 0.8, None), (0.5, 0.2, 1)], "cannot be told"),
+        ([(0.9, 0.8, 1), (0, 0, 0.1)], "no gain for distant even without errors"),
+    ],
+)
+def test_no_gain_is_called_the_first_to_go_unless_it_clearly_is(learned, limits, said):
+    rows = [
+        replace(row, noise_limit=Estimate(*limit))
+        for row, limit in zip(learned.rows, limits, strict=True)
+    ]
+    result = replace(learned, rows=rows, noise_limit=Estimate(0.6, 0.55, 0.7))
+    assert said in document(result).answer[2]
 
 
 def test_a_price_that_is_no_equilibriums_is_warned_of(learned):

@@ -10,7 +10,7 @@ from agents.internal import estimate, ratio_values, type_counts
 from meanfield import Equilibrium
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
-from meanfield.internal import to_bytes
+from meanfield.internal import to_bytes, uncertified
 from validation._comparison.gains import outcome_of, rounding_of
 from validation._comparison.margins import default_margins, predicted_gain
 from validation._comparison.reference import prediction_among
@@ -26,7 +26,8 @@ __all__ = ["Learning", "run"]
 
 # The runs that try other errors are shorter. Most is learnt within their first half.
 _NOISE_DAYS = 400
-# A price is not an equilibrium's if it is off by this much karma, and by this share of it.
+# Learners' price is not an equilibrium's if it is off by this much karma, and by this share of it.
+# Both are round numbers, above the 3% by which the two differ among 100 users of `chargers`.
 _OTHER_PRICE, _OTHER_SHARE = 0.25, 0.1
 _UNDEFINED = Estimate(None, None, None)
 
@@ -48,8 +49,9 @@ def run(study: Study[Settings]) -> Learning:
 
     candidates, nearest, clearly = _candidates(found, settings.agents, played)
     # Errors move the price, and pacing sets a level of its own.
-    comparable = settings.learners == "beliefs" and not settings.noise
-    elsewhere = _other_prices(played, edges.index(quarter), candidates[nearest]) * comparable
+    elsewhere = []
+    if settings.learners == "beliefs" and not settings.noise:
+        elsewhere = _other_prices(played, edges.index(quarter), candidates[nearest])
     weights, rounding = (
         type_counts(economy, settings.agents) / settings.agents,
         rounding_of(economy),
@@ -239,20 +241,22 @@ def _candidates(
 
 
 def _doubts(reference: Equilibrium, agents: int) -> list[str]:
-    uncertified = (
-        f"The reference is NOT certified as an equilibrium (exploitability "
-        f"{reference.exploitability:.1e}), so the learners may be nearer to one than it is. More "
-        "`--starts` may find one."
-    )
-    elsewhere = (
-        f"The saved equilibrium was not solved for {agents:,} users, so its gain among them is not "
-        "that of their own equilibrium. Give its scenario instead, to solve for them."
-    )
-    return [
-        *[uncertified] * (not reference.converged),
-        *[elsewhere] * (reference.economy.population != agents),
-        *reference.warnings,
-    ]
+    doubts, own = [], list(reference.warnings)
+    if not reference.converged:
+        # A failed solve says this itself, with the cause. A policy that was given does not.
+        missed = uncertified(reference.certificate, reference.tolerance)
+        said = next((text for text in own if text.startswith(missed)), missed)
+        doubts = [
+            said,
+            "So the learners may be nearer to an equilibrium than their reference is. More "
+            "`--starts` may find one.",
+        ]
+    if reference.economy.population != agents:
+        doubts.append(
+            f"The saved equilibrium was not solved for {agents:,} users, so its gain among them is "
+            "not that of their own equilibrium. Give its scenario instead, to solve for them."
+        )
+    return doubts + [text for text in own if text not in doubts]
 
 
 def _other_prices(played: Played, first: int, nearest: Candidate) -> list[str]:

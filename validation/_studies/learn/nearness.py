@@ -12,7 +12,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from meanfield import Economy, Equilibrium
-from meanfield.data.economy import Array
+from meanfield.data.economy import Array, rules_of
+from meanfield.data.rules import Difference, OwnBid, Payment, SecondPrice, refuse_rule
 
 # What is summed of each action: 1, whether it is a bid, the action, and the bid that it counts as.
 ROUNDS, BIDS, ACTIONS, COUNTED = range(4)
@@ -23,14 +24,25 @@ _SURE = 0.01
 def action_scores(economy: Economy, equilibria: Sequence[Equilibrium]) -> Array:
     """[resource, action, score]. A bid must be sure in all `equilibria`, so as to favour none."""
     actions, scores = np.arange(economy.max_bids.max() + 2), []
+    winners_alike = _sure_winners_pay_alike(rules_of(economy).payment)
     for r in range(len(economy.resources)):
         wins = [one.state.odds[r].win for one in equilibria]
         losers = min((int((win < _SURE).all(axis=0).sum()) for win in wins), default=0)
         unsure = max((int((win <= 1 - _SURE).any(axis=0).sum()) for win in wins), default=0)
-        lowest, highest = max(losers - 1, 0), unsure if economy.payment == "second" else None
+        lowest, highest = max(losers - 1, 0), unsure if winners_alike else None
         counted = np.clip(actions - 1, lowest, highest) - (actions == 0)
         scores.append(np.stack([actions >= 0, actions > 0, actions, counted], axis=1))
     return np.array(scores, float)
+
+
+def _sure_winners_pay_alike(rule: Payment) -> bool:
+    match rule:
+        case SecondPrice():
+            return True
+        case OwnBid() | Difference():
+            return False
+        case _:
+            refuse_rule(rule, "the comparison of learned bids")
 
 
 def compare(

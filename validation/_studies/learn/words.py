@@ -4,6 +4,7 @@ from typing import SupportsFloat
 
 from agents import Estimate
 from validation._output.document import Document, Table, interval, listed, number
+from validation._output.wording import wording_of
 from validation._studies.learn.curves import last_quarter
 from validation._studies.learn.result import Learning, Row
 
@@ -18,8 +19,9 @@ _WEEK = 7
 
 
 def document(result: Learning) -> Document:
-    practice = f", after {_days(result.burn_in)} of practice" * bool(result.burn_in)
+    practice = f", after {_days(result.burn_in)} of practice" if result.burn_in else ""
     conserved = "Karma was conserved." if result.karma_conserved else "Karma was NOT conserved."
+    benchmark = wording_of(result.equilibrium.economy).benchmark
     return Document(
         f"Do users of {result.equilibrium.economy.name} learn to bid?",
         [_headline(result), _speed(result), _noise(result), _bids(result)],
@@ -27,32 +29,38 @@ def document(result: Learning) -> Document:
             _gains_table(result),
             _meanwhile_table(result),
             _bids_table(result),
-            *[_equilibria_table(result)] * (len(result.candidates) > 1),
+            *([_equilibria_table(result)] if len(result.candidates) > 1 else []),
             _habits_table(result),
         ],
         result.warnings,
         [
+            *([benchmark] if benchmark else []),
             f"{result.replicates:,} replicates of {_days(result.days)}{practice}. {conserved} "
-            f"Seed {result.seed}."
+            f"Seed {result.seed}.",
         ],
         picture="learning",
     )
 
 
 def _headline(result: Learning) -> str:
-    erring = f", with an error of {result.noise:g} karma on each bid," * bool(result.noise)
+    erring = f", with an error of {result.noise:g} karma on each bid," if result.noise else ""
     who = f"{result.agents:,} {_WHO[result.learners]}{erring}"
     gain = f"{interval(result.mean_gain, '+.4f')} a round"
     if result.share.mean is None:
         reached = f"end at {gain} against no karma. The equilibrium itself brings no gain."
+    elif (result.mean_gain.low or 0) <= 0 < (result.mean_gain.high or 0):
+        reached = (
+            f"end at {gain}, which cannot be told from no karma. That is "
+            f"{interval(result.share, '.0%')} of the equilibrium's gain."
+        )
     elif (result.mean_gain.mean or 0) <= 0:
         reached = f"keep none of the equilibrium's gain. They end at {gain} against no karma."
     else:
         share = interval(result.share, ".0%")
         reached = f"reach {share} of the equilibrium's gain over no karma, which makes {gain}."
-    losers = [row.type for row in result.rows if row.outcome == "loses"]
-    lose = f" In the end, karma leaves {listed(losers)} worse off than no karma." * bool(losers)
-    return f"Within {_days(result.days)}, {who} {reached}{lose}"
+    if losers := [row.type for row in result.rows if row.outcome == "loses"]:
+        reached += f" In the end, karma leaves {listed(losers)} worse off than no karma."
+    return f"Within {_days(result.days)}, {who} {reached}"
 
 
 def _speed(result: Learning) -> str:
@@ -74,34 +82,44 @@ def _speed(result: Learning) -> str:
                 f"behind by day {row.deepest_day:,}, which is {made_up}."
             )
     if unclear := [row.type for row in result.rows if row.outcome == "unclear"]:
-        sentences.append(f"For {listed(unclear)}, karma cannot be told from no karma.")
+        alone = ", each taken alone" if len(unclear) > 1 else ""
+        sentences.append(f"For {listed(unclear)}{alone}, karma cannot be told from no karma.")
     return " ".join(sentences) or "Karma does not beat no karma for any type."
 
 
 def _days(count: SupportsFloat) -> str:
-    return f"{float(count):,.0f} day{'s' * (float(count) != 1)}"
+    return "1 day" if float(count) == 1 else f"{float(count):,.0f} days"
 
 
 def _noise(result: Learning) -> str:
-    overall, sentences = result.noise_limit, []
+    overall = result.noise_limit
+    if overall.low == 0:
+        runs = _days(result.noise_days)
+        return f"In the runs of {runs} that tried errors, there is no clear mean gain to wipe out."
     if overall.mean is None:
-        sentences.append(
-            f"No error up to {result.noise_levels[-1].noise:g} karma a bid wipes out the mean gain."
-        )
-    elif overall.low:
-        sentences.append(
-            f"An error of {_crossing(overall, '.1f')} karma a bid wipes out the mean gain."
-        )
-    limits = {
-        row.type: row.noise_limit
-        for row in result.rows
-        if row.noise_limit.low and row.noise_limit.mean
-    }
-    if limits and len(result.rows) > 1:
-        first = min(limits, key=lambda name: float(limits[name]))
-        limit = _crossing(limits[first], ".1f")
-        sentences.append(f"The first gain to go is that of {first}, at an error of {limit}.")
-    return " ".join(sentences) or "There is no clear gain for errors to wipe out."
+        most = result.noise_levels[-1].noise
+        mean = f"No error up to {most:g} karma a bid wipes out the mean gain."
+    else:
+        mean = f"An error of {_crossing(overall, '.1f')} karma a bid wipes out the mean gain."
+    return " ".join([mean, *_first_to_go(result.rows)]) if len(result.rows) > 1 else mean
+
+
+def _first_to_go(rows: list[Row]) -> list[str]:
+    """Every type counts, however unsure its gain, since each is a part of the mean."""
+    if none := [row.type for row in rows if row.noise_limit.mean == 0]:
+        return [f"In those runs, there is no gain for {listed(none)} even without errors."]
+    gone = [row for row in rows if row.noise_limit.mean is not None]
+    if not gone:
+        return []
+    first = min(gone, key=lambda row: float(row.noise_limit))
+    limit, high = _crossing(first.noise_limit, ".1f"), first.noise_limit.high
+    others = [row.noise_limit.low for row in rows if row is not first]
+    if high is not None and all(low is None or low > high for low in others):
+        return [f"The first gain to go is that of {first.type}, at an error of {limit}."]
+    return [
+        "The order in which the types' gains go cannot be told. The lowest estimate is that of "
+        f"{first.type}, at an error of {limit}."
+    ]
 
 
 def _bids(result: Learning) -> str:
@@ -119,11 +137,10 @@ def _bids(result: Learning) -> str:
     else:
         verdict = f"it cannot be told which they approach. The nearest is number {nearest.number}"
     gain = sum(row.users * nearest.gain[row.type] for row in result.rows) / result.agents
-    other = f" It is not the reference, and its own mean gain is {number(gain, '+.4f')}."
-    return (
-        f"Of the {count} equilibria found, {verdict}, whose bids are {distance} from theirs."
-        + other * (nearest.number > 1)
-    )
+    text = f"Of the {count} equilibria found, {verdict}, whose bids are {distance} from theirs."
+    if nearest.number > 1:
+        text += f" It is not the reference, and its own mean gain is {number(gain, '+.4f')}."
+    return text
 
 
 def _crossing(found: Estimate, form: str, beyond: str = "more") -> str:
