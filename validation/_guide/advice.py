@@ -12,7 +12,7 @@ from meanfield import Economy
 from meanfield.data.economy import Array
 from meanfield.data.policy import ABSTAIN
 from validation._guide.card import Card, Line
-from validation._guide.habits import levels_met, median
+from validation._guide.habits import Habits, levels_met, median
 
 _WORDS = {
     1: ["In need"],
@@ -43,18 +43,28 @@ def urgency_name(economy: Economy, levels: Sequence[int]) -> str:
     low, high = (f"{economy.urgencies[levels[end]]:g}" for end in (0, -1))
     words = _WORDS.get(len(economy.urgencies) - 1)
     if words and len(levels) == 1:
-        return words[levels[0] - 1] + f" ({low})" * (len(words) > 1)
-    return f"Urgency {low}" + f" to {high}" * (len(levels) > 1)
+        return f"{words[levels[0] - 1]} ({low})" if len(words) > 1 else words[0]
+    if len(levels) == len(economy.urgencies) - 1:
+        return "In need"
+    return f"Urgency {low} to {high}" if len(levels) > 1 else f"Urgency {low}"
 
 
 def card_lines(economy: Economy, card: Card) -> dict[str, list[tuple[str, str]]]:
-    """By resource, when and what to bid, the most urgent first."""
+    """By the title of each card, when and what to bid, the most urgent first."""
     return {
-        economy.resource_names[r]: [
+        _title(economy, *whose): [
             (urgency_name(economy, line.levels), _instruction(line)) for line in reversed([*lines])
         ]
-        for r, lines in groupby(card, lambda line: line.resource)
+        for whose, lines in groupby(card, lambda line: (line.resource, line.user_type))
     }
+
+
+def _title(economy: Economy, r: int, t: int | None) -> str:
+    if t is None:
+        return economy.resource_names[r]
+    if len(economy.resources) == 1:
+        return f"Group “{economy.type_names[t]}”"
+    return f"{economy.resource_names[r]}, group “{economy.type_names[t]}”"
 
 
 def _instruction(line: Line) -> str:
@@ -66,18 +76,21 @@ def _instruction(line: Line) -> str:
     return f"{rich} if your karma is over {line.over}, else {usual}."
 
 
-def bid_tables(economy: Economy, habits: list[Array], card: Card) -> list[BidTable]:
-    """One for each resource. To fit the page, types share rows, and then urgencies do."""
-    levels: list[list[tuple[int, ...]]] = [
-        [(level,) for level in levels_met(own)] for own in habits
-    ]
-    rows = sum(map(len, levels))
-    if rows > _MOST_ROWS:
-        levels = [[line.levels for line in card if line.resource == r] for r in range(len(habits))]
-    tables = [_table(economy, r, own, levels[r], by_type=True) for r, own in enumerate(habits)]
+def bid_tables(economy: Economy, habits: Habits, card: Card) -> list[BidTable]:
+    """One for each resource that needs bids.
+
+    To fit the page, types share rows, and then urgencies do, as on the `card` for all.
+    """
+    masses = {r: own for r, own in enumerate(habits.masses) if r not in habits.no_bid_needed}
+    levels: dict[int, list[tuple[int, ...]]] = {
+        r: [(level,) for level in levels_met(own)] for r, own in masses.items()
+    }
+    if sum(map(len, levels.values())) > _MOST_ROWS:
+        levels = {r: [line.levels for line in card if line.resource == r] for r in masses}
+    tables = [_table(economy, r, own, levels[r], by_type=True) for r, own in masses.items()]
     if sum(len(table.rows) for table in tables) <= _MOST_ROWS:
         return tables
-    return [_table(economy, r, own, levels[r], by_type=False) for r, own in enumerate(habits)]
+    return [_table(economy, r, own, levels[r], by_type=False) for r, own in masses.items()]
 
 
 def _table(
@@ -98,7 +111,7 @@ def _table(
         ]
         differ = any(row.bids != own[0].bids for row in own)
         rows += own if differ else [Row(name, cells(acting.sum(axis=0)))]
-    balances = [f"{low}" + f"–{stop - 1}" * (stop - 1 > low) for low, stop in pairwise(edges)]
+    balances = [f"{a}–{b - 1}" if b - 1 > a else f"{a}" for a, b in pairwise(edges)]
     return BidTable(economy.resource_names[r], balances, rows)
 
 
