@@ -11,7 +11,7 @@ from validation._machinery.registry import STUDIES as _STUDIES
 
 if TYPE_CHECKING:
     from validation._machinery.loading import load
-    from validation._output.plots import plot_policy, plot_solver, plot_use
+    from validation._output.plots import plot_policy, plot_solver
     from validation._studies.converge.api import Convergence, converge, plot_convergence, plot_sizes
     from validation._studies.design.api import Design, design, plot_design
     from validation._studies.deviate.api import Deviation, deviate, plot_deviation
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from validation._studies.learn.api import Learning, learn, plot_learning, plot_noise
     from validation._studies.replay.api import Replay, plot_demand, plot_replay, replay
     from validation._studies.sweep.api import Sweep, plot_sweep, sweep
-    from validation._studies.table.api import PublishedTable, plot_table, table
+    from validation._studies.table.api import PublishedTable, plot_table, plot_use, table
     from validation._studies.validate.api import (
         Validation,
         plot_karma,
@@ -46,6 +46,7 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
         homes = (
+            *([f"_studies.{name}.api"] if name in _STUDIES else []),  # so as to import no other
             "_machinery.loading",
             "_output.plots",
             *(f"_studies.{study}.api" for study in _STUDIES),

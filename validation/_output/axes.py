@@ -16,9 +16,11 @@ import numpy as np
 
 from meanfield import InputError
 from meanfield.data.errors import shown, suggestion
+from validation._output.narrow import fitted_to_panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Plot = TypeVar("Plot", bound=Callable[..., Any])
 
@@ -56,23 +58,30 @@ def import_matplotlib() -> None:
             matplotlib.rcParams["backend"] = backend
 
 
+def new_figure(inches: tuple[float, float] | None = None) -> Figure:
+    import_matplotlib()
+    from matplotlib import pyplot
+
+    try:
+        return pyplot.figure(figsize=inches, layout="constrained")
+    except ImportError:
+        pyplot.switch_backend("agg")
+        return pyplot.figure(figsize=inches, layout="constrained")
+
+
 def given_or_new(ax: Axes | None) -> Axes:
     import_matplotlib()
-    from matplotlib import axes, pyplot
+    from matplotlib import axes
 
     if ax is None:
-        try:
-            return pyplot.subplots(layout="constrained")[1]
-        except ImportError:
-            pyplot.switch_backend("agg")
-            return pyplot.subplots(layout="constrained")[1]
+        return new_figure().add_subplot()
     if not isinstance(ax, axes.Axes):
         raise InputError(f"ax: {shown(ax)} is not one matplotlib Axes; give one, or leave it out")
     return ax
 
 
 def plot_of(*kinds: type) -> Callable[[Plot], Plot]:
-    """Marks a public plot: its first argument must be of these kinds, and its ticks are plain."""
+    """Marks a public plot: its first argument must be of these kinds, and it fits its panel."""
 
     def decorate(draw: Plot) -> Plot:
         first = next(iter(inspect.signature(draw).parameters))
@@ -84,7 +93,7 @@ def plot_of(*kinds: type) -> Callable[[Plot], Plot]:
                 wanted = " or ".join(kind.__name__ for kind in kinds)
                 raise InputError(f"{draw.__name__}: {shown(subject)} is no {wanted}")
             import_matplotlib()
-            return plain_ticks(draw(*given, **options))
+            return fitted_to_panel(plain_ticks(draw(*given, **options)))
 
         return cast(Plot, checked)
 
@@ -130,7 +139,7 @@ def marker(index: int) -> str:
 def literal(text: object, width: int = 40) -> str:
     """Users' text as a label: "$" starts no formula, and "_" hides no legend entry."""
     wrapped = "\n".join(textwrap.wrap(str(text), width, max_lines=3))
-    return " " * wrapped.startswith("_") + wrapped.replace("$", r"\$")
+    return (f" {wrapped}" if wrapped.startswith("_") else wrapped).replace("$", r"\$")
 
 
 def position(kind: str, name: str | None, names: Sequence[str]) -> int:

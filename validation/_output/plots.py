@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agents import Simulation
 from meanfield import Equilibrium
 from meanfield.data.errors import real_number
+from meanfield.data.frames import use_rows
 from validation._comparison.gains import Gains
 from validation._output.axes import (
     GREY,
@@ -23,6 +23,7 @@ from validation._output.axes import (
     position,
 )
 from validation._output.document import number
+from validation._output.use import draw_use
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,42 +81,6 @@ def plot_policy(
     return ax
 
 
-def draw_use(rows: list[dict[str, Any]], resource: str, ax: Axes) -> Axes:
-    import pandas as pd
-
-    frame = pd.DataFrame([row for row in rows if row["resource"] == resource])
-    frame = frame[frame[["priority", "general", "abstain"]].sum(axis=1) > 0]
-    at = np.arange(len(frame))
-    ax.barh(at, frame["priority"], color=colour(0), label="priority")
-    ax.barh(at, frame["general"], left=frame["priority"], color=colour(1), label="general")
-    present = frame["priority"] + frame["general"]
-    ax.barh(at, frame["abstain"], left=present, color="0.85", label="stay away")
-    ax.set_yticks(
-        at,
-        [
-            literal(f"{t}, urgency {u:g}", 30)
-            for t, u in zip(frame["type"], frame["urgency"], strict=True)
-        ],
-    )
-    ax.set(
-        xlabel="fraction of the population", title=literal(resource), ylim=(len(frame) - 0.5, -1.4)
-    )
-    ax.set_xlim(0, 1.05 * (present + frame["abstain"]).max())
-    legend(ax, loc="upper center", ncols=3, fontsize="x-small", columnspacing=0.8, handlelength=1)
-    return ax
-
-
-@plot_of(Equilibrium, Simulation)
-def plot_use(
-    result: Equilibrium | Simulation, *, resource: str | None = None, ax: Axes | None = None
-) -> Axes:
-    """Draw who gets priority, who gets general access and who stays away, at one resource."""
-    names = result.economy.resource_names
-    return draw_use(
-        result.to_dict()["use"], names[position("resource", resource, names)], given_or_new(ax)
-    )
-
-
 @plot_of(Equilibrium)
 def plot_solver(equilibrium: Equilibrium, *, ax: Axes | None = None) -> Axes:
     """Draw how the solver's error and temperature fell, step by step.
@@ -154,7 +119,7 @@ def draw_gains(gains: Gains, ax: Axes) -> None:
 
 
 def gains_chart(gains: Gains) -> Chart:
-    caption = "What each type gains or loses" + ", with 95% intervals" * gains.simulated
+    caption = "What each type gains or loses" + (", with 95% intervals" if gains.simulated else "")
     inches = 6.4, min(1.0 + 0.4 * len(gains.types), 20)
     return Chart("gains", f"{caption}.", [partial(draw_gains, gains)], 1, inches)
 
@@ -167,7 +132,8 @@ def equilibrium_charts(equilibrium: Equilibrium) -> list[Chart]:
         for user_type in economy.type_names[:_MOST_TYPES_SHOWN]
         for name in names
     ]
-    use = [partial(plot_use, equilibrium, resource=name) for name in names]
+    rows = use_rows(economy, equilibrium.state.use)
+    use = [partial(draw_use, economy, rows, name) for name in names]
     charts = [
         by_resource(
             "use", "Predicted access, by type and urgency.", use, min(1.6 + 0.3 * states, 20)

@@ -3,11 +3,11 @@ from validation._machinery.inputs import Options, Progress
 from validation._machinery.study import Study
 from validation._output.report import publish
 from validation._studies.table.compute import PublishedTable, run
-from validation._studies.table.figures import charts, plot_table
+from validation._studies.table.figures import charts, plot_table, plot_use
 from validation._studies.table.settings import Settings
 from validation._studies.table.words import document
 
-__all__ = ["PublishedTable", "plot_table", "table"]
+__all__ = ["PublishedTable", "plot_table", "plot_use", "table"]
 _DEFAULT = Settings.defaults()
 
 

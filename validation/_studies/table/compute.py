@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from meanfield import Economy, equilibria
 from meanfield.data.economy import MEASURES, restore_economy
+from meanfield.data.errors import one_of
 from meanfield.data.sources import PRESETS
 from meanfield.internal import yardstick_welfare
 from validation._machinery.records import as_plain, flat_frame
@@ -27,6 +28,15 @@ _EXCHANGES = ("none", "unit", "P>H", "P<H")
 _DESIGNS = tuple(f"{rule}, {exchange}" for rule in ("active", "all") for exchange in _EXCHANGES)
 _NASH = ("nash_endogenous", "nash_exogenous")
 _BY_TYPE = tuple(column for column in COLUMNS if column not in _NASH)
+_VALUES = ("selected", "nearest", "min", "max", "published", "distance")
+# The headings of the wide table. None holds a character that LaTeX treats specially.
+_HEADINGS = {
+    "benchmark": "Benchmark", "active": "To active", "all": "To all", "": "",
+    "none": "No exchange", "unit": "Unit exchange",
+    "P>H": "Parking worth more", "P<H": "Parking worth less",
+    "endogenous": "Endogenous inactivity", "exogenous": "Exogenous inactivity",
+    "suburb": "Suburb", "city": "City", "nash": "Nash",
+}  # fmt: skip
 # Each conclusion of the paper, as pairs of a better and a worse design, and the columns compared.
 _CLAIMS: dict[str, tuple[list[tuple[str, str]], tuple[str, ...]]] = {
     "Every design beats the benchmark, for both types": (
@@ -87,6 +97,32 @@ class PublishedTable:
     def to_frame(self) -> pd.DataFrame:
         """Return each published value with the nearest one found, their distance and the range."""
         return flat_frame(self.cells)
+
+    def wide_frame(self, values: str = "selected") -> pd.DataFrame:
+        """Return the paper's Table 1 in its own layout. `to_latex()` prints it for booktabs.
+
+        Parameters
+        ----------
+        values
+            ``"selected"`` gives the equilibrium that `solve` selects, and ``"nearest"`` the one
+            nearest to the paper's. ``"min"`` and ``"max"`` are over all that were found.
+            ``"published"`` gives the paper's own, and ``"distance"`` how far the nearest is.
+        """
+        import pandas as pd
+
+        from validation._studies.table.latex import WideFrame
+
+        key, rows = one_of("values", values, _VALUES), dict[tuple[str, str], list[Any]]()
+        for cell in self.cells:
+            rule, _, exchange = cell.design.partition(", ")
+            rows.setdefault((_HEADINGS[rule], _HEADINGS[exchange]), []).append(getattr(cell, key))
+        columns = [[_HEADINGS[word] for word in reversed(one.split("_"))] for one in COLUMNS]
+        return WideFrame(
+            list(rows.values()),
+            index=pd.MultiIndex.from_tuples(list(rows)),
+            columns=pd.MultiIndex.from_tuples(list(map(tuple, columns))),
+            dtype=float,
+        )
 
     def claims_frame(self) -> pd.DataFrame:
         """Return the paper's conclusions, and whether each holds over the equilibria found."""

@@ -20,7 +20,7 @@ def document(result: PublishedTable) -> Document:
     lines = ("published", "nearest", "distance", "min", "max")
     detail = [
         [
-            design * (line == lines[0]),
+            design if line == lines[0] else "",
             line,
             *("" if (value := getattr(row, line)) is None else f"{value:z.4f}" for row in rows),
         ]
@@ -49,10 +49,11 @@ def document(result: PublishedTable) -> Document:
             f"No equilibrium found is near {listed(missed)}. As far as this search can tell, these "
             "published values are not equilibria of the model as written."
         )
+    starts = f"{result.starts:,} starts" if result.starts > 1 else "1 start"
     robust = sum(claim.for_all_found for claim in claims)
     answer.append(
         f"Of the paper's {len(claims)} conclusions, {robust} hold over all the equilibria found "
-        f"from {result.starts:,} start{'s' * (result.starts > 1)} a design. There may be more."
+        f"from {starts} a design. There may be more."
     )
     holding = [
         [

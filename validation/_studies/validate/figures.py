@@ -1,12 +1,13 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from agents import Simulation
 from agents.internal import PRICE, half_widths
+from meanfield import Equilibrium
 from validation._comparison.reference import karma_marginals
 from validation._output.axes import (
     GREY,
@@ -67,7 +68,7 @@ def plot_welfare(result: Validation, *, ax: Axes | None = None) -> Axes:
     if result.n_user_prediction is not result.equilibrium:
         label = f"predicted for {result.simulation.agents:,}"
         ax.plot(
-            frame["n_user_prediction"] - frame["predicted"], rows, "k|", markersize=18, label=label
+            frame["n_user_prediction"] - frame["predicted"], rows, "k|", markersize=12, label=label
         )
     labels = [
         f"{literal(row['type'], 24)}, {row['measure']}\n"
@@ -81,39 +82,48 @@ def plot_welfare(result: Validation, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-@plot_of(Validation)
-def plot_karma(result: Validation, *, resource: str | None = None, ax: Axes | None = None) -> Axes:
-    """Draw the balances of one account, with the prediction as lines over simulated bars."""
-    ax, economy = given_or_new(ax), result.equilibrium.economy
+@plot_of(Validation, Equilibrium, Simulation)
+def plot_karma(
+    result: Validation | Equilibrium | Simulation,
+    *,
+    resource: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the balances of one account: a prediction as lines, and a simulation as bars.
+
+    The bars have 95% intervals. The result of `validate` has both.
+    """
+    parts = (result.equilibrium, result.simulation) if isinstance(result, Validation) else (result,)
+    ax, economy = given_or_new(ax), parts[0].economy
     r = position("resource", resource, economy.resource_names)
     balances, width = np.arange(economy.resources[r].max_karma + 1), 0.85 / len(economy.types)
-    predicted, simulated = karma_marginals(result.equilibrium), result.simulation.raw.karma_values()
-    for t, name in enumerate(economy.type_names):
-        within = simulated[:, t, r, balances] / simulated[:, t, r].sum(axis=1, keepdims=True)
-        at = balances + (t + 0.5) * width - 0.425
-        ax.bar(
-            at,
-            within.mean(axis=0),
-            width,
-            yerr=half_widths(within),
-            color=colour(t),
-            alpha=0.45,
-            linewidth=0,
-            ecolor=GREY,
-            label=f"{literal(name, 24)}, simulated",
+    for part in parts:
+        mass = (
+            part.raw.karma_values() if isinstance(part, Simulation) else karma_marginals(part)[None]
         )
-        mass = predicted[t, r, balances] / economy.types[t].share
-        ax.plot(
-            at, mass, ".-", color=colour(t), linewidth=1, label=f"{literal(name, 24)}, predicted"
-        )
+        for t, name in enumerate(economy.type_names):
+            within = mass[:, t, r, balances] / mass[:, t, r].sum(axis=1, keepdims=True)
+            at, mean = balances + (t + 0.5) * width - 0.425, within.mean(axis=0)
+            style: Any = {
+                "color": colour(t),
+                "label": literal(name, 24) if part is parts[0] else "",
+            }
+            if isinstance(part, Simulation):
+                bars = {"yerr": half_widths(within), "error_kw": {"ecolor": GREY, "linewidth": 0.8}}
+                ax.bar(at, mean, width, alpha=0.45, linewidth=0, **bars | style)
+            else:
+                ax.plot(at if len(parts) > 1 else balances, mean, ".-", linewidth=1, **style)
+    if len(parts) > 1:
+        ax.plot([], [], ".-", color=GREY, linewidth=1, label="predicted")
+        ax.fill_between([], [], color=GREY, alpha=0.45, linewidth=0, label="simulated")
     ax.set(
         xlabel="karma as the round opens",
         ylabel="share of the type",
         title=literal(economy.resources[r].name),
     )
     ax.locator_params("x", integer=True)
-    ax.margins(y=0.3)
-    legend(ax, fontsize="x-small", ncols=2, loc="upper center")
+    ax.set_ylim(0, None)
+    legend(ax)
     return ax
 
 
