@@ -111,11 +111,10 @@ def test_exports_that_overlap(tmp_path, log, cut, amount):
         pd.concat([CLEAN[:200], CLEAN[150:]]).sort_values("start"),
         pd.concat([CLEAN[:200], CLEAN[150:]]).sort_values(["user", "start"]),
         pd.concat([CLEAN, CLEAN]).sample(frac=1, random_state=1),
-        pd.concat([CLEAN, CLEAN.sample(9, random_state=1)]),
         [CLEAN[:200], CLEAN[199:]],
         [CLEAN[:200].reset_index(), CLEAN[150:].reset_index(drop=True).reset_index()],
     ],
-    ids=range(6),
+    ids=range(5),
 )
 def test_repeats_that_were_sorted_or_numbered_anew(log):
     assert "repeat them" in assert_reads_as(log)

@@ -6,6 +6,8 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
+from validation._logs.containers.export import SERIAL_DAYS
+
 DAY_MS, MINUTE_MS = 86_400_000, 60_000
 # In place of the minutes ahead of UTC: for a time that names no zone, and for a date with no time.
 NO_ZONE, NO_CLOCK = 10_000, 10_001
@@ -129,7 +131,7 @@ def _counted(numeral: re.Match[str], stamps: dict[int, int]) -> tuple[Date, _Clo
             return "", _NONE
         time = min(1000 * seconds, DAY_MS - 1), NO_ZONE
         return digits[:width], time if digits[width:] else _NONE
-    if len(digits) == 5 and 20_000 < int(digits) < 80_000:
+    if len(digits) == 5 and int(digits) in SERIAL_DAYS:
         clock_ms = min(1000 * round(86_400 * float(f"0.{part}")), DAY_MS - 1)
         return int(digits) + _SPREADSHEET_EPOCH, (clock_ms, NO_ZONE) if clock_ms else _NONE
     if len(digits) in _UNIX_DIGITS:

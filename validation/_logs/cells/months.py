@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
@@ -84,10 +85,14 @@ def _language(code: str) -> _Language:
         return max(words_in(name), key=len, default="")
 
     months: set[tuple[str, int]] = set()
-    weekdays: set[str] = set()
+    weekdays, shared = set[str](), set[str]()
     for width in ("wide", "abbreviated"):
         for context in ("format", "stand-alone"):
-            months |= {(word(name), n) for n, name in get_month_names(width, context, code).items()}
+            named = {n: words_in(name) for n, name in get_month_names(width, context, code).items()}
+            # A name may have several words, and share some, as Irish September and October do.
+            uses = Counter(one for words in named.values() for one in set(words))
+            months |= {(one, n) for n, words in named.items() for one in words if uses[one] == 1}
+            shared |= {one for one in uses if uses[one] > 1}
             weekdays |= set(map(word, get_day_names(width, context, code).values()))
     meanings: dict[str, set[int]] = {}
     for name, number in months:
@@ -97,7 +102,7 @@ def _language(code: str) -> _Language:
         {start: min(numbers) for start, numbers in meanings.items() if len(numbers) == 1}
         | dict(sorted(months)),
         frozenset(start for name in weekdays for start in _beginnings(name)),
-        frozenset(weekdays | {name for name, _ in months}),
+        frozenset(weekdays | shared | {name for name, _ in months}),
     )
 
 

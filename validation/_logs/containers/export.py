@@ -17,6 +17,7 @@ MAX_ROWS = 5_000_000
 # The first rows of an export are kept whole, to judge the columns that were not asked for. So many
 # show nearly surely what one row in a hundred has.
 SAMPLE_ROWS = 500
+SERIAL_DAYS = range(20_001, 80_000)  # a spreadsheet's numbers for the days from 1954 to 2119
 USER, TIME, AMOUNT = range(3)  # the order of the wanted columns
 
 Cell = str | float  # A number that was stored as one has no decimal mark to guess.
@@ -45,6 +46,7 @@ class Export:
     sample: list[Sequence[Cell]] = field(default_factory=list)  # the first rows, whole
     faults: dict[int, str] = field(default_factory=dict)  # by line: rows that have no such cells
     fillers: int = 0  # titles, comments and totals
+    in_workbook: bool = False
 
     def column(self, at: int) -> list[Cell]:
         return self.cells[at :: len(self.positions)]

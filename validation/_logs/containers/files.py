@@ -24,7 +24,9 @@ from meanfield.data.errors import InputError, kept_notices, notify, shown
 from meanfield.data.files import as_path
 from validation._logs.containers.delimited import count_rows, read_delimited
 from validation._logs.containers.export import Allowance, Export, NoLog, Wanted
-from validation._logs.containers.frames import open_parquet, read_frame
+from validation._logs.containers.frames import read_frame
+from validation._logs.containers.parquet import frame_of, open_parquet
+from validation._logs.containers.sheet_marks import is_old_workbook
 from validation._logs.containers.workbooks import read_workbook
 from validation._machinery.notices import NAME, Remark, notify_about, without_names
 
@@ -40,7 +42,8 @@ _COMPRESSED: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _UNREAD_ARCHIVES = (b"7z\xbc\xaf", b"Rar!\x1a", b"\x28\xb5\x2f\xfd")
-_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml", "encrypted-package"}
+_NOT_PADDING = re.compile(b"[^\\0]")
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|~\$|Thumbs\.db$)")
 # zipfile raises RuntimeError for a password, and for a method of packing that it lacks.
 _DAMAGE = (EOFError, RuntimeError, zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError)
@@ -48,7 +51,7 @@ _DAMAGE = (EOFError, RuntimeError, zipfile.BadZipFile, tarfile.TarError, zlib.er
 
 class _File(NamedTuple):
     origin: str
-    kind: str  # "text", "workbook" or "frame"
+    kind: str  # "text", "workbook", "frame", "table" of Arrow, or "document" of another program
     content: Any
 
 
@@ -122,6 +125,13 @@ def _is_stdin(source: object) -> bool:
 def _read(file: _File, wanted: Wanted, sheet: str | None, allowance: Allowance) -> list[Export]:
     if file.kind == "frame":
         return [read_frame(file.origin, file.content, wanted)]
+    if file.kind == "table":
+        return [read_frame(file.origin, frame_of(file.origin, file.content, wanted), wanted)]
+    if file.kind == "document":
+        raise NoLog(
+            f"{file.origin}: cannot be read as a workbook: it is another kind of document, or "
+            "damaged; save the table as a workbook or as CSV"
+        )
     if file.kind == "workbook":
         return read_workbook(file.origin, file.content, wanted, sheet, allowance)
     return read_delimited(file.origin, file.content, wanted)
@@ -165,20 +175,31 @@ def _unpacked(origin: str, file: IO[bytes], allowance: Allowance, depth: int) ->
     elif data.startswith((b"PK\3\4", b"PK\5\6")):
         yield from _zipped(origin, data, allowance, depth)
     elif data[257:262] == b"ustar" and b"\0" in data[:257]:
-        with tarfile.open(fileobj=io.BytesIO(data)) as archive:
-            for member in sorted(archive, key=lambda member: member.name):
-                inner = archive.extractfile(member) if member.isfile() else None
-                if inner and not _CLUTTER.search(member.name):
-                    yield from _unpacked(f"{origin}/{member.name}", inner, allowance, depth + 1)
+        yield from _tarred(origin, data, allowance, depth)
     elif data.startswith(b"\xd0\xcf\x11\xe0"):
-        yield _File(origin, "workbook", data)
+        yield _File(origin, "workbook" if is_old_workbook(data) else "document", data)
     elif data.startswith(b"PAR1\x15"):
-        yield _File(origin, "frame", open_parquet(origin, data, allowance))
+        yield _File(origin, "table", open_parquet(origin, data, allowance))
     elif data.startswith(_UNREAD_ARCHIVES):
         raise InputError(f"{origin}: this kind of archive is not read; unpack it first")
     else:
         allowance.take(origin, rows=count_rows(data))
         yield _File(origin, "text", data)
+
+
+def _tarred(origin: str, data: bytes, allowance: Allowance, depth: int) -> Iterator[_File]:
+    # Archives may be joined, and tarfile takes a damaged header for the end without a word.
+    start, file = 0, io.BytesIO(data)
+    while more := _NOT_PADDING.search(data, start):
+        file.seek(more.start() - more.start() % tarfile.BLOCKSIZE)
+        with tarfile.open(fileobj=file, mode="r:") as archive:
+            members, start = sorted(archive, key=lambda member: member.name), archive.offset
+            if data[start : start + tarfile.BLOCKSIZE] != bytes(tarfile.BLOCKSIZE):
+                raise tarfile.ReadError("its list of files does not end")
+            for member in members:
+                inner = archive.extractfile(member) if member.isfile() else None
+                if inner and not _CLUTTER.search(member.name):
+                    yield from _unpacked(f"{origin}/{member.name}", inner, allowance, depth + 1)
 
 
 def _zipped(origin: str, data: bytes, allowance: Allowance, depth: int) -> Iterator[_File]:
@@ -187,7 +208,11 @@ def _zipped(origin: str, data: bytes, allowance: Allowance, depth: int) -> Itera
         stated = sum(member.file_size for member in members)
         if stated > allowance.size:
             allowance.take(origin, stated)
-        if _WORKBOOK_PARTS & set(archive.namelist()):
+        parts = set(archive.namelist())
+        if _is_document(archive, parts):
+            yield _File(origin, "document", None)
+            return
+        if _WORKBOOK_PARTS & parts:
             for member in members:
                 member.file_size = sys.maxsize  # The workbook's reader ignores the stated size.
                 with archive.open(member) as part:
@@ -199,6 +224,14 @@ def _zipped(origin: str, data: bytes, allowance: Allowance, depth: int) -> Itera
             if not member.is_dir() and not _CLUTTER.search(member.filename):
                 with archive.open(member) as inner:
                     yield from _unpacked(f"{origin}/{member.filename}", inner, allowance, depth + 1)
+
+
+def _is_document(archive: zipfile.ZipFile, parts: set[str]) -> bool:
+    """Whether it is a text or a presentation, which are packed as workbooks are."""
+    if "mimetype" in parts:
+        with archive.open("mimetype") as file:
+            return b"spreadsheet" not in file.read(100)
+    return "[Content_Types].xml" in parts and not _WORKBOOK_PARTS & parts
 
 
 def _whole(origin: str, file: IO[bytes], allowance: Allowance) -> bytes:

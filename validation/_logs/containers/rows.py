@@ -59,7 +59,7 @@ class Rows:
         )
         if self.exports:
             self._settle(lambda cells: True)
-        export.fillers, self._titles = self._titles, 0
+        export.fillers, self._titles, export.in_workbook = self._titles, 0, not separator
         self.exports.append(export)
         self._export, self._width, self._time = export, len(header), positions[TIME]
         self._pick = itemgetter(*positions)

@@ -19,6 +19,7 @@ _STRAY_DAYS = 366
 _STRAY_SHARE = 0.01
 # Numbers are no dates if, read as dates, the middle half of them would span over ten years.
 _LONGEST_MIDDLE_DAYS = 3653
+_MERGED = "; if it lies in a merged cell, unmerge that and fill each row"
 _NUMBER = re.compile(r"\s*[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?\s*")
 
 
@@ -43,6 +44,8 @@ class Faults:
             at = self.export[row]
             line = self.exports[at].lines[row - self.parts[at].start]
             fault = f"{self.names[column]}: {shown(self.cell(row, column))} {cause}"
+            if self.exports[at].in_workbook and not self.cell(row, column):
+                fault += _MERGED
             self.exports[at].faults[line] = fault
         self.bad |= wrong
 

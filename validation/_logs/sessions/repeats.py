@@ -2,6 +2,9 @@
 
 Two equal rows prove little: a user may start ten equal jobs at once, and a log of dates without
 times has many. An export that is repeated shows as a whole stretch of the log that comes twice.
+
+Where rows have a time of day, the times show such a stretch, and the order of the rows counts for
+nothing. Dates alone cannot show where in a day a stretch begins, so there the order is evidence.
 """
 
 from __future__ import annotations
@@ -50,12 +53,10 @@ def repeated_rows(table: Table) -> tuple[Array, int]:
     clocks = len(np.unique(table.moment % DAY_MS))
     timed = clocks > max(1, min(_MANY_CLOCKS, (session.max() + 1) // 2))
     row = _numbered(session, table.export, table.rest)
-    repeated, doubtful = _in_runs(table, row, timed)
-    left = np.flatnonzero(~repeated)
-    repeated[left] = _in_doubled_stretches(table.rows(left), row[left], timed)
-    if timed:
+    repeated, doubtful = (np.zeros(len(row), bool), 0) if timed else _in_runs(table, row)
+    for copies in range(min(np.bincount(row).max(), _MOST_COPIES), 1, -1):
         left = np.flatnonzero(~repeated)
-        repeated[left] = _out_of_place(table.moment[left], row[left])
+        repeated[left] = _in_repeated_stretches(table.rows(left), row[left], timed, copies)
     left = np.flatnonzero(~repeated)
     repeated[left] = _in_other_exports(table.rows(left), session[left], timed)
     left = np.flatnonzero(~repeated)
@@ -84,7 +85,7 @@ def _copy_number(kind: Array) -> Array:
     return number
 
 
-def _in_runs(table: Table, row: Array, timed: bool) -> tuple[Array, int]:
+def _in_runs(table: Table, row: Array) -> tuple[Array, int]:
     """Runs of rows that repeat an earlier run of their export, row for row.
 
     The same users may come twice in one day and in one order, as for lunch and dinner. Unless
@@ -95,7 +96,7 @@ def _in_runs(table: Table, row: Array, timed: bool) -> tuple[Array, int]:
     previous = np.full(len(row), -1)
     previous[order[1:][same]] = order[:-1][same]
     repeated, kinds, earlier = np.zeros(len(row), bool), row.tolist(), previous.tolist()
-    period = table.moment if timed else table.moment // DAY_MS
+    period = table.moment // DAY_MS
     moves = np.concatenate([[0], np.cumsum(period[1:] != period[:-1])])
     done, doubtful, by_chance = 0, 0, _longest_by_chance(row, previous)
     apart = (moves != moves[previous]) | (np.arange(len(row)) - previous >= _SURE_STRETCH)
@@ -109,13 +110,13 @@ def _in_runs(table: Table, row: Array, timed: bool) -> tuple[Array, int]:
         while start > max(done, back) and kinds[start - 1] == kinds[start - 1 - back]:
             start -= 1
         different, adjoining = len(set(kinds[start:stop])), stop - start >= back
-        fewest = 2 if timed else _SHORTEST_STRETCH if adjoining else _SURE_STRETCH
+        fewest = _SHORTEST_STRETCH if adjoining else _SURE_STRETCH
         if different >= fewest and stop - start > by_chance:
-            varied = not timed and len(np.unique(table.amount[start:stop])) >= _MANY_AMOUNTS
+            varied = len(np.unique(table.amount[start:stop])) >= _MANY_AMOUNTS
             if varied or moves[stop - 1] > moves[start]:
                 repeated[start:stop], done = True, stop
             elif different >= _SURE_STRETCH:
-                doubtful, done = doubtful + (stop - start) * (not timed), stop
+                doubtful, done = doubtful + stop - start, stop
         if stop - start > _SURE_STRETCH:
             done = stop
     return repeated, doubtful
@@ -131,37 +132,29 @@ def _longest_by_chance(row: Array, previous: Array) -> float:
     return float(np.log(_FALSE_ALARM / starts.sum()) / np.log(chance) + 1)
 
 
-def _in_doubled_stretches(table: Table, row: Array, timed: bool) -> Array:
-    """Stretches of time in which every row comes twice, as when a joined log was sorted."""
+def _in_repeated_stretches(table: Table, row: Array, timed: bool, copies: int) -> Array:
+    """Stretches of time in which every row comes `copies` times, or a multiple of that."""
     copy, repeated = _copy_number(row), np.zeros(len(row), bool)
     count = np.bincount(row)[row]
-    for export in np.unique(table.export[count > 1]).tolist():
+    for export in np.unique(table.export[count % copies == 0]).tolist():
         rows = np.arange(*np.searchsorted(table.export, [export, export + 1]))
         _, moment = np.unique(table.moment[rows], return_inverse=True)
-        doubled = np.bincount(moment, count[rows] % 2) == 0
-        stretch = np.cumsum(~doubled | ~np.roll(doubled, 1))[moment]
-        first = copy[rows] == 0
-        size = np.bincount(stretch, first & doubled[moment])
-        moments = np.bincount(stretch[np.unique(moment, return_index=True)[1]])
-        long = (size >= _SHORTEST_STRETCH) & (moments > 1)
+        fits = count[rows] % copies == 0
+        whole = np.bincount(moment, ~fits) == 0
+        by_moment = np.cumsum(~whole | ~np.roll(whole, 1))
+        stretch, first = by_moment[moment], copy[rows] == 0
+        size = np.bincount(stretch, first & whole[moment])
+        long = (size >= _SHORTEST_STRETCH) & (np.bincount(by_moment) > 1)
         outside = first & (stretch != size.argmax())
-        # How often a row has a twin elsewhere in the export tells what chance can do.
-        chance = ((count[rows] > 1) & outside).sum() + 1, outside.sum() + 2
-        telling = size * np.log(chance[0] / chance[1]) + np.log(first.sum()) < np.log(_FALSE_ALARM)
-        if timed or outside.any():
-            repeated[rows] = (long & telling)[stretch] & (2 * copy[rows] >= count[rows])
+        # How often a row comes so often elsewhere in the export tells what chance can do.
+        chance = (((count[rows] >= copies) & outside).sum() + 1) / (outside.sum() + 2)
+        telling = size * np.log(chance) + np.log(first.sum()) < np.log(_FALSE_ALARM)
+        if timed or outside.any() or len(np.unique(table.amount[rows])) >= _MANY_AMOUNTS:
+            found = (long & telling)[by_moment]
+            # An export may begin or end among the rows of one moment, or of one date.
+            found = found | np.append(found[1:], False) | np.append(False, found[:-1])
+            repeated[rows] = found[moment] & fits & (copies * copy[rows] >= count[rows])
     return repeated
-
-
-def _out_of_place(moment: Array, row: Array) -> Array:
-    """Single rows that come again later, in a log in order of time that has no other twins."""
-    again = _copy_number(row) > 0
-    steps = np.diff(moment[~again])
-    in_order = min((steps < 0).sum(), (steps > 0).sum()) <= (1 - _NEARLY_ALL) * len(steps)
-    visit = np.concatenate([[0], np.cumsum(np.diff(moment) != 0)])
-    if not (in_order and again.any()) or _copy_number(_numbered(row, visit)).any():
-        return np.zeros(len(row), bool)
-    return again
 
 
 def _in_other_exports(table: Table, session: Array, timed: bool) -> Array:
@@ -193,14 +186,14 @@ def _in_other_exports(table: Table, session: Array, timed: bool) -> Array:
         touching = sizes.shape[1] == 1
         if touching and twins and whole:
             # One log may have been cut in two just there, between rows that are equal.
-            in_order = np.ptp(other - one) == 0 or (sizes == len(one)).all()
+            in_order = (not timed and np.ptp(other - one) == 0) or (sizes == len(one)).all()
             whole = in_order and len(np.unique(session[one])) >= fewest
         equal = (table.layout[one] != table.layout[other]) | (table.rest[one] == table.rest[other])
         telling = timed or len(np.unique(table.amount[one])) >= _MANY_AMOUNTS
         repeated[other] |= equal & (timed and not (touching and twins))
         if whole and (telling or equal.mean() >= 0.5):
             repeated[other] = True
-        elif touching and (telling or equal.any()):
+        elif touching and not timed and (telling or equal.any()):
             earlier, later = (session[span] for span in spans)
             repeated[spans[1]][: _seam(earlier, later)] = True
             repeated[spans[1]][len(later) - _seam(later, earlier) :] = True
