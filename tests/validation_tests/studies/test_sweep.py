@@ -1,5 +1,6 @@
 import json
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -7,13 +8,15 @@ import pytest
 from matplotlib.figure import Figure
 from scipy.stats import false_discovery_control, ttest_ind
 from support.checks import run, strict_json
+from support.economies import two_branches
 from support.reports import NAMES, QUICK, assert_sound_report
 from support.studies import DEPOT, GARAGE
 
 from meanfield import InputError, solve
 from validation import load, plot_sweep, sweep
 from validation._comparison.schemes import nash_values
-from validation._studies.sweep import jobs, ranking
+from validation._studies.sweep import branches, jobs, ranking
+from validation._studies.sweep.result import Point
 from validation._studies.sweep.words import document
 
 CAPACITY, PRIORITY = "resources.charger.capacity", "resources.charger.priority"
@@ -97,6 +100,32 @@ def test_each_size_is_solved_for_if_adapted_and_a_population_sets_its_own():
         )
 
 
+def test_a_change_of_branch_between_neighbours_is_named(tmp_path, undrawn):
+    vary = {"resources.lane.priority": [0.2, "19%", 0.195]}
+    result = sweep(two_branches(), vary, agents=50, **QUICK, out=tmp_path)
+    assert result.to_frame()["other_branch"].tolist() == ["3", "", "1"]
+    assert (
+        "branches of equilibria: lane priority=0.2 and lane priority=0.195." in result.warnings[0]
+    )
+    assert load(tmp_path).to_dict() == result.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("adapted", "pairs"),
+    [(False, {(3, 1), (4, 2), (7, 5), (8, 6)}), (True, {(n, n + 4) for n in (1, 2, 3, 4)})],
+)
+def test_neighbours_differ_in_one_number(adapted, pairs):
+    vary = {"discount": [0.9, "1/2"], "redistribution": ["all", "active"]}
+    grid = [(n, d, r) for n in (10, 20) for d in vary["discount"] for r in vary["redistribution"]]
+    points = [
+        Point(number, dict(zip(vary, values, strict=True)), {}, agents)
+        for number, (agents, *values) in enumerate(grid, 1)
+    ]
+    settings = SimpleNamespace(vary=vary, agents=[10, 20], adapted=adapted)
+    found = {(one.point, other.point) for one, other in branches.neighbours(points, settings)}
+    assert found == pairs | {(3, 1), (4, 2), (7, 5), (8, 6)}
+
+
 def test_a_finished_sweep_takes_more_points_and_loses_none(tmp_path):
     def swept(values, out, **more):
         return sweep(DEPOT, {PRIORITY: values}, agents=50, out=out, **QUICK, **more)
@@ -106,7 +135,8 @@ def test_a_finished_sweep_takes_more_points_and_loses_none(tmp_path):
     more = swept([0.1, 0.15, 0.2], tmp_path).to_dict()
     assert more == swept([0.1, 0.15, 0.2], None).to_dict() == load(tmp_path).to_dict()
     after = {file: file.stat().st_mtime_ns for file in tmp_path.glob("jobs/*")}
-    assert before.items() <= after.items() and len(after) == len(before) + 2
+    # A solve, a simulation, and the way to each of two neighbours.
+    assert before.items() <= after.items() and len(after) == len(before) + 4
     with pytest.raises(InputError, match=r"different study.*to add points"):
         swept([0.3], tmp_path)
     assert len(load(tmp_path).points) == 3

@@ -13,10 +13,10 @@ from meanfield.data.economy import among
 from meanfield.internal import Usage, without_karma, yardstick_usage
 from validation._comparison.schemes import changed
 from validation._machinery.records import restored
-from validation._machinery.study import Study, solve_job
+from validation._machinery.study import Study, reason_of, solve_job
 from validation._machinery.workers import Job
 from validation._studies._released.stored_sweep import played_from_columns
-from validation._studies.sweep import jobs
+from validation._studies.sweep import branches, jobs
 from validation._studies.sweep.grid import combinations, is_given
 from validation._studies.sweep.result import Point, Sweep
 from validation._studies.sweep.scoring import Benchmark, Entry, rank, score
@@ -26,7 +26,7 @@ from validation._studies.sweep.warnings import warnings_about
 
 def run(study: Study[Settings]) -> Sweep:
     settings, points = study.settings, _points(study)
-    solved = study.attempt(_solves(study, points), object, (0, 0.5))
+    solved = study.attempt(_solves(study, points), object, (0, 0.4))
     groups: dict[str, list[Point]] = defaultdict(list)
     work = {}
     for point in (point for point in points if point.economy):
@@ -39,7 +39,7 @@ def run(study: Study[Settings]) -> Sweep:
     references = {name: _reference(study, group[0]) for name, group in groups.items()}
     for name, economy in references.items():
         work[name] = _benchmark_job(study, name, economy, groups[name][0].agents)
-    done: dict[str, Any] = solved | study.attempt(work, object, (0.5, 1))
+    done: dict[str, Any] = solved | study.attempt(work, object, (0.4, 0.8))
 
     compared = len({json.dumps(point.users) for point in points}) == 1
     for name, group in groups.items():
@@ -49,6 +49,8 @@ def run(study: Study[Settings]) -> Sweep:
             score(entries, benchmark, settings.measure)
             if compared or len(group) > 1:
                 rank(entries, benchmark, settings.measure)
+    if study.edition >= 3:
+        _compare_branches(study, [point for point in points if point.scores], solved)
     result = Sweep(
         study.economy, settings.measure, study.seed, settings.adapted, points, vary=settings.vary
     )
@@ -101,6 +103,27 @@ def _play_job(study: Study[Settings], point: Point, equilibrium: object) -> Job:
     schedule = study.settings.schedule(study.seed_for(_name(point)), point.economy, point.agents)
     run = point.agents, schedule
     return Job(jobs.play, (equilibrium, *run), (point.economy, *run))
+
+
+def _compare_branches(study: Study[Settings], points: list[Point], solved: dict[str, Any]) -> None:
+    """Give each point its `other_branch`."""
+    work, pairs = {}, []
+    for pair in branches.neighbours(points, study.settings):
+        names = [_design_name(study.settings, point) for point in pair]
+        key = f"branch from {names[0]} to {names[1]}"
+        work[key] = Job(branches.compare, tuple(solved[f"solve {name}"] for name in names))
+        pairs.append((key, *pair))
+    found = study.attempt(work, dict, (0.8, 1))
+    apart: dict[int, list[int]] = defaultdict(list)
+    for key, one, other in pairs:
+        if isinstance(answer := found[key], Exception):
+            failure = f"Its branch could not be followed: {reason_of(answer)}"
+            one.search_failure = one.search_failure or failure
+        elif answer["same"] is False:
+            apart[one.point].append(other.point)
+            apart[other.point].append(one.point)
+    for point in points:
+        point.other_branch = sorted(apart[point.point])
 
 
 def _reference(study: Study[Settings], point: Point) -> Economy:

@@ -95,6 +95,8 @@ class Point:
     rank: int | None = None
     ranked_by: str | None = None  # NASH or WORST_OFF
     tied_with: Array = field(default_factory=lambda: np.empty(0, int))  # rising point numbers
+    # The neighbours whose equilibria do not continue this one's. Older folders did not look.
+    other_branch: list[int] | None = None
 
     @property
     def reason(self) -> str:
@@ -118,6 +120,7 @@ class Point:
             "tied_with": self.tied_with.tolist(),
             **(self.scores.to_dict() if self.scores else missing),
             "ranked_by": self.ranked_by,
+            "other_branch": self.other_branch,
         }
 
 
@@ -138,11 +141,13 @@ class Sweep:
 
         `tied_with` lists the numbers of the points that cannot be told apart from this one, and
         `ranked_by` says what decided its `rank`. A point that failed has the status ``failed``, and
-        its `reason` says why.
+        its `reason` says why. `other_branch` lists the neighbouring points whose equilibria lie on
+        another branch.
         """
         rows = [point.to_dict() for point in self.points]
         for row in rows:
             row["tied_with"] = " ".join(map(str, row["tied_with"]))
+            row["other_branch"] = " ".join(map(str, row["other_branch"] or ()))
             row["losers"] = "; ".join(row.get("losers", ()))
         return flat_frame(rows).astype({"rank": "Int64"})
 

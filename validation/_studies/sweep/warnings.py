@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from validation._studies.sweep.labels import label, some_of
-from validation._studies.sweep.result import Sweep
+from validation._studies.sweep.result import Point, Sweep
 
 # A screenful. The rows of the files have the rest.
 _MOST_WARNINGS = 20
@@ -19,8 +19,30 @@ def warnings_about(result: Sweep) -> tuple[str, ...]:
         for remark in filter(None, remarks):
             concerned[remark].append(f"{label(result, point.changes)} among {point.agents:,} users")
     warnings = [f"{text.rstrip('.')}. This is at {some_of(at)}." for text, at in concerned.items()]
+    warnings = [*_branch_warnings(result), *warnings]
     if (more := len(warnings) - _MOST_WARNINGS) > 0:
         warnings[_MOST_WARNINGS:] = [
             f"There are {more:,} more warnings. The rows of `--out` and `--json` have them all."
         ]
     return tuple(warnings)
+
+
+def _branch_warnings(result: Sweep) -> list[str]:
+    def named(point: Point) -> str:
+        among = f" among {point.agents:,} users" if result.adapted else ""
+        return label(result, point.changes) + among
+
+    pairs = dict.fromkeys(
+        f"{named(point)} and {named(result.points[other - 1])}"
+        for point in result.points
+        for other in point.other_branch or ()
+        if other > point.point
+    )
+    if not pairs:
+        return []
+    return [
+        f"Neighbouring designs lie on different branches of equilibria: {some_of(list(pairs))}. "
+        "Following the equilibrium of the one does not lead to that of the other. So a difference "
+        "between them may come from which equilibrium was selected, and not from the design. "
+        "`--starts` gives each design's range over its equilibria."
+    ]
