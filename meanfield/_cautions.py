@@ -6,6 +6,8 @@ import numpy as np
 
 from meanfield._model.certificate import Certificate
 from meanfield._model.dynamics import ClearedFlow, kernel_layout
+from meanfield._model.rules.payment import price_of
+from meanfield._model.rules.tax import taxed
 from meanfield._model.state import SocialState
 from meanfield._model.tables import leaking_accounts, mean_balances, starting_mass
 from meanfield._model.welfare import Usage, welfare
@@ -59,7 +61,7 @@ def cautions(state: SocialState) -> list[str]:
         for r, name in enumerate(economy.resource_names)
         if _never_starts(state, r)
     ]
-    if economy.payment == "second" and _freezes(state):
+    if price_of(economy).is_second and _freezes(state):
         found.append(
             "If all users start at the mean karma and keep to these bids, the second price falls "
             "to 0 and no karma moves again. They then never reach this prediction, and would have "
@@ -87,6 +89,7 @@ def _never_starts(state: SocialState, r: int) -> bool:
     paying = state.policy.probabilities[:, r, :, :, 2:].sum(axis=3)
     return bool(
         not _pays_for_others(economy)[r]
+        and not taxed(economy)[r]
         and paying[:, :, at_start].max() < 1e-9
         and (state.crowd.mass[:, r] * paying).sum() > 1e-6
     )

@@ -11,6 +11,8 @@ from meanfield._equilibrium import Equilibrium
 from meanfield._model.certificate import regrets
 from meanfield._model.contest import Odds
 from meanfield._model.dynamics import days_to_settle, stationary_crowd
+from meanfield._model.rules.congestion import delay_curve
+from meanfield._model.rules.refund import shares_of
 from meanfield._model.state import SocialState
 from meanfield._model.values import best_response
 from meanfield._model.welfare import Usage, mean_welfare
@@ -32,6 +34,7 @@ __all__ = [
     "certificate_text",
     "day_by_day",
     "days_to_settle",
+    "delay_of",
     "deviation_against",
     "exploitability_by_type",
     "first_morning",
@@ -87,17 +90,23 @@ def exploitability_by_type(found: Equilibrium) -> Array:
     return np.asarray((morning * regret).sum(axis=(1, 2)) / morning.sum(axis=(1, 2)))
 
 
+def delay_of(economy: Economy, r: int, losers: Array | float, winners: Array | float) -> Array:
+    """The predicted delay of each loser, from the losers' and winners' shares of the population."""
+    return np.asarray(delay_curve(economy, r)(losers, winners))
+
+
 def deviation_against(
     economy: Economy, win: Array, outright: Array, delay: Array, level: Array
 ) -> Policy:
     """One user's best response to a measured market.
 
     `win` and `outright` [resource, bid] are the chances of winning, and of winning without a tie.
-    `delay` [resource] is what a loser bears, and `level` [resource] the mean redistribution.
+    `delay` [resource] is what a loser bears, and `level` [resource] the mean refund for a
+    weight of 1.
     """
     types, odds = np.ones((len(economy.types), 1)), []
     for won, clear, borne in zip(win, outright, delay, strict=True):
         odds.append(
             Odds(types * won, types * np.append(clear, won[-1]), types * (1 - won) * borne, borne)
         )
-    return best_response(economy, odds, np.array(level, dtype=float))
+    return best_response(economy, odds, shares_of(economy).scale * np.array(level, dtype=float))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meanfield._model.compiled import compiled
+from meanfield._model.compiled import compiled, step
 from meanfield.data.economy import Array
 
 _MEMORY = 24
@@ -26,6 +26,7 @@ class History(NamedTuple):
     latest: Array  # [2, entry]: the last residual, and the last f(x)
     gram: Array  # [slot, slot]: inner products of the residual differences
     age: Array  # [1]: how many differences were recorded
+    system: Array  # [slot, slot + 1]: scratch for the normal equations
 
 
 def new_history(size: int) -> History:
@@ -36,11 +37,12 @@ def new_history(size: int) -> History:
         np.empty((2, size)),
         np.zeros((_MEMORY, _MEMORY)),
         np.zeros(1, np.int64),
+        np.empty((_MEMORY, _MEMORY + 1)),
     )
 
 
 def fixed_point(
-    step: Callable[[Array], Array],
+    f: Callable[[Array], Array],
     start: Array,
     tolerance: float,
     *,
@@ -51,12 +53,12 @@ def fixed_point(
     """The last f(x), and whether its residual met `tolerance`.
 
     The residual is measured by its sum of magnitudes if `summed`, else by the largest.
-    `step` must not change its argument.
+    `f` must not change its argument.
     """
     history, x = history or new_history(start.size), start.copy()
     best, best_image, follows, stalled, plain = np.inf, x, False, 0, 0
     for _ in range(most_steps):
-        image = step(x)
+        image = f(x)
         error = _advance(history, follows, x.reshape(-1), image.reshape(-1), summed)
         if error <= tolerance:
             return image, True
@@ -67,7 +69,7 @@ def fixed_point(
             # Kinks can mislead the extrapolation. Plain steps always make headway.
             x, follows, plain, history.age[0] = best_image.copy(), False, _PATIENCE, 0
     history.age[0] = 0
-    return step(best_image), False
+    return f(best_image), False
 
 
 @compiled
@@ -76,9 +78,9 @@ def _advance(history: History, follows: bool, x: Array, image: Array, summed: bo
 
     A secant is recorded only if x `follows` from the previous call.
     """
-    residuals, images, last, gram, age = history
+    residuals, images, last, gram, age, system = history
     age[0] += follows
-    slot, used, target = (age[0] - 1) % _MEMORY, min(age[0], _MEMORY), np.zeros(_MEMORY)
+    slot, used = (age[0] - 1) % _MEMORY, min(age[0], _MEMORY)
     latest, latest_image = last[0], last[1]
     change, image_change = residuals[slot], images[slot]
     for i in range(x.size if follows else 0):
@@ -96,10 +98,10 @@ def _advance(history: History, follows: bool, x: Array, image: Array, summed: bo
             overlap += row[i] * change[i]
             aim += row[i] * latest[i]
         gram[slot, other] = gram[other, slot] = overlap
-        target[other] = aim
-    weights = _solve_normal_equations(gram, target, used)
+        system[other, used] = aim
+    _solve_normal_equations(gram, system, used)
     for other in range(used):
-        weight, row = weights[other], images[other]
+        weight, row = system[other, used], images[other]
         for i in range(x.size):
             x[i] -= weight * row[i]
     if summed or not total < np.inf:
@@ -110,23 +112,23 @@ def _advance(history: History, follows: bool, x: Array, image: Array, summed: bo
     return largest
 
 
-@compiled
-def _solve_normal_equations(gram: Array, target: Array, size: int) -> Array:
-    """Gaussian elimination that drops dependent directions.
+@step
+def _solve_normal_equations(gram: Array, system: Array, size: int) -> None:
+    """Gaussian elimination that drops dependent directions, for the column `size` of `system`.
 
     LAPACK is avoided since numba would import SciPy for it at every start.
     """
-    matrix, weights = gram.copy(), target.copy()
     for i in range(size):
-        if not matrix[i, i] > 1e-11 * gram[i, i]:
-            matrix[i, i] = np.inf
+        for j in range(size):
+            system[i, j] = gram[i, j]
+    for i in range(size):
+        if not system[i, i] > 1e-11 * gram[i, i]:
+            system[i, i] = np.inf
         for j in range(i + 1, size):
-            factor = matrix[j, i] / matrix[i, i]
-            for column in range(i + 1, size):
-                matrix[j, column] -= factor * matrix[i, column]
-            weights[j] -= factor * weights[i]
+            factor = system[j, i] / system[i, i]
+            for column in range(i + 1, size + 1):
+                system[j, column] -= factor * system[i, column]
     for i in range(size - 1, -1, -1):
         for j in range(i + 1, size):
-            weights[i] -= matrix[i, j] * weights[j]
-        weights[i] /= matrix[i, i]
-    return weights
+            system[i, size] -= system[i, j] * system[j, size]
+        system[i, size] /= system[i, i]

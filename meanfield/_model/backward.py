@@ -9,48 +9,22 @@ import numpy as np
 
 from meanfield._model.compiled import compiled, step
 from meanfield._model.logit import logit, maximum
-from meanfield._model.market import Market, Transfers
+from meanfield._model.market import Market
 from meanfield._model.steps import (
-    Refund,
     expect_payment,
     expect_receipt,
     expect_refund,
+    expect_tax,
     expect_urgency,
-    refund_at,
     sum_of,
+    swing_of,
 )
-from meanfield._model.tables import Accounts, Tables
+from meanfield._model.tables import Tables
 from meanfield.data.economy import Array
 
-
-@step
-def _look_ahead(
-    tables: Tables, refund: Refund, t: int, r: int, u: int, following: Array, work: Array
-) -> None:
-    """Fill `work` with values [k]: a loser's with no refund, then each branch's before it."""
-    discount = tables.discount[t] if r == len(tables.max_bid) - 1 else 1.0
-    for branch in range(len(work) - 2, -1, -1):
-        expect_urgency(tables.transitions[branch, t, r, u], discount, following, work[0])
-        expect_refund(refund, work[0], work[1 + branch])
+_NO_PRIOR = np.empty((0, 0, 0))
 
 
-@step
-def _add_transfers(
-    accounts: Accounts, prices: Transfers, receipts: Transfers, t: int, r: int, j: int,
-    weight: Array, lost: Array, won: Array, value: Array,
-) -> None:  # fmt: skip
-    """Add to `value` what the bid j can change beside losing and keeping one's karma."""
-    for e in range(prices.amount.shape[2]):
-        price, chance = prices.amount[r, j, e], prices.chance[t, r, j, e]
-        if chance != 0 and sum_of(weight) != 0:
-            expect_payment(accounts, r, price, chance, weight, lost, won, value)
-    for e in range(receipts.amount.shape[2]):
-        amount, chance = receipts.amount[r, j, e], receipts.chance[t, r, j, e]
-        if chance != 0 and sum_of(weight) != 0:
-            expect_receipt(accounts, r, amount, chance, weight, lost, value)
-
-
-@compiled
 def expect_day(
     tables: Tables, market: Market, policy: Array, tomorrow: Array, paid: bool, values: Array
 ) -> Array:
@@ -58,33 +32,11 @@ def expect_day(
 
     Payoffs count only if `paid`; without them this is the discounted adjoint of a day's push.
     """
-    (types, urgencies, states), accounts = tomorrow.shape, tables.accounts
-    work, following = np.empty((1 + len(tables.transitions), states)), tomorrow
-    idle, lost, won = work[1 if tables.to_all else 0], work[1], work[-1]
-    for r in range(values.shape[1] - 1, -1, -1):
-        refund = refund_at(accounts.room[r], accounts.stride[r], market.level[r], market.spread[r])
-        current = np.empty((types, urgencies, states))
-        for group in range(types * urgencies):
-            t, u = divmod(group, urgencies)
-            _look_ahead(tables, refund, t, r, u, following[t], work)
-            actions, value = policy[t, r, u], current[t, u]
-            for k in range(states):
-                value[k] = lost[k] + actions[0, k] * (idle[k] - lost[k])
-            for j in range(market.bids.shape[1]):
-                chosen = actions[1 + j]
-                payoff = tables.served[u] - tables.impatience[u] * market.wait[t, r, j]
-                for k in range(states if paid else 0):
-                    value[k] += chosen[k] * payoff
-                _add_transfers(
-                    accounts, market.prices, market.receipts, t, r, j, chosen, lost, won, value
-                )
-            for k in range(states):
-                values[t, r, u, k] = value[k]
-        following = current
-    return following
+    work = np.empty((2 + tables.classes.branch.size, tomorrow.shape[2]))
+    _sweep_day(tables, market, _NO_PRIOR, 0.0, paid, policy, tomorrow, values, work)
+    return values[:, 0].copy()
 
 
-@compiled
 def respond_day(
     tables: Tables, market: Market, prior: Array, temperature: float, tomorrow: Array,
     actions: Array, values: Array,
@@ -95,34 +47,78 @@ def respond_day(
     At temperature 0 the maximum is taken, and `actions`, unless it is empty, gets Q, with -inf for
     a bid that the user cannot afford.
     """
-    (types, urgencies, states), accounts = tomorrow.shape, tables.accounts
-    work, following = np.empty((1 + len(tables.transitions), states)), tomorrow
-    idle, lost, won = work[1 if tables.to_all else 0], work[1], work[-1]
-    scratch, everyone = np.empty((prior.shape[2], states)), np.zeros(states)
+    work = np.empty((2 + tables.classes.branch.size + prior.shape[2], tomorrow.shape[2]))
+    _sweep_day(tables, market, prior, float(temperature), True, actions, tomorrow, values, work)
+    return values[:, 0].copy()
+
+
+@compiled
+def _sweep_day(
+    tables: Tables, market: Market, prior: Array, temperature: float, paid: bool, actions: Array,
+    tomorrow: Array, values: Array, work: Array,
+) -> None:  # fmt: skip
+    """Users respond if there is a `prior`, and otherwise keep to `actions`."""
+    (types, resources, urgencies, states), classes = values.shape, tables.classes
+    accounts, prices, receipts, responds = (
+        tables.accounts,
+        market.prices,
+        market.receipts,
+        prior.size > 0,
+    )
+    # By karma state: the value after the refund, a weight of 1, and each class's before the tax.
+    after, everyone, before, scratch = work[0], work[1], work[2:], work[2 + classes.branch.size :]
+    won, lost, idle = before[classes.of[0]], before[0], before[classes.of[2]]
     for k in range(states):
         everyone[k] = 1
-    for r in range(values.shape[1] - 1, -1, -1):
-        refund = refund_at(accounts.room[r], accounts.stride[r], market.level[r], market.spread[r])
-        current, max_bid = np.empty((types, urgencies, states)), tables.max_bid[r]
+    for r in range(resources - 1, -1, -1):
+        room, stride, max_bid = accounts.room[r], accounts.stride[r], tables.max_bid[r]
+        level, last = market.level[r], r == resources - 1
+        swing = swing_of(level, market.spread[r], tables.highest_refund[r])
         for group in range(types * urgencies):
-            t, u = divmod(group, urgencies)
-            _look_ahead(tables, refund, t, r, u, following[t], work)
-            q = actions[t, r, u] if temperature == 0 and actions.size else scratch
-            for k in range(states):
-                q[0, k] = idle[k]
-            for j in range(market.bids.shape[1]):
-                bid, row = market.bids[r, j], q[1 + j]
-                payoff = tables.served[u] - tables.impatience[u] * market.wait[t, r, j]
-                for k in range(states):
-                    row[k] = payoff + lost[k] if bid <= max_bid[k] else -np.inf
-                _add_transfers(
-                    accounts, market.prices, market.receipts, t, r, j, everyone, lost, won, row
-                )
-            if temperature > 0:
-                logit(q, prior[r, u], temperature, actions[t, r, u], current[t, u], work[0])
+            t, u = group // urgencies, group % urgencies
+            following = tomorrow[t] if last else values[t, r + 1]
+            for branch in range(len(tables.transitions)):
+                moves = tables.transitions[branch, t, r, u]
+                expect_urgency(moves, tables.discount[t] if last else 1.0, following, after)
+                for c in range(classes.branch.size):
+                    if classes.branch[c] == branch:
+                        w = classes.weights[classes.group[t, c]]
+                        expect_refund(accounts, r, w * level, w * swing, after, before[c])
+                        expect_tax(tables.tax[r], stride, before[c])
+            value, chosen = values[t, r, u], actions[t, r, u] if actions.size else scratch
+            q = scratch if temperature > 0 else chosen
+            if responds:
+                _copy(idle, q[0])
             else:
-                maximum(q, prior[r, u], current[t, u])
-            for k in range(states):
-                values[t, r, u, k] = current[t, u, k]
-        following = current
-    return following
+                for k in range(states):
+                    value[k] = lost[k] + chosen[0, k] * (idle[k] - lost[k])
+            for j in range(market.bids.shape[1]):
+                payoff = tables.served[u] - tables.impatience[u] * market.wait[t, r, j]
+                bid, weight, row = market.bids[r, j], chosen[1 + j], value
+                if responds:
+                    weight, row = everyone, q[1 + j]
+                    for k in range(states):
+                        row[k] = payoff + lost[k] if bid <= max_bid[k] else -np.inf
+                elif sum_of(weight) == 0:
+                    continue
+                else:
+                    for k in range(states if paid else 0):
+                        row[k] += weight[k] * payoff
+                for e in range(prices.amount.shape[2]):
+                    price, chance = prices.amount[r, j, e], prices.chance[t, r, j, e]
+                    if chance != 0:
+                        expect_payment(tables.payments, r, price, chance, weight, lost, won, row)
+                for e in range(receipts.amount.shape[2]):
+                    amount, chance = receipts.amount[r, j, e], receipts.chance[t, r, j, e]
+                    if chance != 0:
+                        expect_receipt(room, stride, amount, chance, weight, lost, row)
+            if responds:
+                maximum(q, prior[r, u], value)
+            if temperature > 0:
+                logit(q, prior[r, u], temperature, chosen, value, after)
+
+
+@step
+def _copy(source: Array, target: Array) -> None:
+    for k in range(source.size):
+        target[k] = source[k]

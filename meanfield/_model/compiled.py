@@ -1,4 +1,8 @@
-"""The numba decorators of this package."""
+"""The numba decorators of this package.
+
+No kernel makes or returns an array: its caller hands it the memory. So none needs numba's
+reference counts, which would take longer to compile than the kernel itself.
+"""
 
 from pathlib import Path
 
@@ -9,13 +13,8 @@ _OPTIONS = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
+    "_nrt": False,
 }
 compiled = compiler(Path(__file__).parent, **_OPTIONS)
-# For what only other kernels call: the entry from Python and the reference counts would take
-# longer to compile than the step itself. It must not make or return an array, nor be called from
-# Python, which would crash.
-_STEP_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
-step = compiler(Path(__file__).parent, **_STEP_OPTIONS)
-# A step that is not inlined is optimised twice, alone and in its caller, and the copies may round
-# differently. The run that compiles them calls the first, and a run from the cache the second.
-inlined_step = compiler(Path(__file__).parent, **_STEP_OPTIONS, forceinline=True)
+# For what only other kernels call. A call from Python would crash.
+step = compiler(Path(__file__).parent, inner=True, forceinline=True, **_OPTIONS)

@@ -3,10 +3,10 @@
 With A[b] the share that bids b or more, ν[b] = A[b] − A[b + 1] and s the priority share:
 
     everyone, infinitely many   ψ[b] = clip((s − A[b + 1]) / (ε + ν[b]), 0, 1)
-                                delay = max(Σ ν[b]·(1 − ψ[b]) / general − 1, 0)
+                                and the losers, Σ ν[b]·(1 − ψ[b]), bear the delay of `congestion`
     ... at the second price     ψ[b] = clip((s − ε − A[b + 1]) / max(ν[b] − ε, ε), 0, 1), and the
                                 price goes from b − 1 to b as A[b] goes from s − ε to s
-    everyone, among N           see `rivals`
+    everyone, among N           see `rivals` and `losers`
     pairs                       ψ[b] = 1 − A[b + 1] − ν[b]/2, over the one who is met
 
 The pivot is the rival who would take the bidder's place: the opponent, or the last of the winners
@@ -20,7 +20,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meanfield._model import rivals
+from meanfield._model import losers, rivals
+from meanfield._model.rules.congestion import delay_curve, is_linear
+from meanfield._model.rules.payment import price_of
+from meanfield._model.rules.refund import ABSENT, LOST, WON, shares_of
+from meanfield._model.rules.tax import tax_by_balance
 from meanfield._model.tables import type_masses
 from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of, type_counts
@@ -47,6 +51,7 @@ class Contest:
         layout = layout_of(economy)
         self.masses, self.epsilon = type_masses(economy), economy.epsilon
         self.priority, self.general = float(layout.priority[r]), float(layout.general[r])
+        self.curve = delay_curve(economy, r)
         # The change in A[b] over which a bid goes from a sure winner to a sure loser.
         self.blur = self.epsilon
 
@@ -63,8 +68,8 @@ class Contest:
 
     def odds(self, at_least: Array) -> Odds:
         win, outright = self.chances(at_least)
-        losers = self.masses @ -np.diff(at_least) @ (1 - win[0])
-        delay = max(float(losers) / self.general - 1, 0.0)
+        bidding = self.masses @ -np.diff(at_least)
+        delay = float(self.curve(bidding @ (1 - win[0]), bidding @ win[0]))
         return Odds(win, outright, (1 - win) * delay, delay)
 
 
@@ -88,7 +93,8 @@ class FiniteContest(Contest):
         super().__init__(economy, r)
         counts = type_counts(economy, users)
         self.field = rivals.field_of(counts, self.priority * users, self.general * users)
-        self.economy = economy
+        self._linear, self._second = is_linear(economy, r), price_of(economy).is_second
+        self._weight, self._tax = shares_of(economy).weight, _typical_tax(economy, r)
         self.blur = 2.5 * rivals.spread(self.field) / users
 
     def chances(self, at_least: Array) -> tuple[Array, Array]:
@@ -99,27 +105,39 @@ class FiniteContest(Contest):
         return odds._replace(spread=self._level_spread(at_least, odds))
 
     def odds(self, at_least: Array) -> Odds:
-        delay = rivals.mean_delay(self.field, at_least[:, 0].clip(0, 1))
-        return self.karma_odds(at_least)._replace(
-            wait=rivals.waits(self.field, at_least), delay=delay
-        )
+        odds, field, active = self.karma_odds(at_least), self.field, at_least[:, 0].clip(0, 1)
+        if self._linear:
+            wait, delay = rivals.waits(field, at_least), rivals.mean_delay(field, active)
+        else:
+            wait = (1 - odds.win) * losers.loser_delays(field, self.curve, at_least)
+            delay = losers.mean_delay(field, self.curve, active)
+        return odds._replace(wait=wait, delay=delay)
+
+    def delay_with(self, active: Array, more: int) -> float:
+        """The delay that losers meet, with so many bidders `more` than `active` [t] brings."""
+        if self._linear:
+            return rivals.mean_delay(self.field._replace(places=self.field.places - more), active)
+        return losers.delay_of_losers(self.field, self.curve, active, more)
 
     def _level_spread(self, at_least: Array, odds: Odds) -> float:
-        """The level is the takings over the eligible users, and each user's draw moves both.
+        """The level is the takings over the sum of the weights, and each user's draw moves both.
 
         To first order these effects add up, with that of the rounding of places: a bid adds what
         it exceeds the pivot by. A second price moves all payments at once, which is beyond first
         order, so there the level is taken at its mean.
         """
-        if self.economy.payment == "second":
+        if self._second:
             return 0.0
         users, bids = self.field.users[:-1], np.arange(odds.win.shape[1])
         bidding, beaten = -np.diff(at_least), odds.outright[:, :-1] * (bids > 0)
         price = self.masses @ (odds.outright[:, 1:] - beaten) @ bids
         variance = self.field.withheld * (1 - self.field.withheld) * price**2
-        takings, added = users @ (bidding * odds.win) @ bids, beaten.cumsum(axis=1)
-        if self.economy.redistribution == "active":
-            added = added - takings / max(users @ at_least[:, 0], 1)
+        winning, weight, (tax, rounding) = bidding * odds.win, self._weight, self._tax
+        takings = max(users @ winning @ bids, 0) + users.sum() * tax
+        taking_part, won = weight[:, LOST] - weight[:, ABSENT], weight[:, WON] - weight[:, LOST]
+        weights = users @ (weight[:, ABSENT] + taking_part * at_least[:, 0] + won * winning.sum(1))
+        added = beaten.cumsum(axis=1) - (takings / max(weights, 1) * taking_part)[:, None]
+        variance += users.sum() * rounding
         variance += users @ ((bidding * added**2).sum(axis=1) - (bidding * added).sum(axis=1) ** 2)
         return float(np.sqrt(max(variance, 0)) / (takings + 1e-9))
 
@@ -129,7 +147,7 @@ class Pairs(Contest):
 
     def __init__(self, economy: Economy, r: int) -> None:
         super().__init__(economy, r)
-        users, self.delay, self.blur = economy.population or 0, economy.resources[r].delay, 1.0
+        users, self.delay, self.blur = economy.population or 0, float(self.curve(0.5, 0.5)), 1.0
         self.meets = rival_mix(economy) * (1 - 1 / users if users % 2 else 1)
 
     def chances(self, at_least: Array) -> tuple[Array, Array]:
@@ -139,6 +157,13 @@ class Pairs(Contest):
     def odds(self, at_least: Array) -> Odds:
         win, outright = self.chances(at_least)
         return Odds(win, outright, (1 - win) * self.delay, self.delay)
+
+
+def _typical_tax(economy: Economy, r: int) -> tuple[float, float]:
+    """A user's mean tax and the variance of its rounding, with balances even about their mean."""
+    tax, mean = tax_by_balance(economy, r), economy.resources[r].mean_karma
+    near = tax[np.abs(np.arange(tax.size) - mean) <= min(mean, tax.size - 1 - mean) + 0.5]
+    return float(near.mean()), float((near % 1 * (1 - near % 1)).mean())
 
 
 def rival_mix(economy: Economy) -> Array:
@@ -156,7 +181,7 @@ def contests_of(economy: Economy) -> tuple[Contest, ...]:
         return tuple(Pairs(economy, r) for r in resources)
     if users:
         return tuple(FiniteContest(economy, r, users) for r in resources)
-    kind = SecondPriceContest if economy.payment == "second" else Contest
+    kind = SecondPriceContest if price_of(economy).is_second else Contest
     return tuple(kind(economy, r) for r in resources)
 
 

@@ -10,6 +10,7 @@ from meanfield._model.anderson import History, fixed_point
 from meanfield._model.contest import Odds, contests_of
 from meanfield._model.forward import push_rounds, restore_totals
 from meanfield._model.market import Market, market_of
+from meanfield._model.rules.payment import price_of
 from meanfield._model.tables import starting_mass, tables_of, totals_of, type_masses
 from meanfield._threads import one_thread
 from meanfield.data.economy import Array, Economy
@@ -115,7 +116,8 @@ class Flow:
     def _towards_rest(self, state: Array) -> Array:
         """Blends three days on with four, which damps a periodic chain."""
         morning, pool = self._parted(state.copy())
-        restore_totals(self.totals, self.market.level, 0.5 * self.balanced, morning, pool)
+        gain, by_state = 0.5 if self.balanced else 0.0, np.zeros(morning.shape[2])
+        restore_totals(self.totals, self.market.level, gain, morning, pool, by_state)
         morning = self.days(3, morning, pool)
         blend = 0.1 * np.concatenate((morning.ravel(), pool, self.memory))
         morning = self.days(1, morning, pool)
@@ -179,7 +181,7 @@ class EasedFlow(ClearedFlow):
 
 
 def real_flow(economy: Economy, actions: Array, near: Crowd | None) -> ClearedFlow:
-    if economy.payment == "second" and min(one.blur for one in contests_of(economy)) < _SHARP:
+    if price_of(economy).is_second and min(one.blur for one in contests_of(economy)) < _SHARP:
         return EasedFlow(economy, actions, near)
     return ClearedFlow(economy, actions)
 

@@ -29,9 +29,8 @@ def logit(
 ) -> None:
     """π ∝ prior·exp(Q / temperature), and the soft maximum temperature·log Σ prior·exp(...).
 
-    `total` is scratch.
+    `value` comes in as the maximum, and `total` is scratch.
     """
-    maximum(q, prior, value)
     precision = 1 / temperature
     for k in range(value.size):
         total[k] = 0

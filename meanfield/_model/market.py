@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from meanfield._model.contest import Odds
+from meanfield._model.rules.payment import price_of
+from meanfield._model.rules.refund import shares_of
 from meanfield.data.economy import Array, Economy
-
-# What the winner pays, from its own bid and the pivot's, which is 0 if there is none.
-_PAYMENTS: dict[str, Callable[[Array, Array], Array]] = {
-    "bid": lambda winner, pivot: winner + 0 * pivot,
-    "second": lambda winner, pivot: pivot + 0 * winner,
-    "difference": lambda winner, pivot: winner - pivot,
-}
 
 
 class Transfers(NamedTuple):
@@ -32,7 +27,7 @@ class Market(NamedTuple):
     wait: Array  # [t, r, j]: the delay to expect, counting none for a win
     prices: Transfers  # what the user pays on winning; the chances sum to ψ
     receipts: Transfers  # what it gets from a peer on losing
-    level: Array  # [r]: g, the karma that an eligible user with room gets back
+    level: Array  # [r]: g, the karma that a user with room and the largest weight gets back
     spread: Array  # [r]: the level's standard deviation from day to day, as a part of it
     # [(aim, give), r]. A solver may tie the level to an aim. The pool then takes `give` for each
     # unit by which the level is above it. In the real economy both are 0.
@@ -65,24 +60,25 @@ def market_of(
     bids = np.arange(win.shape[2])
     market = paying_the_bid(bids + np.zeros((len(odds), 1), np.int64), win, wait, level)
     market.spread[:] = [one.spread for one in odds]
-    if economy.payment == "bid" and economy.redistribution != "peer":
+    price, to_peer = price_of(economy), shares_of(economy).to_peer
+    if not price.pivot and not to_peer:
         return market
     below = outright[..., :-1] * (bids > 0)
     pivot = outright[..., 1:] - below
     if pivots is None:
         pivots = np.flatnonzero(pivot.any(axis=(0, 1)))
-    mine, theirs, payment = bids[:, None], pivots[None], _PAYMENTS[economy.payment]
+    mine, theirs = bids[:, None], pivots[None]
 
     def transfers(amount: Array, apart: Array, tied: Array) -> Transfers:
         chance = pivot[:, :, None, pivots] * apart + tied[..., None] * (mine == theirs)
         return Transfers(np.tile(amount.clip(0), (len(odds), 1, 1)), np.ascontiguousarray(chance))
 
-    if economy.payment != "bid":
+    if price.pivot:
         market = market._replace(
-            prices=transfers(payment(mine, theirs), mine > theirs, win - below)
+            prices=transfers(price.paid(mine, theirs), mine > theirs, win - below)
         )
-    if economy.redistribution == "peer":
-        lost = transfers(payment(theirs, mine), mine < theirs, outright[..., 1:] - win)
+    if to_peer:
+        lost = transfers(price.paid(theirs, mine), mine < theirs, outright[..., 1:] - win)
         market = market._replace(receipts=lost)
     return market
 

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meanfield._model.compiled import compiled, inlined_step
+from meanfield._model.compiled import compiled, step
 from meanfield.data.economy import Array
 
 # A count lies within 7 standard deviations and 9 users of its mean, but for a chance under 1e-10.
@@ -98,17 +98,18 @@ def _chances(field: Field, ahead: Array) -> tuple[Array, Array]:
     types, bids = len(ahead) - 1, ahead.shape[1]
     win, outright = np.empty((bids - 1, types)), np.empty((bids, types))
     shares, work = np.ascontiguousarray(ahead.T), np.zeros((_ROWS, _FREQUENCIES))
-    _integrate(field.users, field.places, spread(field), shares, work, win, outright)
+    point = np.empty((2, types + 1))
+    _integrate(field.users, field.places, spread(field), shares, work, point, win, outright)
     return win.T.clip(0, 1), outright.T
 
 
 @compiled
 def _integrate(
-    users: Array, places: int, deviation: float, ahead: Array, work: Array, win: Array,
-    outright: Array,
+    users: Array, places: int, deviation: float, ahead: Array, work: Array, point: Array,
+    win: Array, outright: Array,
 ) -> None:  # fmt: skip
     """The integral over v runs only where the number ahead can fall on either side of S."""
-    shares, served = np.empty(users.size), np.empty(users.size - 1)
+    shares, served = point[0], point[1][:-1]
     reach = _DEVIATIONS * deviation + _USERS
     for bid in range(len(ahead)):
         _chance_below(users, ahead[bid], places, work, outright[bid])
@@ -126,8 +127,8 @@ def _integrate(
         panels = int(np.ceil(width * tied / (_PANEL * deviation)))
         for t in range(served.size):
             win[bid, t] = sure
-        for point in range(panels * _NODES.size):
-            panel, node = divmod(point, _NODES.size)
+        for i in range(panels * _NODES.size):
+            panel, node = i // _NODES.size, i % _NODES.size
             v = sure + width / panels * (panel + (_NODES[node] + 1) / 2)
             for kind in range(users.size):
                 shares[kind] = ahead[bid + 1, kind] + v * (ahead[bid, kind] - ahead[bid + 1, kind])
@@ -136,7 +137,7 @@ def _integrate(
                 win[bid, t] += width / panels * _WEIGHTS[node] / 2 * served[t]
 
 
-@inlined_step
+@step
 def _chance_below(users: Array, shares: Array, bound: int, work: Array, chance: Array) -> None:
     """Fill `chance` [type] with that of fewer than `bound` rivals, each kind having its share.
 
@@ -181,7 +182,7 @@ def _chance_below(users: Array, shares: Array, bound: int, work: Array, chance: 
         chance[t] = min(max((1 - sign) / 2, 0.0), 1.0)
 
 
-@inlined_step
+@step
 def _tune(period: float, threshold: float, work: Array) -> None:
     """Fill `work` with 1 − cos θ, sin θ and the square wave's coefficients, unless it has them."""
     if work[-1, 0] == period:

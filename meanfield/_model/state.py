@@ -11,6 +11,7 @@ from meanfield._model.contest import Odds
 from meanfield._model.covariance.correction import Correction, corrected, is_corrected
 from meanfield._model.dynamics import ClearedFlow, Crowd, kernel_layout, odds_of
 from meanfield._model.market import market_of, up_to
+from meanfield._model.rules.refund import shares_of
 from meanfield._model.welfare import Usage, usage_of
 from meanfield._threads import one_thread
 from meanfield.data.economy import Array
@@ -88,7 +89,7 @@ class SocialState:
                     "clearing_bid": margin,
                     "win_probability": float(win[margin]),
                     "delay": odds.delay,
-                    "redistribution": float(self.level[r]),
+                    "redistribution": float(self.level[r]) / shares_of(economy).scale,
                     "pool": float(self.crowd.pool[r]),
                 }
             )

@@ -1,7 +1,7 @@
 """An economy as plain arrays for the kernels.
 
 Axes: t type, r resource, u urgency, k karma state, b bid, j slot in a list of bids, e entry in a
-list of transfers.
+list of transfers, c class of outcomes.
 """
 
 from __future__ import annotations
@@ -11,19 +11,35 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meanfield._model.rules.refund import LOST, WON, highest_refund, shares_of
+from meanfield._model.rules.tax import tax_by_balance
 from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of, type_counts
 
 
+class Payments(NamedTuple):
+    """Where paying moves a user among the karma states."""
+
+    fractional: bool  # whether any payment can end in a fraction
+    landing: Array  # [r, b, (rounded down, up), k]: the karma state after paying b
+    up_chance: Array  # [r, b, k]: the fraction
+
+
 class Accounts(NamedTuple):
-    """How karma moves a user among the karma states."""
+    """Where receiving moves a user among the karma states."""
 
     stride: Array  # [r]: the step in k of one unit of karma
-    room: Array  # [r, k]: cap minus balance
-    fractional: bool  # whether any payment can end in a fraction
-    paid_down: Array  # [r, b, k]: the karma state after paying b, a fraction rounded down
-    paid_up: Array  # [r, b, k]: the same, rounded up
-    up_chance: Array  # [r, b, k]: the fraction
+    room: Array  # [r, k]: cap minus balance, so that the first is the cap
+    by_room: Array  # [r, i]: the karma states, the fullest first
+
+
+class Classes(NamedTuple):
+    """Outcomes that have the same refund and the same moves of urgency are one class."""
+
+    of: tuple[int, int, int]  # [outcome]: the class of winners, of losers and of the absent
+    branch: Array  # [c]: in `Tables.transitions`
+    group: Array  # [t, c]: in `weights`
+    weights: Array  # the distinct weights in the refund
 
 
 class Tables(NamedTuple):
@@ -32,9 +48,12 @@ class Tables(NamedTuple):
     discount: Array  # [t]: α, applied after the day's last resource
     served: Array  # [u]: the payoff without delay, u·σⁿ
     impatience: Array  # [u]: the cost of a unit of delay
-    to_all: bool  # whether abstainers share in the redistribution
     max_bid: Array  # [r, k]
+    tax: Array  # [r, k]: its mean. The last axis is empty if no account is taxed.
+    highest_refund: Array  # [r]
+    payments: Payments
     accounts: Accounts
+    classes: Classes
 
 
 class Totals(NamedTuple):
@@ -45,7 +64,7 @@ class Totals(NamedTuple):
     holdings: Array  # [group, k]: the stock in a karma state, for each group of connected accounts
     weights: Array  # [group, r]: the stock in a unit of karma
     stock: Array  # [group]: the initial stock
-    cap: Array  # [r]
+    highest_refund: Array  # [r]
 
 
 def type_masses(economy: Economy) -> Array:
@@ -85,35 +104,43 @@ def totals_of(economy: Economy) -> Totals:
         holdings=weights @ economy.accounts.T,
         weights=weights,
         stock=weights @ mean_balances(economy),
-        cap=layout.caps,
+        highest_refund=highest_refund(economy),
     )
 
 
 @lru_cache(maxsize=3)
 def tables_of(economy: Economy) -> Tables:
-    scenario = economy.to_dict()
-    tables = [*scenario["resources"].values(), *scenario["types"].values()]
-    if isinstance(economy.redistribution, dict) or any(
-        table.keys() & {"congestion", "tax", "refund_weight"} for table in tables
-    ):
-        raise NotImplementedError("the solver knows only the paper's congestion and refunds")
-    layout, (paid_down, paid_up, up_chance) = layout_of(economy), _payments(economy)
+    layout = layout_of(economy)
     branches = [[t.transitions for t in economy.types], [t.after_priority for t in economy.types]]
     room = np.ascontiguousarray((layout.caps - economy.accounts).T, dtype=np.uint32)
+    tax = np.array([tax_by_balance(economy, r)[k] for r, k in enumerate(economy.accounts.T)])
     return Tables(
         transitions=np.array(branches[: 1 if layout.exogenous else 2]),
         discount=np.array([user_type.discount for user_type in economy.types]),
         served=economy.nominal_payoff * np.array(economy.urgencies),
         impatience=layout.impatience,
-        to_all=economy.redistribution != "active",
         max_bid=np.ascontiguousarray(economy.max_bids, dtype=np.int32),
-        accounts=Accounts(
-            layout.strides, room, bool(up_chance.any()), paid_down, paid_up, up_chance
-        ),
+        tax=tax if tax.any() else np.empty((len(tax), 0)),
+        highest_refund=highest_refund(economy),
+        payments=_payments(economy),
+        accounts=Accounts(layout.strides, room, room.argsort(kind="stable").astype(np.uint32)),
+        classes=_classes(economy),
     )
 
 
-def _payments(economy: Economy) -> tuple[Array, Array, Array]:
+def _classes(economy: Economy) -> Classes:
+    """The losers' class comes first."""
+    weight, apart = shares_of(economy).weight, not layout_of(economy).exogenous
+    keys = [(int(apart and outcome == WON), *column) for outcome, column in enumerate(weight.T)]
+    distinct = list(dict.fromkeys([keys[LOST], *keys]))
+    won, lost, absent = map(distinct.index, keys)
+    table = np.array(distinct)
+    weights = np.unique(weight)
+    group = np.ascontiguousarray(weights.searchsorted(table[:, 1:].T))
+    return Classes((won, lost, absent), table[:, 0].astype(np.int64), group, weights)
+
+
+def _payments(economy: Economy) -> Payments:
     """Payment empties the resource's own account, then the next ones in the day's cyclic order."""
     layout = layout_of(economy)
     _, resources, _, karma_states = layout.shape
@@ -132,4 +159,4 @@ def _payments(economy: Economy) -> tuple[Array, Array, Array]:
                 up[r] -= ((units + (remainder > 0)) * stride).astype(np.uint32)
                 chance[r] += remainder / weight
                 owed = owed - part
-    return down, up, chance
+    return Payments(bool(chance.any()), np.stack([down, up], axis=2), chance)

@@ -10,6 +10,7 @@ from meanfield._model.anderson import fixed_point
 from meanfield._model.backward import respond_day
 from meanfield._model.contest import Odds
 from meanfield._model.market import Market, market_of, up_to
+from meanfield._model.rules.tax import karma_can_hurt
 from meanfield._model.tables import Tables, tables_of
 from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of
@@ -40,10 +41,12 @@ def best_values(
 ) -> Array:
     """The best response's centred morning values.
 
-    More karma never hurts, so bids past the cheapest sure winner are left out of the iteration.
+    Unless more karma can hurt, bids past the cheapest sure winner are left out of the iteration.
     """
     sure = np.array([one.outright[:, :-1] >= one.outright[:, -1:] for one in odds]).all(axis=(0, 1))
-    market = market_of(economy, up_to(odds, int(sure.argmax())) if sure.any() else odds, level)
+    if sure.any() and not karma_can_hurt(economy):
+        odds = up_to(odds, int(sure.argmax()))
+    market = market_of(economy, odds, level)
     tables, values = tables_of(economy), np.empty(layout_of(economy).shape)
 
     def sweep(tomorrow: Array) -> Array:

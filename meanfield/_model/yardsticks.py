@@ -15,6 +15,7 @@ import numpy as np
 
 from meanfield._model.anderson import fixed_point
 from meanfield._model.contest import Contest, Odds, contests_of
+from meanfield._model.rules.congestion import losers_at
 from meanfield._model.tables import type_masses
 from meanfield._model.welfare import Usage, Welfare, usage_of, welfare
 from meanfield.data._urgency import long_run_urgencies
@@ -75,7 +76,7 @@ def _plain_economy(economy: Economy, yardstick: str) -> Economy:
     scenario = economy.to_dict()
     scenario["epsilon"] = 1e-12
     for resource in scenario["resources"].values():
-        resource.update(mean_karma=0, max_karma=0)
+        resource.update(mean_karma=0, max_karma=0, tax=None)
         if yardstick == "benchmark":
             resource.update(dict.fromkeys(resource.keys() & {"priority", "priority_places"}, 0))
     return restore_economy(scenario, economy.name)
@@ -120,8 +121,11 @@ def _with_losers_leaving(economy: Economy, usage: Usage) -> Usage:
     use, nominal = usage.use.copy(), economy.nominal_payoff
     delay = usage.waited.sum(axis=(0, 2)) / np.maximum(use[..., 1].sum(axis=(0, 2)), 1e-300)
     deterred = (delay > nominal)[:, None]
-    staying = 0.0 if economy.matching == "pairs" else ((1 + nominal) / (1 + delay))[:, None]
-    leaving = use[..., 1] * deterred * (1 - staying)
+    leaving = np.zeros(use.shape[:3])
+    for r in np.flatnonzero(deterred):
+        curve, winners = contests_of(economy)[r].curve, use[:, r, :, 0].sum()
+        bearable, present = (losers_at(curve, one, winners) for one in (nominal, delay[r]))
+        leaving[:, r] = use[:, r, :, 1] * (1 - bearable / max(present, 1e-300))
     use[..., 1] -= leaving
     use[..., 2] += leaving
     waited = np.where(deterred, nominal * use[..., 1], usage.waited)

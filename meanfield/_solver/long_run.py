@@ -12,6 +12,7 @@ import numpy as np
 
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.dynamics import Crowd, kernel_layout, real_flow
+from meanfield._model.rules.payment import price_of
 from meanfield._model.tables import leaking_accounts, starting_mass, totals_of
 from meanfield._solver.path.follow import Start, follow
 from meanfield._solver.task import Task, nearest
@@ -69,7 +70,7 @@ def drained(miss: Equilibrium) -> Start | None:
 def _may_rest_elsewhere(found: Equilibrium) -> bool:
     economy, pool = found.economy, found.state.crowd.pool
     linked = np.array(economy.exchange, dtype=bool).sum() > len(economy.resources)
-    if economy.payment == "second" or (linked and pool.any()) or leaking_accounts(economy).any():
+    if price_of(economy).is_second or (linked and pool.any()) or leaking_accounts(economy).any():
         return True
     flow = real_flow(economy, kernel_layout(found.policy), None)
     flow.days(1, starting_mass(economy), 0 * pool)

@@ -11,6 +11,7 @@ import numpy as np
 
 from meanfield._model.backward import respond_day
 from meanfield._model.market import Market, Transfers
+from meanfield._model.rules.payment import price_of
 from meanfield._model.tables import tables_of
 from meanfield._model.values import payoff_scale
 from meanfield._solver.path.position import Position
@@ -26,7 +27,7 @@ def from_quote(economy: Economy, point: Quoted) -> Array:
     actions[:, :, :, 0] = point.policy[:, :, :, 0]
     for (r, j), bid in np.ndenumerate(market.bids):
         actions[:, r, :, 1 + bid] += point.policy[:, r, :, 1 + j]
-    if economy.payment != "second":
+    if not price_of(economy).is_second:
         return actions
     lowest, sure = market.bids[:, 1] + (market.win[0, :, 1] == 0), market.bids[:, 2]
     return _truthful(actions, _worth(economy, market, point.prior, point.values), lowest, sure)
@@ -36,7 +37,7 @@ def settled(at: Position) -> Array:
     """The position's policy, with the choice among equally good bids made."""
     economy, actions = at.economy, at.actions.copy()
     losing = np.array([np.count_nonzero(odds.win[0] == 0) for odds in at.odds])
-    if economy.payment == "second":
+    if price_of(economy).is_second:
         sure = np.array([np.count_nonzero(odds.outright[0] < 1) for odds in at.odds])
         worth = _worth(economy, at.market, np.ones(actions.shape[1:4]), at.values[:, 0].copy())
         return _truthful(actions, worth, losing, sure)

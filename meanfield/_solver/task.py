@@ -10,6 +10,7 @@ from meanfield._equilibrium import Equilibrium
 from meanfield._model.certificate import DRIFT_LIMIT
 from meanfield._model.contest import contests_of
 from meanfield._model.dynamics import Crowd, stationary_crowd
+from meanfield._model.rules.refund import shares_of
 from meanfield._model.state import SocialState
 from meanfield._model.tables import leaking_accounts
 from meanfield.data.economy import Economy
@@ -84,7 +85,7 @@ def slowest_drift(economy: Economy) -> float:
 def stake_of(economy: Economy) -> float:
     """What priority can be worth in one round: the top urgency, times a long delay."""
     layout, delays = layout_of(economy), []
-    lured = economy.redistribution == "active" or not layout.exogenous
+    lured = shares_of(economy).lures or not layout.exogenous
     for r, contest in enumerate(contests_of(economy)):
         active = np.maximum(1 - layout.urgency_shares[:, r, :1], lured)
         delays.append(contest.odds(active * [1, 0]).delay)

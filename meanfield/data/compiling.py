@@ -26,21 +26,28 @@ class Decorator(Protocol):
     def __call__(self, function: Function, /) -> Function: ...
 
 
-def compiler(folder: Path, **options: Any) -> Decorator:
+def compiler(folder: Path, inner: bool = False, **options: Any) -> Decorator:
     """A decorator like ``numba.njit(cache=True, **options)``.
 
     numba notices an edit only to a function's own file, and kernels call across files. So each
     name carries a checksum of the function's folder and of `folder`. Options that this numba
     does not know are left out, so they must bear on speed alone.
+
+    An `inner` function can be called by other kernels only, and is stored within them.
     """
-    known = known_options(options)
+    known = known_options({"no_cpython_wrapper": inner, **options})
+    if inner:
+        with suppress(ImportError, AttributeError):
+            from meanfield.data._inner_steps import InnerCompiler
+
+            known["pipeline_class"] = InnerCompiler
 
     def decorate(function: Function, /) -> Function:
         checksum = _checksum(folder, Path(inspect.getfile(function)).parent)
         function.__qualname__ += f"_{checksum}"
         dispatcher: Any = numba.njit(**known)(function)
         # numba has no public hook for a cache.
-        if (idle := getattr(dispatcher, "_cache", None)) is not None:
+        if not inner and (idle := getattr(dispatcher, "_cache", None)) is not None:
             dispatcher._cache = _Cache(function, checksum, idle)  # noqa: SLF001
         return cast(Function, dispatcher)
 

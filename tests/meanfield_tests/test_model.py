@@ -76,7 +76,7 @@ def test_expectation_is_the_adjoint_of_the_push(kind, data):
 
 def test_vectorised_logit_matches_the_library_functions():
     q, prior = np.random.default_rng(0).normal(size=(4, 999)) * 3, np.array([1, 1e-9, 0.3, 0])
-    chosen, value = np.empty(q.shape), np.empty(999)
+    chosen, value = np.empty(q.shape), q[:3].max(axis=0)
     # A step has no entry from Python, so a kernel has to call it.
     numba.njit(lambda *arguments: logit(*arguments))(q, prior, 0.9, chosen, value, np.empty(999))
     odds = prior[:, None] * np.exp(q / 0.9)
@@ -136,13 +136,32 @@ RULES = {
     "auction among 9": {"redistribution": "all", "population": 9},
     "second price among 9": {"payment": "second", "after": 3, "population": 9},
 }  # fmt: skip
+CHOSEN = {
+    "all places rationed, and a tax": {
+        "resources.highway.congestion": "rationed", "resources.highway.priority": 0.5,
+        "resources.highway.delay": 1.5, "resources.parking.tax": 0.1,
+    },
+    "a queue, a curve and weights": {
+        "resources.highway.congestion": "queue", "resources.parking.congestion": {"bpr": [0.2, 3]},
+        "redistribution": {"priority": 0, "general": 3}, "types.city.refund_weight": 0.4,
+    },
+    "points, and a tax that makes karma hurt": {
+        "resources.parking.congestion": [[0.5, 0.1], [1, 0.3], [1.2, 1]],
+        "resources.highway.max_karma": 4, "resources.highway.tax": [0, 0, 0.5, 3, 0.2],
+    },
+    "taxed and weighted among 9": {
+        "population": 9, "resources.highway.congestion": "rationed", "resources.highway.tax": 0.3,
+        "redistribution": {"priority": 2, "absent": 0.5}, "types.city.refund_weight": 2,
+    },
+}  # fmt: skip
 
 
 @pytest.mark.filterwarnings("ignore::meanfield.Notice")
 @pytest.mark.parametrize("solved", [False, True])
-@pytest.mark.parametrize("rules", RULES)
+@pytest.mark.parametrize("rules", [*RULES, *CHOSEN])
 def test_best_response_and_welfare_agree_with_quantecon_on_the_dense_model(rules, solved):
-    economy = under(small(**{"types.city.discount": 0.8}), **RULES[rules])
+    economy = under(small(**{"types.city.discount": 0.8}), **RULES.get(rules, {}))
+    economy = economy.replace(CHOSEN.get(rules, {}))
     found = solve(economy) if solved else evaluate(random_policy(economy, 3))
     state, rounds = found.state, dense_rounds(found)
     expected = np.array([quantecon_regrets(economy, rounds, t) for t in range(2)])

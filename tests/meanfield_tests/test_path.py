@@ -175,6 +175,7 @@ def test_a_path_that_gets_nowhere_says_so_early(monkeypatch):
     [
         {"redistribution": "active"},
         {"payment": "second"},
+        {"redistribution": {"priority": 0.5, "absent": 0.2}, "resources.parking.tax": 0.15},
         # Every user of one type takes part, so that its share can rise no further.
         {"types.suburb.needs": {}, "nominal_payoff": 9},
     ],

@@ -73,6 +73,26 @@ def fates_among_many(economy, resource, bidders):
     return fates_in_auction(win, np.clip((left - bidders) / epsilon, 0, win))
 
 
+def delay(resource, losers, winners):
+    general, rule, losers = (
+        resource.capacity - resource.priority,
+        resource.congestion,
+        losers or 1e-20,
+    )
+    if rule == "linear":
+        return max(losers / general - 1, 0)
+    if rule == "rationed":
+        return resource.delay * max(1 - general / losers, 0)
+    if rule == "queue":
+        return (losers + winners) * max((losers + winners) / resource.capacity - 1, 0) / losers
+    load = losers / general
+    if isinstance(rule, dict):
+        return rule["bpr"][0] * load ** rule["bpr"][1]
+    last = max(0, min(sum(x <= load for x, _ in rule), len(rule) - 1) - 1)
+    (x0, y0), (x1, y1) = rule[last : last + 2]
+    return y0 + (y1 - y0) * max(load - x0, 0) / (x1 - x0)
+
+
 def contest(economy, r, bidding):
     """Fates by type and bid, and a loser's delay. `bidding` [t, bid] is of the whole population.
 
@@ -84,7 +104,7 @@ def contest(economy, r, bidding):
     if not users:
         fates = fates_among_many(economy, resource, bidders)
         losers = bidders @ [fate[0][0] for fate in fates]
-        return [fates] * len(bidding), max(losers / (resource.capacity - resource.priority) - 1, 0)
+        return [fates] * len(bidding), delay(resource, losers, bidders.sum() - losers)
     counts = head_counts(economy)
     shares, fields = bidding * users / counts[:, None], counts - np.eye(counts.size, dtype=int)
     if economy.matching == "pairs":
@@ -110,30 +130,59 @@ def head_counts(economy):
     return counts
 
 
-def refund_matrix(economy, r, eligible, payment, spread):
-    """[k, next k] for an eligible user, where the mass `eligible` [k] shares `payment`."""
+def rounded_move(economy, r, amount):
+    """[k, next k] if the account r changes by `amount(balance)`, rounded at random."""
     states, cap = karma_states(economy), economy.resources[r].max_karma
-    room = np.array([cap - karma[r] for karma in states])
+    index, matrix = {karma: k for k, karma in enumerate(states)}, np.zeros((len(states),) * 2)
+    for k, karma in enumerate(states):
+        whole, part = divmod(amount(karma[r]), 1)
+        for units, chance in ((int(whole), 1 - part), (int(whole) + 1, part)):
+            matrix[k, index[changed(karma, r, min(units, cap - karma[r]))]] += chance
+    return matrix
+
+
+def tax_matrix(economy, r):
+    """[k, next k], and the mean tax [k]."""
+    tax = economy.resources[r].tax
+    due = tax.__getitem__ if isinstance(tax, list) else lambda balance: tax * balance
+    mean = np.array([due(karma[r]) for karma in karma_states(economy)])
+    return rounded_move(economy, r, lambda balance: -due(balance)), mean
+
+
+def refund_weights(economy, actions):
+    """[t, won, action]."""
+    table = economy.redistribution
+    if isinstance(table, str):
+        table = {"priority": 1, "general": 1, "absent": table != "active"}
+    weights = np.array([[table["general"]] * actions, [table["priority"]] * actions], dtype=float)
+    weights[:, 0] = table["absent"]
+    return np.array([kind.refund_weight * weights for kind in economy.types])
+
+
+def refund_matrices(economy, r, weights, present, payment, spread):
+    """By weight, [k, next k], where the mass `present` [..., k] of `weights` shares `payment`."""
+    cap = economy.resources[r].max_karma
+    room = np.array([cap - karma[r] for karma in karma_states(economy)])
+    most = cap / weights[weights > 0].min()
 
     def days(g):
-        swing = min(math.sqrt(3) * spread * g, g, cap - g)
+        swing = min(math.sqrt(3) * spread * g, g, most - g)
         return (g - swing, 1 / 6), (g, 2 / 3), (g + swing, 1 / 6)
 
     def handed_out(g):
-        return sum(weight * eligible @ np.minimum(today, room) for today, weight in days(g))
+        offers = ((weights[..., None] * today, chance) for today, chance in days(g))
+        return sum(chance * (present * np.minimum(offer, room)).sum() for offer, chance in offers)
 
     if payment < 1e-14:
         level = 0
-    elif payment >= handed_out(cap):
-        level = cap
+    elif payment >= handed_out(most):
+        level = most
     else:
-        level = brentq(lambda g: handed_out(g) - payment, 0, cap, xtol=1e-15)
-    refund = np.zeros((len(states), len(states)))
-    for (k, karma), (today, weight) in itertools.product(enumerate(states), days(level)):
-        whole, part = divmod(today, 1)
-        for gift, chance in ((int(whole), 1 - part), (int(whole) + 1, part)):
-            refund[k, states.index(changed(karma, r, min(gift, room[k])))] += weight * chance
-    return refund
+        level = brentq(lambda g: handed_out(g) - payment, 0, most, xtol=1e-15)
+    return {
+        w: sum(p * rounded_move(economy, r, lambda _, x=w * g: x) for g, p in days(level))
+        for w in np.unique(weights)
+    }
 
 
 def transfers(economy, r, fates):
@@ -175,17 +224,20 @@ def one_round(policy, r, mass, pool=0.0, wait=None, spread=0.0):
     table = np.zeros((*mass.shape, actions))
     table[..., : policy.probabilities.shape[4]] = policy.probabilities[:, r]
     acting = np.einsum("tuk,tuka->tka", mass, table)
-    fates, delay = contest(economy, r, acting.sum(axis=1)[:, 1:])
+    fates, borne = contest(economy, r, acting.sum(axis=1)[:, 1:])
 
     moving, surplus = transfers(economy, r, fates)
-    first = int(economy.redistribution == "active")
-    eligible = np.einsum("tka,twkan->n", acting[..., first:], moving[:, :, :, first:])
-    refund = refund_matrix(economy, r, eligible, (acting * surplus).sum() + pool, spread)
-    moving[:, :, :, first:] = moving[:, :, :, first:] @ refund
+    taxing, tax = tax_matrix(economy, r)
+    payment = (acting * surplus).sum() + np.einsum("tka,twkan,n->", acting, moving, tax) + pool
+    moving, weights = moving @ taxing, refund_weights(economy, actions)
+    present = np.einsum("tka,twkan->twan", acting, moving)
+    refunds = refund_matrices(economy, r, weights, present, payment, spread)
+    for t, won, action in np.ndindex(weights.shape):
+        moving[t, won, :, action] = moving[t, won, :, action] @ refunds[weights[t, won, action]]
 
     if wait is None:
         lost = [[sum(p for p, won, _ in fate if not won) for fate in own] for own in fates]
-        wait = np.array(lost) * (np.nan if delay is None else delay)
+        wait = np.array(lost) * (np.nan if borne is None else borne)
     payoff = np.zeros(table.shape)
     for u, urgency in enumerate(economy.urgencies):
         by_bid = urgency * (economy.nominal_payoff - wait) if u else -economy.idle_cost * wait

@@ -1,8 +1,7 @@
 """The bids made at one resource, and how their odds respond to the crowd.
 
-A state s is a flat index over (t, u, k). Between paying and the refund, a user is also in a
-**class**. The classes are the losers, then the winners if their urgency moves differently, then the
-abstainers if they get no refund. The **middle** is a flat index over (class, t, u, k).
+A state s is a flat index over (t, u, k). Between paying and the tax, a user is also in one of
+the `Classes` of outcomes. The **middle** is a flat index over (class, t, u, k).
 """
 
 from __future__ import annotations
@@ -12,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield._model import rivals
-from meanfield._model.contest import Odds
+from meanfield._model.contest import FiniteContest, Odds
 from meanfield._model.tables import tables_of, type_masses
 from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of, type_counts
@@ -41,17 +40,14 @@ def _response(economy: Economy, r: int, users: int, at_least: Array) -> Response
         rivals.chances(rivals.field_of(counts, max(places + step, 0), general), at_least)
         for step in (-1, 1)
     )
-    field = rivals.field_of(counts, places, general)
-    crowded, usual, quiet = (
-        rivals.mean_delay(field._replace(places=field.places - bidders), at_least[:, 0].clip(0, 1))
-        for bidders in (1, 0, -1)
-    )
+    contest, active = FiniteContest(economy, r, users), at_least[:, 0].clip(0, 1)
+    crowded, usual, quiet = (contest.delay_with(active, more) for more in (1, 0, -1))
     return Response(
         win_slope=users * (more[0] - fewer[0]).clip(0) / 2,
         outright_slope=counts @ (more[1] - fewer[1]) / 2,
         delay_slope=users * (crowded - quiet) / 2,
         delay_curve=users**2 * (crowded + quiet - 2 * usual),
-        rounding=field.withheld * (1 - field.withheld),
+        rounding=contest.field.withheld * (1 - contest.field.withheld),
     )
 
 
@@ -95,11 +91,11 @@ class Bids:
         pivotal = np.flatnonzero(np.diff(odds.outright[0, : bids + 1]) > _PIVOTAL)
         self.rungs = np.arange(max(pivotal[0], 1), pivotal[-1] + 2) if pivotal.size else pivotal
 
-        self.refunded = len(tables.transitions) * mass.size  # the middle, up to the abstainers
-        self.middle = self.refunded + mass.size * (not tables.to_all)
-        winners, accounts = self.refunded - mass.size + self.state - k, tables.accounts
-        self._paid = [winners + paid[r, bid, k] for paid in (accounts.paid_down, accounts.paid_up)]
-        self._rounded = [1 - accounts.up_chance[r, bid, k], accounts.up_chance[r, bid, k]]
+        (won, _, absent), payments = tables.classes.of, tables.payments
+        self.middle, self._absent = tables.classes.branch.size * mass.size, absent * mass.size
+        winners = won * mass.size + self.state - k
+        self._paid = [winners + payments.landing[r, bid, rounded, k] for rounded in (0, 1)]
+        self._rounded = [1 - payments.up_chance[r, bid, k], payments.up_chance[r, bid, k]]
 
     def by_state(self, values: Array) -> Array:
         return 1.0 * np.bincount(self.state, values, self.mass.size)
@@ -112,10 +108,9 @@ class Bids:
         states, winning = np.arange(self.mass.size), self.share * self.win
         active = self.by_state(self.share)
         chances = [1 - active, active - self.by_state(winning), *(winning * self._rounded)]
-        abstainers = states + self.refunded if self.middle > self.refunded else states
         every = Outcomes(
             start=np.concatenate([states, states, self.state, self.state]),
-            end=np.concatenate([abstainers, states, *self._paid]),
+            end=np.concatenate([self._absent + states, states, *self._paid]),
             chance=np.concatenate(chances),
             places=np.repeat(
                 [0, -self.spare, 1 - self.spare, 1 - self.spare], [*map(len, chances)]

@@ -13,6 +13,7 @@ from meanfield._model.covariance.curvature import Change, change_in
 from meanfield._model.covariance.excess import excess_covariance
 from meanfield._model.covariance.linear_round import LinearRound
 from meanfield._model.dynamics import Crowd
+from meanfield._model.rules.payment import price_of
 from meanfield._model.welfare import Usage, usage_from, usage_of
 from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of
@@ -35,7 +36,8 @@ def is_corrected(economy: Economy) -> bool:
     """Pairs share no places, and a second price moves all payments at once, beyond first order."""
     return (
         _FEWEST_USERS <= (economy.population or 0) <= _MOST_USERS
-        and (economy.matching, economy.payment) == ("everyone", "bid")
+        and economy.matching == "everyone"
+        and not price_of(economy).pivot
         and bool(layout_of(economy).priority.any())
     )
 

@@ -14,7 +14,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from meanfield._model.covariance.linear_round import LinearRound, LowRank, repaired
 from meanfield._model.dynamics import Crowd
@@ -72,7 +71,9 @@ def _fixed_stock(economy: Economy, crowd: Crowd) -> tuple[Array, LowRank]:
 
 
 def _sum(one: LowRank, other: LowRank) -> LowRank:
-    return LowRank(np.hstack([one.columns, other.columns]), block_diag(one.weights, other.weights))
+    corner = np.zeros((len(one.weights), len(other.weights)))
+    weights = np.block([[one.weights, corner], [corner.T, other.weights]])
+    return LowRank(np.hstack([one.columns, other.columns]), weights)
 
 
 def _principal(matrix: LowRank, pools: int) -> LowRank:

@@ -1,8 +1,8 @@
 """One round, for small deviations of the crowd from d: its Jacobian J and the covariance S it adds.
 
-Let each user bid, win, pay and be refunded on its own, by the model's odds. Two totals z then come
-out wrong by chance: the winners, and the karma that is left to hand out. The real round repairs
-both, since users at the margin swap winning for losing and the level moves:
+Let each user bid, win, pay, be taxed and be refunded on its own, by the model's odds. Two totals z
+then come out wrong by chance: the winners, and the karma that is left to hand out. The real round
+repairs both, since users at the margin swap winning for losing and the level moves:
 
     next deviation = independent outcome + repairs·z
 
@@ -17,12 +17,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from meanfield._model.contest import Odds
 from meanfield._model.covariance.bids import BIDDERS, KARMA, WINNERS, Bids, Outcomes
 from meanfield._model.covariance.refund import Refund, mean_refund
 from meanfield._model.dynamics import Crowd
+from meanfield._model.rules.tax import tax_by_balance
 from meanfield._model.tables import tables_of, type_masses
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
@@ -50,31 +50,40 @@ class _Errors(NamedTuple):
     """The two totals z, before the luck of the refund's lottery."""
 
     parts: Array  # [total, outcome]: what one user adds to them
-    kept: Array  # [middle]: the stock that a user holds after its mean refund
+    kept: Array  # [middle]: the stock that a user holds after its mean tax and refund
     variance: Array  # [total, total]
     with_middle: Array  # [middle, total]: their covariance with the crowd
 
 
 class LinearRound:
     def __init__(self, policy: Policy, crowd: Crowd, odds: Odds, r: int) -> None:
+        from scipy.sparse import csr_array
+
         economy, mass, layout = policy.economy, crowd.mass[:, r], layout_of(policy.economy)
         assert economy.population
         self.r, self.users, self.shape = r, economy.population, mass.shape
         self.bids = bids = Bids(economy, r, self.users, mass, policy.probabilities[:, r], odds)
         self._masses, self._stride = type_masses(economy), int(layout.strides[r])
+        self._classes, tax = tables_of(economy).classes, tax_by_balance(economy, r)
+        balances = np.arange(tax.size)
+        self._taxing = (1 - np.abs(balances - tax - balances[:, None])).clip(0)  # [new, balance]
         self._moves = tables_of(economy).transitions[:, :, r].swapaxes(2, 3).copy()
         weights = layout.stock_weights[layout.stock_weights[:, r].argmax()] / layout.weights[r]
         self.holding = np.resize(economy.accounts @ weights, mass.size)  # [s]: its stock
-        self._balance = np.resize(economy.accounts[:, r], bids.refunded)
+        self._balance = np.resize(economy.accounts[:, r], bids.middle)
+        self._group = np.repeat(self._classes.group.T, mass[0].size)  # [middle]
 
         outcomes = bids.outcomes()
         self.bidding = csr_array(
             (outcomes.chance, (outcomes.end, outcomes.start)), shape=(bids.middle, mass.size)
         )
         self.middle, self.one_more = self.bidding @ bids.mass, bids.promoted(bids.margin)
-        self._eligible = np.bincount(self._balance, self.middle[: bids.refunded])
+        held = np.zeros((self._classes.weights.size, tax.size))
+        np.add.at(held, (self._group, self._balance), self.middle)
+        self._taxed = held @ self._taxing.T  # [group, balance]
+        self._tax_variance = held.sum(axis=0) @ (tax % 1 * (1 - tax % 1))
         paid = bids.mass @ self.holding - self.middle @ np.resize(self.holding, bids.middle)
-        self._amount = max(paid, 0) + crowd.pool[r]
+        self._amount = max(paid, 0) + held.sum(axis=0) @ tax + crowd.pool[r]
         # The refund's spread and the totals' variance depend on each other, but only weakly.
         variance = self._errors(outcomes, self.refund_with(0)).variance[KARMA, KARMA]
         self.refund = self.refund_with(variance)
@@ -114,35 +123,33 @@ class LinearRound:
         return repaired(self.repairs, covariance, variance)
 
     def refund_with(self, variance: float) -> Refund:
-        """The mean refund, if the karma to hand out has that variance."""
-        return mean_refund(self._eligible, self._amount, variance / self.users)
+        """The tax and the mean refund, if the payments have that variance."""
+        variance = (variance + self._tax_variance) / self.users
+        found = mean_refund(self._classes.weights, self._taxed, self._amount, variance)
+        return found._replace(moves=found.moves @ self._taxing, slope=found.slope @ self._taxing)
 
     def finished(self, middle: Array, refund: Refund) -> Array:
         """[s, column]: where the columns of `middle` are as the next round opens."""
-        refunded = self._applied(refund.moves, middle)
-        if len(middle) > self.bids.refunded:
-            refunded[0] += middle[self.bids.refunded :].reshape(refunded.shape[1:])
-        return self._moved(refunded)
+        return self._moved(refund.moves, middle)
 
     def raised(self, middle: Array, refund: Refund) -> Array:
         """How that changes with one unit more to hand out."""
-        return self._moved(self._applied(refund.slope, middle))
+        return self._moved(refund.slope, middle)
 
-    def _applied(self, matrix: Array, middle: Array) -> Array:
-        """[class, t, u, k and column]: `matrix` applied to the balances of the refunded."""
+    def _moved(self, matrices: Array, middle: Array) -> Array:
+        """After each group's matrix is applied to the balances, and then urgencies move."""
+        classes, (types, urgencies, _) = self._classes, self.shape
         run = self._stride * middle.size // len(middle)
-        by_balance = middle[: self.bids.refunded].reshape(-1, len(matrix), run)
-        return np.asarray((matrix @ by_balance).reshape(*self._moves.shape[:3], -1))
-
-    def _moved(self, refunded: Array) -> Array:
-        by_class = self._moves @ refunded
-        moved = by_class[0] if len(by_class) == 1 else by_class.sum(axis=0)
-        return np.asarray(moved.reshape(self.bids.mass.size, -1))
+        by_balance = middle.reshape(classes.branch.size, types, -1, len(self._taxing), run)
+        refunded = matrices[classes.group.T, None] @ by_balance
+        refunded = refunded.reshape(-1, types, urgencies, refunded[0, 0].size // urgencies)
+        moved = sum(self._moves[b] @ one for b, one in zip(classes.branch, refunded, strict=True))
+        return np.asarray(moved).reshape(self.bids.mass.size, -1)
 
     def _errors(self, outcomes: Outcomes, refund: Refund) -> _Errors:
-        bids, balances = self.bids, np.arange(len(refund.moves))
+        bids, balances = self.bids, np.arange(len(self._taxing))
         kept = np.resize(self.holding, bids.middle).astype(float)
-        kept[: bids.refunded] += (balances @ refund.moves - balances)[self._balance]
+        kept += (balances @ refund.moves - balances)[self._group, self._balance]
         # A place that is taken from the margin also takes the margin's payment.
         price = -kept @ self.one_more
         given = self.holding[outcomes.start] - kept[outcomes.end] - price * outcomes.places

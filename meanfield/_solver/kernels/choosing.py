@@ -26,16 +26,22 @@ class Contested(NamedTuple):
     push: Array  # [choice, y]
 
 
-@compiled
 def in_play(actions: Array, gap: Array, reach: Array, rivals: int) -> tuple[Array, Array]:
     """`first`, and each choice's place in `actions` [group, action, k], flattened.
 
     In play are the actions in use, and of those within `reach` [group, k] of a state's best, the
     best few: as many as `rivals`, and all that tie with the last.
     """
-    groups, slots, states = actions.shape
-    first, place = np.zeros(groups * states + 1, np.int64), np.empty(actions.size + 1, np.int64)
-    least, count = np.empty((rivals, states)), 0
+    first, place = np.zeros(reach.size + 1, np.int64), np.empty(actions.size + 1, np.int64)
+    _list_choices(actions, gap, reach, np.empty((rivals, reach.shape[1])), first, place)
+    return first, place[: first[-1]]
+
+
+@compiled
+def _list_choices(
+    actions: Array, gap: Array, reach: Array, least: Array, first: Array, place: Array
+) -> None:
+    (groups, slots, states), rivals, count = actions.shape, len(least), 0
     for group in range(groups):
         for rank in range(rivals):
             for k in range(states):
@@ -53,7 +59,6 @@ def in_play(actions: Array, gap: Array, reach: Array, rivals: int) -> tuple[Arra
                 place[count] = (group * slots + action) * states + k
                 count += (actions[group, action, k] > 0) | (gap[group, action, k] <= last)
             first[group * states + k + 1] = count
-    return first, place[:count]
 
 
 @step
@@ -62,7 +67,7 @@ def _project(scores: Array, start: int, end: int) -> int:
 
     This is Michelot's method: drop what falls below the common cut, until nothing more does.
     """
-    top = scores[start]
+    top = -np.inf
     for i in range(start, end):
         top = max(top, scores[i])
     cut, count = -1.0, end - start + 1
@@ -95,14 +100,14 @@ class Answer(NamedTuple):
     pushes: Array  # [row, y]: a row for each action in use beyond a state's first
     pulls: Array  # [row, y]
     rows: Array  # [t]: how many of them are that type's
+    mean: Array  # [y]: scratch
 
 
 @compiled
 def respond(game: Contested, policy: Array, seen: Array, pace: float, answer: Answer) -> None:
     """One implicit step from `policy`, if each type sees the change `seen` [t, y]."""
-    found, gap, pushed, pushes, pulls, rows = answer
+    found, gap, pushed, pushes, pulls, rows, mean = answer
     columns, pull, push, row = seen.shape[1], game.pull, game.push, 0
-    mean = np.empty(columns)
     for state in range(game.mass.size):
         t, start, end = game.kind[state], game.first[state], game.first[state + 1]
         length, mass = pace * game.haste[state], game.mass[state]

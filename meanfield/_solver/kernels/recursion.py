@@ -80,57 +80,55 @@ def _sum_terms(
     return types.void(table, types.int64, rows, weights, types.int64, types.int64), write
 
 
-@step
-def _sweep(day: Day, t: int, top: Any, paid: Any, table: Array) -> None:
-    """Work out the rows from the bottom up to `top`, with the rewards if `paid` is 1.
+class _Sums(NamedTuple):
+    """One type's part of a `Day`."""
 
-    Callers pass NumPy's integers, since numba would compile this once for each literal.
-    """
-    start, rows, weights = day.start[2 * t * day.rows :], day.row, day.weight
-    for i in range(day.rows - 1, top - 1, -1):
-        _sum_terms(table, i, rows, weights, start[2 * i], start[2 * i + 1 + paid])
+    start: Array
+    row: Array
+    weight: Array
 
 
 @compiled
+def _sweep_with_rewards(sums: _Sums, top: int, bottom: int, table: Array) -> None:
+    """Work out the rows from the `bottom` up to the `top`."""
+    for i in range(bottom - 1, top - 1, -1):
+        _sum_terms(table, i, sums.row, sums.weight, sums.start[2 * i], sums.start[2 * i + 2])
+
+
 def recur(day: Day, t: int, fade: Array, rewards: Array, later: Array, asked: Array) -> None:
     """Solve one type's recursions, from the guess `later` of the next morning's values.
 
-    That guess is replaced, and `asked` is filled. The arrays run over rows, then lanes.
+    That guess is replaced, and `asked` is filled. `fade` is by lane, and the others by [row, lane].
     """
-    size, next_morning = later.size, day.rows * LANES
-    table = np.empty(next_morning + size + rewards.size + LANES, np.float32)
+    table = np.empty((day.rows + len(later) + len(rewards) + 1) * LANES, np.float32)
     # A row that straddles two lines of the cache takes twice as long.
-    table = table[-np.int64(table.ctypes.data // 4) % LANES :]
-    morning, following = table[day.morning * LANES :], table[next_morning:]
-    target, scale = np.empty(size, np.float32), np.zeros(size, np.float32)
-    _copy(scale, following)
-    _copy(rewards, following[size:])
-    _sweep(day, t, day.morning, np.int64(1), table)
+    table = table[-(table.ctypes.data // 4) % LANES :][: table.size - LANES]
+    rows, sums = table.reshape(-1, LANES), _Sums(day.start[2 * t * day.rows :], day.row, day.weight)
+    morning, following = (rows[first:][: len(later)] for first in (day.morning, day.rows))
+    following[:], rows[day.rows + len(later) :] = 0, rewards
+    _sweep_with_rewards(sums, day.morning, day.rows, table)
     # All lanes share one iteration, so each is brought to the same size.
-    for i in range(size):
-        scale[i & (LANES - 1)] += abs(morning[i]) + np.float32(1e-20)
-    for i in range(LANES, size):
-        scale[i] = scale[i - LANES]
-    for i in range(size):
-        target[i], following[i] = fade[i] * morning[i] / scale[i], later[i] / scale[i]
-    found = _bicgstab(day, t, fade, table, target)
-    for i in range(size):
-        later[i] = following[i] = found[i] * scale[i]
-    _sweep(day, t, np.int64(0), np.int64(1), table)
-    _copy(table[: asked.size], asked)
+    scale = np.ones(len(later), np.float32) @ np.abs(morning) + np.float32(1e-20 * len(later))
+    work = np.empty((9, *later.shape), np.float32)
+    work[0], work[1], work[2] = fade, fade / scale * morning, later / scale
+    _bicgstab(sums, day.morning, day.rows, table, work.reshape(9, -1))
+    later[:] = following[:] = work[-1] * scale
+    _sweep_with_rewards(sums, 0, day.rows, table)
+    asked[:] = rows[: len(asked)]
 
 
 @compiled
-def _bicgstab(day: Day, t: int, fade: Array, table: Array, target: Array) -> Array:
-    """Van der Vorst's method for x − fade·(a day back from x) = target, from the x in `table`."""
-    work = np.zeros((7, target.size), np.float32)
-    x, residual, shadow, way, pushed, bent, best = (
-        work[0], work[1], work[2], work[3], work[4], work[5], work[6]
+def _bicgstab(sums: _Sums, top: int, bottom: int, table: Array, work: Array) -> None:
+    """Van der Vorst's method for x − fade·(a day back from x) = target.
+
+    `work` begins with fade, target and the guess of x. Its last row gets the best x.
+    """
+    fade, target, x, residual, shadow, way, pushed, bent, best = (
+        work[0], work[1], work[2], work[3], work[4], work[5], work[6], work[7], work[8]
     )  # fmt: skip
-    _copy(table[day.rows * LANES :][: x.size], x)
-    _less_a_day(day, t, fade, table, x, pushed)
+    _less_a_day(sums, top, bottom, fade, table, x, pushed)
     for i in range(x.size):
-        residual[i] = target[i] - pushed[i]
+        residual[i], best[i] = target[i] - pushed[i], 0
     size = _dot(target, target)
     if not _dot(residual, residual) < size:
         for i in range(x.size):
@@ -145,11 +143,11 @@ def _bicgstab(day: Day, t: int, fade: Array, table: Array, target: Array) -> Arr
             _copy(x, best)
         if not error > _ACCURACY**2 * size:
             break
-        _less_a_day(day, t, fade, table, way, pushed)
+        _less_a_day(sums, top, bottom, fade, table, way, pushed)
         length = np.float32(overlap / _dot(shadow, pushed))
         for i in range(x.size):
             residual[i] -= length * pushed[i]
-        _less_a_day(day, t, fade, table, residual, bent)
+        _less_a_day(sums, top, bottom, fade, table, residual, bent)
         damping = np.float32(_dot(bent, residual) / (_dot(bent, bent) + 1e-30))
         for i in range(x.size):
             x[i] += length * way[i] + damping * residual[i]
@@ -158,14 +156,16 @@ def _bicgstab(day: Day, t: int, fade: Array, table: Array, target: Array) -> Arr
         kept = np.float32(overlap / before * length / damping)
         for i in range(x.size):
             way[i] = residual[i] + kept * (way[i] - damping * pushed[i])
-    return best  # type: ignore[no-any-return]
 
 
 @step
-def _less_a_day(day: Day, t: int, fade: Array, table: Array, x: Array, found: Array) -> None:
-    _copy(x, table[day.rows * LANES :])
-    _sweep(day, t, day.morning, np.int64(0), table)
-    morning = table[day.morning * LANES :]
+def _less_a_day(
+    sums: _Sums, top: int, bottom: int, fade: Array, table: Array, x: Array, found: Array
+) -> None:
+    _copy(x, table[bottom * LANES :])
+    for i in range(bottom - 1, top - 1, -1):
+        _sum_terms(table, i, sums.row, sums.weight, sums.start[2 * i], sums.start[2 * i + 1])
+    morning = table[top * LANES :]
     for i in range(x.size):
         found[i] = x[i] - fade[i] * morning[i]
 

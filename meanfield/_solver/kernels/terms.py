@@ -1,18 +1,17 @@
 """The terms of a day's sparse recursion, under a policy and in a market.
 
 Going back from the next morning, each round has three kinds of row: the value after the refund,
-the value before it, and the value before the bid. An *entry* is a transfer of karma that a bid can
-bring about: a price, or a receipt from a peer.
+the value before the tax, and the value before the bid. An *entry* is a transfer of karma that a bid
+can bring about: a price, or a receipt from a peer.
 """
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
 from meanfield._model.compiled import compiled, step
-from meanfield._model.tables import Accounts, Tables
+from meanfield._model.steps import price_row, received, tax_landing
+from meanfield._model.tables import Tables
 from meanfield.data.economy import Array
 
 
@@ -24,8 +23,9 @@ class Rows(NamedTuple):
     by_choice: Array  # [choice]: its value, or -1 if that is not asked for
     morning: int  # [u, k] from here: less the value of the first state
     before_bid: Array  # [r]: [u, k] from here, and one more for the next morning
-    before_refund: Array  # [r]: [branch, u, k] from here
-    after_refund: Array  # [r]: the same
+    # [r, c]: [u, k] from here. A class that has no tax and no refund uses its rows after those.
+    before_refund: Array
+    after_refund: Array  # [r]: [branch, u, k] from here
     # The rewards. Each row is to hold the slopes of the thing that it is named for.
     entry: Array  # [r, j, e]: its chance
     wait: Array  # [r, j]
@@ -41,8 +41,8 @@ class Setting(NamedTuple):
     chance: Array  # [t, r, j, e]
     possible: Array  # [t, r, j, e]: whether the chance is above 0, or has a slope
     prices: int  # how many of the entries are prices; they come first
-    gifts: Array  # [r, units]: the chance of each refund, for a user with room
-    gift_slopes: Array  # [r, units]: in the level
+    gifts: Array  # [r, group, units]: the chance of each refund, for a user with room
+    gift_slopes: Array  # [r, group, units]: in the level
     holdings: Array  # [r, k]: the stock of that resource's group of accounts
     mass: Array  # [t, r, u, k]
     values: Array  # [t, r, u, k]
@@ -55,63 +55,90 @@ class Terms(NamedTuple):
     total: Array  # [term]: the row that it is added to, counted over all types
     summed: Array  # [term]
     weight: Array  # [term]
-    written: Array  # [1]: how many
+    written: Array  # [1]: how many. It stops at the last, which then says that there was no room.
 
 
 @step
 def _add(terms: Terms, total: int, summed: int, weight: float) -> None:
     at = terms.written[0]
     terms.total[at], terms.summed[at], terms.weight[at] = total, summed, weight
-    terms.written[0] += weight != 0
+    terms.written[0] = min(at + (weight != 0), terms.weight.size - 1)
 
 
 @compiled
-def write_day(tables: Tables, at: Setting, rows: Rows, terms: Terms) -> None:
-    types, resources, urgencies, states = at.mass.shape
-    size, own = urgencies * states, rows.before_bid[resources]
-    # By row: its value, that value's slope in the level, and the mass that passes through it.
-    value, slope, flow = np.zeros(own), np.zeros(own), np.zeros(own)
+def write_day(tables: Tables, at: Setting, rows: Rows, terms: Terms, by_row: Array) -> None:
+    """`by_row` is scratch: a row's value, that value's slope in the level, and its mass."""
+    (types, resources, urgencies, states), classes = at.mass.shape, tables.classes
+    size, own = urgencies * states, by_row.shape[1]
+    value, slope, flow = by_row[0], by_row[1], by_row[2]
     for t in range(types):
+        top = t * own
+        for row in range(own):
+            value[row] = slope[row] = flow[row] = 0
         for state in range(size):
-            _add(terms, t * own + rows.morning + state, rows.before_bid[0] + state, 1.0)
-            _add(terms, t * own + rows.morning + state, rows.before_bid[0], -1.0)
+            _add(terms, top + rows.morning + state, rows.before_bid[0] + state, 1.0)
+            _add(terms, top + rows.morning + state, rows.before_bid[0], -1.0)
         for r in range(resources):
-            _write_onward(tables, at, rows, terms, t, r, value, slope, flow)
-            _write_auction(tables, at, rows, terms, t, r, value, slope, flow)
-            for row in range(rows.after_refund[r], rows.before_bid[r + 1]):
-                _add(terms, t * own + rows.by_level[r], row, flow[row])
+            ahead = at.values[t, (r + 1) % resources]
+            discount = tables.discount[t] if r + 1 == resources else 1.0
+            for branch in range(len(tables.transitions)):
+                moves, after = (
+                    tables.transitions[branch, t, r],
+                    rows.after_refund[r] + branch * size,
+                )
+                _write_move(
+                    terms, top, after, rows.before_bid[r + 1], moves, discount, ahead, value
+                )
+            # The refund's rows give the auction its values, and the auction gives them their mass.
+            for second in range(2):
+                if second:
+                    _write_auction(tables, at, rows, terms, t, r, value, slope, flow)
+                for c in range(classes.branch.size):
+                    before, group = rows.before_refund[r, c], classes.group[t, c]
+                    after = rows.after_refund[r] + classes.branch[c] * size
+                    if before != after:
+                        _write_refund(
+                            terms, top, before, after, rows.by_level[r] if second else -1, size,
+                            tables.accounts.room[r], tables.accounts.stride[r], tables.tax[r],
+                            at.gifts[r, group], at.gift_slopes[r, group], by_row,
+                        )  # fmt: skip
 
 
 @step
-def _write_onward(
-    tables: Tables, at: Setting, rows: Rows, terms: Terms, t: int, r: int, value: Array,
-    slope: Array, flow: Array,
+def _write_move(
+    terms: Terms, top: int, after: int, onward: int, moves: Array, discount: float, ahead: Array,
+    value: Array,
 ) -> None:  # fmt: skip
-    """The move of urgencies, and the refund before it."""
-    (_, resources, urgencies, states), top = at.mass.shape, t * value.size
-    ahead = at.values[t, (r + 1) % resources]
-    discount = tables.discount[t] if r + 1 == resources else 1.0
-    room, stride = tables.accounts.room[r], tables.accounts.stride[r]
-    for group in range(len(tables.transitions) * urgencies):
-        branch, u = divmod(group, urgencies)
-        before, after = (
-            rows.before_refund[r] + group * states,
-            rows.after_refund[r] + group * states,
-        )
+    urgencies, states = ahead.shape
+    for u in range(urgencies):
         for k in range(states):
-            value[before + k] = value[after + k] = slope[before + k] = 0
-            flow[before + k] = flow[after + k] = 0
+            row = after + u * states + k
             for v in range(urgencies):
-                chance = tables.transitions[branch, t, r, u, v]
-                value[after + k] += discount * chance * ahead[v, k]
-                _add(terms, top + after + k, rows.before_bid[r + 1] + v * states + k, chance)
-        for units in range(at.gifts.shape[1]):
-            chance, change = at.gifts[r, units], at.gift_slopes[r, units]
-            for k in range(states if chance != 0 or change != 0 else 0):
-                landing = after + k + stride * min(units, room[k])
-                value[before + k] += chance * value[landing]
-                slope[before + k] += change * value[landing]
-                _add(terms, top + before + k, landing, chance)
+                value[row] += discount * moves[u, v] * ahead[v, k]
+                _add(terms, top + row, onward + v * states + k, moves[u, v])
+
+
+@step
+def _write_refund(
+    terms: Terms, top: int, before: int, after: int, by_level: int, size: int, room: Array,
+    stride: int, tax: Array, gifts: Array, gift_slopes: Array, by_row: Array,
+) -> None:  # fmt: skip
+    """One class's tax and refund: as its own rows, or in the row `by_level` if that is given."""
+    value, slope, flow, states = by_row[0], by_row[1], by_row[2], room.size
+    for units in range(gifts.size):
+        chance, change = gifts[units], gift_slopes[units]
+        for state in range(size if change != 0 or (chance != 0 and by_level < 0) else 0):
+            k, row = state % states, before + state
+            down, up, rounded = tax_landing(tax[k] if tax.size else 0.0, stride, k)
+            for again in range(1 + (rounded > 0)):
+                taxed, part = (up, rounded) if again else (down, 1 - rounded)
+                landing = after + state - k + taxed + stride * min(units, room[taxed])
+                if by_level < 0:
+                    value[row] += part * chance * value[landing]
+                    slope[row] += part * change * value[landing]
+                    _add(terms, top + row, landing, part * chance)
+                else:
+                    _add(terms, top + by_level, landing, part * change * flow[row])
 
 
 @step
@@ -121,11 +148,16 @@ def _write_auction(
 ) -> None:  # fmt: skip
     """Each choice, as a row of its own if it is asked for, and as its part of the state's row."""
     (_, resources, urgencies, states), top = at.mass.shape, t * value.size
-    size, before, after = urgencies * states, rows.before_refund[r], rows.after_refund[r]
+    size, before, (winners, _, absent) = (
+        urgencies * states,
+        rows.before_refund[r],
+        tables.classes.of,
+    )
+    payments, room, stride = tables.payments, tables.accounts.room[r], tables.accounts.stride[r]
     for state in range(size):
-        u, k = divmod(state, states)
-        whole, lost = (t * resources + r) * size + state, before + state
-        row, won = top + rows.before_bid[r] + state, lost + after - before - size
+        u, k = state // states, state % states
+        whole, row = (t * resources + r) * size + state, top + rows.before_bid[r] + state
+        lost, won = before[0] + state, before[winners] + state
         _add(terms, row, rows.stock[r], at.holdings[r, k])
         for i in range(at.first[whole], at.first[whole + 1]):
             j, share, asked = at.action[i] - 1, at.probability[i], rows.by_choice[i]
@@ -133,17 +165,19 @@ def _write_auction(
                 at.mass[t, r, u, k] * share,
                 _Choice(row, share, top + asked, asked >= 0),
             )
-            stays, staying, by_level = (
-                after + state if j < 0 and not tables.to_all else lost,
-                1.0,
-                0.0,
-            )
+            stays, staying, by_level = before[absent] + state if j < 0 else lost, 1.0, 0.0
             for e in range(at.amount.shape[2] if j >= 0 else 0):
                 if at.possible[t, r, j, e]:
                     chance, worth, effect = at.chance[t, r, j, e], 0.0, top + rows.by_entry[r, j, e]
-                    pays, staying = e < at.prices, staying - chance
-                    for moved, part in _landings(tables.accounts, r, at.amount[r, j, e], pays, k):
-                        landing = (won if pays else lost) + moved - k
+                    amount, pays, staying = at.amount[r, j, e], e < at.prices, staying - chance
+                    price = price_row(payments, amount)
+                    up = payments.up_chance[r, price, k] if pays else 0.0
+                    for rounded in range(1 + (up > 0)):
+                        part, landing = up if rounded else 1 - up, won - k
+                        if pays:
+                            landing += payments.landing[r, price, rounded, k]
+                        else:
+                            landing = lost + stride * received(amount, room[k])
                         worth += part * (value[landing] - value[lost])
                         by_level += chance * part * slope[landing]
                         flow[landing] += users * chance * part
@@ -151,20 +185,12 @@ def _write_auction(
                         _add(terms, effect, landing, users * part)
                     _add(terms, effect, lost, -users)
                     _add_to_choice(terms, choice, rows.entry[r, j, e], worth)
+            flow[stays] += users * staying
             _add_to_choice(terms, choice, stays, staying)
-            if stays == lost:
-                by_level += staying * slope[lost]
-                flow[lost] += users * staying
-            _add_to_choice(terms, choice, rows.level[r], by_level)
+            _add_to_choice(terms, choice, rows.level[r], by_level + staying * slope[stays])
             if j >= 0:
                 _add_to_choice(terms, choice, rows.wait[r, j], -tables.impatience[u])
                 _add_to_choice(terms, choice, rows.counted[r, j], 1.0)
-    # From the mass before the refund to the change in the mass after it, as the level rises.
-    room, stride = tables.accounts.room[r], tables.accounts.stride[r]
-    for units in range(at.gifts.shape[1]):
-        for state in range(after - before if at.gift_slopes[r, units] != 0 else 0):
-            landing = after + state + stride * min(units, room[state % states])
-            flow[landing] += at.gift_slopes[r, units] * flow[before + state]
 
 
 class _Choice(NamedTuple):
@@ -179,17 +205,3 @@ def _add_to_choice(terms: Terms, choice: _Choice, summed: int, weight: float) ->
     _add(terms, choice.state_row, summed, choice.share * weight)
     if choice.asked:
         _add(terms, choice.own_row, summed, weight)
-
-
-@step
-def _landings(
-    accounts: Accounts, r: int, amount: int, pays: bool, k: int
-) -> tuple[tuple[int, float], tuple[int, float]]:
-    """The two karma states that a transfer can lead to, each with its chance."""
-    if pays:
-        up = accounts.up_chance[r, amount, k]
-        return (int(np.int64(accounts.paid_down[r, amount, k])), 1 - up), (
-            int(np.int64(accounts.paid_up[r, amount, k])),
-            up,
-        )
-    return (int(k + accounts.stride[r] * min(amount, accounts.room[r, k])), 1.0), (k, 0.0)

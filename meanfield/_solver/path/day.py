@@ -8,8 +8,8 @@ import numpy as np
 
 from meanfield._model.contest import Odds
 from meanfield._model.market import Market, market_of
-from meanfield._model.steps import SWINGS, level_range
-from meanfield._model.tables import tables_of, totals_of
+from meanfield._model.steps import SWINGS
+from meanfield._model.tables import Tables, tables_of, totals_of
 from meanfield._solver.kernels.recursion import Day, sort_terms
 from meanfield._solver.kernels.terms import Rows, Setting, Terms, write_day
 from meanfield._solver.path.choices import Choices
@@ -34,13 +34,11 @@ def linear_day(at: Position, choices: Choices, slopes: list[Odds]) -> LinearDay:
     tables, (types, resources, urgencies, _) = tables_of(at.economy), at.values.shape
     setting, chance_slopes = _setting(at, choices, slopes)
     kind = choices.state[choices.contested] // at.values[0].size
-    rows = _rows(setting, len(tables.transitions), kind, choices.contested)
-    own, gifts = int(rows.before_bid[-1]), np.count_nonzero(setting.gifts, axis=1).max()
+    rows = _rows(tables, setting, kind, choices.contested)
+    own, gifts = int(rows.before_bid[-1]), np.count_nonzero(setting.gifts, axis=2).max()
     entries = setting.possible.sum(axis=3).max()
-    most = types * own * (urgencies + gifts + 2) + choices.action.size * (9 * entries + 8)
-    total, summed = np.empty((2, most), np.uint32)
-    terms = Terms(total, summed, np.empty(most, np.float32), np.zeros(1, np.int64))
-    write_day(tables, setting, rows, terms)
+    most = types * own * (urgencies + 2 * gifts + 2) + choices.action.size * (9 * entries + 8)
+    terms = _written(tables, setting, rows, most)
     start, count = np.zeros(2 * types * own + 2, np.uint32), terms.written[0]
     day = Day(start, np.empty(count, np.uint32), np.empty(count, np.float32), own, rows.morning)
     sort_terms(terms, rows.entry.flat[0], day)
@@ -55,7 +53,15 @@ def linear_day(at: Position, choices: Choices, slopes: list[Odds]) -> LinearDay:
     )
 
 
-def _rows(setting: Setting, branches: int, kind: Array, asked: Array) -> Rows:
+def _written(tables: Tables, setting: Setting, rows: Rows, most: int) -> Terms:
+    """If room for `most` terms proves too little, they are written again with twice as much."""
+    total, summed = np.empty((2, most), np.uint32)
+    terms = Terms(total, summed, np.empty(most, np.float32), np.zeros(1, np.int64))
+    write_day(tables, setting, rows, terms, np.empty((3, rows.before_bid[-1])))
+    return terms if terms.written[0] < most - 1 else _written(tables, setting, rows, 2 * most)
+
+
+def _rows(tables: Tables, setting: Setting, kind: Array, asked: Array) -> Rows:
     """`kind` is the type of each choice that is `asked` for."""
     (resources, bids, entries), size, end = setting.amount.shape, setting.mass[0, 0].size, 0
 
@@ -68,15 +74,19 @@ def _rows(setting: Setting, branches: int, kind: Array, asked: Array) -> Rows:
     by_level, by_entry = next_rows(resources), next_rows(resources, bids, entries)
     by_choice, within = np.full(asked.size, -1), np.arange(kind.size) - np.searchsorted(kind, kind)
     by_choice[asked] = next_rows(each=within.max(initial=0) + 1) + within
-    morning, rounds = next_rows(each=size), next_rows(resources, each=(1 + 2 * branches) * size)
+    classes = tables.classes
+    changed = classes.weights[classes.group].any(axis=0) | bool(tables.tax.size)
+    morning, blocks = next_rows(each=size), 1 + changed.sum() + len(tables.transitions)
+    rounds = next_rows(resources, each=blocks * size)
+    block = np.where(changed, changed.cumsum(), 1 + changed.sum() + classes.branch)
     return Rows(
         by_level,
         by_entry,
         by_choice,
         int(morning),
         before_bid=np.append(rounds, next_rows(each=size)),
-        before_refund=rounds + size,
-        after_refund=rounds + (1 + branches) * size,
+        before_refund=rounds[:, None] + block * size,
+        after_refund=rounds + (1 + changed.sum()) * size,
         entry=next_rows(resources, bids, entries),
         wait=next_rows(resources, bids),
         counted=next_rows(resources, bids),
@@ -100,7 +110,9 @@ def _setting(at: Position, choices: Choices, slopes: list[Odds]) -> tuple[Settin
         _chances(market_of(economy, [one], level, pivots)).reshape(-1, *chance[:, 0].shape)
         for one in stacked
     ]
-    gifts, higher = (_gifts(level + rise, market.spread, totals.cap) for rise in (0, _PROBE))
+    gifts, higher = (
+        _gifts(tables_of(economy), level + rise, market.spread) for rise in (0, _PROBE)
+    )
     setting = Setting(
         amount=np.concatenate([market.prices.amount, market.receipts.amount], axis=2),
         chance=chance,
@@ -123,12 +135,10 @@ def _chances(market: Market) -> Array:
     return np.concatenate([market.prices.chance, market.receipts.chance], axis=3)
 
 
-def _gifts(level: Array, spread: Array, cap: Array) -> Array:
-    """[r, units]: the chance of each refund, for a user with room."""
-    swing = np.array([level_range(*one) for one in zip(level, spread, cap, strict=True)])
-    units = np.arange(cap.max() + 2)
-    gifts = (
-        chance * (1 - np.abs((level + side * swing)[:, None] - units)).clip(0)
-        for side, chance in SWINGS
-    )
-    return np.asarray(sum(gifts))
+def _gifts(tables: Tables, level: Array, spread: Array) -> Array:
+    """[r, group, units]: the chance of each refund, for a user with room."""
+    swing = np.minimum(3**0.5 * spread * level, np.minimum(level, tables.highest_refund - level))
+    units, (side, chance) = np.arange(tables.accounts.room.max() + 2), np.array(SWINGS).T
+    days = level[:, None] + side * swing[:, None]
+    offered = np.minimum(days[:, None] * tables.classes.weights[:, None], units[-1])
+    return np.asarray(chance @ (1 - np.abs(offered[..., None] - units)).clip(0))

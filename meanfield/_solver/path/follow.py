@@ -20,6 +20,7 @@ import numpy as np
 
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.dynamics import Crowd
+from meanfield._model.rules.payment import price_of
 from meanfield._solver import real_bids
 from meanfield._solver.path.position import Position, first_position
 from meanfield._solver.path.step import Stepper
@@ -94,5 +95,5 @@ def _candidates(task: Task, at: Position) -> Iterator[Equilibrium]:
     if limit:
         yield task.candidate(Policy(economy, real_bids.settled(at).swapaxes(3, 4)), crowd)
     # A second price may rest on losers who bid more than winning is worth to them.
-    if not limit or economy.payment == "second":
+    if not limit or price_of(economy).is_second:
         yield task.candidate(Policy(economy, at.actions.swapaxes(3, 4)), crowd)

@@ -67,7 +67,7 @@ class _Clearing:
         self._carry, (r, bid) = slopes.carry, slopes.columns[:-resources].T
         self._surprise, self._bids = at.surprise[:, r, bid], bid.size
         totals = totals_of(at.economy)
-        full, group = at.market.level >= totals.cap - 1e-9, totals.weights.argmax(axis=0)
+        full, group = at.market.level >= totals.highest_refund - 1e-9, totals.weights.argmax(axis=0)
         self._units = totals.weights.max(axis=0)
         # No stock can move a level that is at the cap, or that has no payment to hand back.
         self._stuck = full | (at.market.level < 1e-6)
@@ -199,7 +199,8 @@ class LocalGame:
         seen = self._clearing.seen(x)
         found, gap = np.empty((2, policy.size))
         pushes, pulls = self._scratch
-        answer = Answer(found, gap, 0 * seen, pushes, pulls, np.zeros(len(seen), np.int64))
+        rows = np.zeros(len(seen), np.int64)
+        answer = Answer(found, gap, 0 * seen, pushes, pulls, rows, np.empty(seen.shape[1]))
         respond(self._states, policy, seen, pace, answer)
         return answer, self._clearing.residual(x, seen, answer.pushed)
 

@@ -11,10 +11,13 @@ from meanfield._model.backward import expect_day
 from meanfield._model.contest import Odds, contests_of
 from meanfield._model.dynamics import Crowd, Flow, bid_shares, real_flow
 from meanfield._model.market import Market, market_of
-from meanfield._model.tables import totals_of, type_masses
+from meanfield._model.rules.payment import price_of
+from meanfield._model.rules.tax import karma_can_hurt
+from meanfield._model.tables import type_masses
 from meanfield._model.values import best_day, centred
 from meanfield._solver.task import slowest_drift
 from meanfield.data.economy import Array, Economy
+from meanfield.data.layout import layout_of
 
 # Days in one step of the iteration for values, which then spends less on extrapolating.
 _DAYS = 3
@@ -93,7 +96,7 @@ def next_position(at: Position, outlook: Outlook, accuracy: float) -> Position:
 
 def odds_that_count(economy: Economy) -> int:
     """How many of `win` and `outright` bear on karma: the second only sets a second price."""
-    return 1 if economy.payment == "bid" else 2
+    return 2 if price_of(economy).pivot else 1
 
 
 def _tie(economy: Economy, aim: Array, direct: bool) -> Array:
@@ -102,7 +105,8 @@ def _tie(economy: Economy, aim: Array, direct: bool) -> Array:
     A crowd then swings, or has several states to rest in. So the level is tied to its aim, the more
     firmly the nearer it is to the cap. The tie holds nothing once the aim is right.
     """
-    return np.array([aim, (not direct) * _GIVE * aim / np.maximum(totals_of(economy).cap, 1)])
+    fullness = np.minimum(aim / np.maximum(layout_of(economy).caps, 1), 1)
+    return np.array([aim, 0 * aim if direct else _GIVE * fullness])
 
 
 def _position(
@@ -118,7 +122,7 @@ def _position(
     odds = [contest.odds(expected[:, r]) for r, contest in enumerate(contests)]
     flow = Flow(economy, actions, market_of(economy, odds, aim.copy()))
     flow.market.tie[:] = aim, give
-    overflow = crowd.pool.clip(0) * (aim >= flow.totals.cap)
+    overflow = crowd.pool.clip(0) * (aim >= flow.totals.highest_refund)
     at_rest = max(accuracy, slowest_drift(economy))
     crowd = flow.settle(crowd._replace(pool=overflow), at_rest, most_steps=100)[0]
     crowd = crowd._replace(mass=crowd.mass.clip(0))
@@ -163,16 +167,21 @@ def _rule_out_needless_bids(economy: Economy, odds: list[Odds], actions: Array, 
     """Past the cheapest sure winner no bid is better, and a hopeless bid is no better than 0."""
     for r, one in enumerate(odds):
         sure = np.count_nonzero((one.outright < one.outright[:, -1:]).any(axis=0))
-        hopeless = np.count_nonzero(~one.win.any(axis=0)) * (economy.payment == "bid")
+        sure = actions.shape[3] if karma_can_hurt(economy) else sure
+        hopeless = 0 if price_of(economy).pivot else np.count_nonzero(~one.win.any(axis=0))
         for needless in (np.s_[:, r, :, 2 + sure :], np.s_[:, r, :, 2:hopeless]):
             gap[needless][actions[needless] == 0] = np.inf
 
 
 def _with_room_to_outbid(economy: Economy, actions: Array, expected: Array) -> tuple[Array, Array]:
-    """Both, with bids up to one above the highest that is made or expected. No higher one pays."""
+    """Both, with bids up to one above the highest that is made or expected.
+
+    No higher one pays, unless more karma can hurt.
+    """
     made = np.flatnonzero(actions.any(axis=(0, 1, 2, 4)))[-1] - 1
     highest = max(made, np.count_nonzero(expected.any(axis=(0, 1))) - 1)
-    slots = min(highest + 1, economy.max_bids.max()) + 2
+    top = economy.max_bids.max()
+    slots = (top if karma_can_hurt(economy) else min(highest + 1, top)) + 2
     if slots <= actions.shape[3]:
         return np.ascontiguousarray(actions[:, :, :, :slots]), expected[..., :slots]
     none, more = (0, 0), (0, slots - actions.shape[3])

@@ -62,9 +62,7 @@ def slopes_at(at: Position, choices: Choices, known: Known) -> Slopes:
     for block, lanes in enumerate(np.arange(blocks * LANES).reshape(blocks, LANES)):
         for t, discount in enumerate(tables_of(economy).discount):
             fade = np.where(lanes < size, discount, 1 - 1 / _HORIZON).astype(np.float32)
-            paid, guess, found = rewards[t][:, lanes], later[block, t], asked[block, t]
-            fades = np.tile(fade, len(guess))
-            recur(day.recursion, t, fades, paid.ravel(), guess.ravel(), found.ravel())
+            recur(day.recursion, t, fade, rewards[t][:, lanes], later[block, t], asked[block, t])
 
     def rows(which: Array) -> Array:
         found = asked.reshape(blocks, -1, LANES).take(which, axis=1)

@@ -47,7 +47,9 @@ class Stepper:
             move = game.follow(self.pace, self._radius, max(_OF_ERROR * at.error, _OF_GOAL * goal))
             expected, part = _expected_after(at, slopes, move)
             actions = _actions_after(at, choices, move, part, 10 / goal)
-            aim = (at.market.level + part * move.levels).clip(0, totals_of(at.economy).cap)
+            aim = (at.market.level + part * move.levels).clip(
+                0, totals_of(at.economy).highest_refund
+            )
             self._stride = float(np.abs(expected - at.expected).max())
             # Errors of evaluation must stay below those of the linear model, of second order.
             accuracy = np.clip(1e-3 * min(self._stride**1.5, at.error / at.stake), 1e-13, 1e-5)

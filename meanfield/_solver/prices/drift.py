@@ -18,7 +18,6 @@ from meanfield._model.forward import push_rounds
 from meanfield._model.market import Market
 from meanfield._model.tables import tables_of
 from meanfield._model.values import centred
-from meanfield._solver.kernels.pricing import imbalance, offer
 from meanfield._solver.prices.quotes import Quotes
 from meanfield.data.economy import Array
 
@@ -52,17 +51,17 @@ class Quoted(NamedTuple):
 
 def drift(quotes: Quotes, quote: Array, heats: Array, most_gain: float = GAIN) -> Quoted:
     """From the mean karma, run one day at each of `heats`."""
-    tables, terms, crowd = tables_of(quotes.economy), quotes.terms, starting_crowd(quotes.economy)
+    tables, crowd = tables_of(quotes.economy), starting_crowd(quotes.economy)
     morning, pool = crowd.mass[:, 0].copy(), crowd.pool
     values = np.zeros(morning.shape)
     (mass, day), (market, prior) = np.empty((2, *crowd.mass.shape)), quotes.blank()
     policy = np.empty((*mass.shape[:3], prior.shape[2], mass.shape[3]))
     gain, path = np.full(quote.size, most_gain), []
     for temperature in (heats * quotes.stake).tolist():
-        offer(terms, quote, market, prior)
+        quotes.offer(quote, market, prior)
         values = respond_day(tables, market, prior, temperature, values, policy, day)
         morning = push_rounds(tables, market, True, policy, 0, pool.size, morning, pool, mass)
-        error = imbalance(terms, quote, market, policy, mass)
+        error = quotes.imbalance(quote, market, policy, mass)
         step = gain * np.minimum(np.maximum(error, -1), 1)
         quote = np.minimum(np.maximum(quote + step, 0), quotes.upper)
         path.append(quote)

@@ -16,7 +16,6 @@ from meanfield._model.dynamics import Crowd, Flow
 from meanfield._model.market import Market
 from meanfield._model.tables import tables_of
 from meanfield._model.values import centred, payoff_scale
-from meanfield._solver.kernels.pricing import imbalance
 from meanfield._solver.prices.drift import Quoted
 from meanfield._solver.prices.quotes import Quotes
 from meanfield._solver.task import Task
@@ -65,7 +64,7 @@ class Responder:
         crowd, level = self._settled(quote, market, policy, crowd, tolerance)
         self.task.report()
         outcome = market._replace(level=level)
-        residual = imbalance(self.quotes.terms, quote, outcome, policy, crowd.mass)
+        residual = self.quotes.imbalance(quote, outcome, policy, crowd.mass)
         return Quoted(quote, temperature, residual, market, prior, policy, values, crowd)
 
     def _settled(
