@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -119,7 +119,7 @@ class Economy:
         with kept_notices() as given:
             scenario = overridden(read_scenario(source), changes)
         origin = f"{source} (with overrides)" if len(changes) else str(source)
-        return _also_given(read_economy(scenario, origin), given)
+        return also_given(read_economy(scenario, origin), given)
 
     def replace(self, changes: Mapping[str, Any]) -> Economy:
         """A copy with dotted keys changed, as in ``{"resources.parking.priority": 0.1}``.
@@ -128,7 +128,7 @@ class Economy:
         """
         changed = read_economy(overridden(self._scenario, changes), self.name, self._notices)
         mended = tuple(set(self._notices) - set(vars(changed)["_notices"]))
-        return _also_given(changed, [text for text in self._given if not text.endswith(mended)])
+        return also_given(changed, [text for text in self._given if not text.endswith(mended)])
 
     def save(self, path: PathLike) -> None:
         """Write a scenario file that `Economy.load` reads back as an equal economy."""
@@ -227,7 +227,8 @@ def notices_of(economy: Economy) -> tuple[str, ...]:
     return tuple(vars(economy)["_given"])
 
 
-def _also_given(new: Economy, earlier: list[str]) -> Economy:
+def also_given(new: Economy, earlier: Iterable[str]) -> Economy:
+    """A newly read economy, with the notices of what it was made from before its own."""
     vars(new)["_given"] = (*earlier, *notices_of(new))
     return new
 

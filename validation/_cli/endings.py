@@ -42,7 +42,7 @@ def _with_remarks(command: Callable[..., None], options: dict[str, Any]) -> None
     from meanfield.data.compiling import when_compiling
 
     def compiling() -> None:
-        remark("compiling", "for this machine, which only the first run of its kind waits for")
+        remark("compiling", "machine code for this processor; it is kept, so later runs skip this")
 
     try:
         with _each_warning_once(), when_compiling(compiling):
@@ -62,7 +62,8 @@ def _each_warning_once() -> Iterator[None]:
     def show(message: Warning | str, category: type[Warning], *_: object) -> None:
         if (text := str(message)) not in printed:
             printed.add(text)
-            kept.extend([text] * (text not in kept))
+            if text not in kept:
+                kept.append(text)
             remark("notice" if category is Notice else "warning", text)
 
     with kept_notices() as kept, warnings.catch_warnings(action="always", category=Notice):

@@ -164,7 +164,8 @@ def _write_report(
 
     words = ["multikarma", "solve", "scenario.toml"]
     for name in ("tolerance", "method"):
-        words += [f"--{name}", context.params[name]] * (context.params[name] is not None)
+        if context.params[name] is not None:
+            words += [f"--{name}", context.params[name]]
     write_page(
         page,
         of_equilibrium(found),

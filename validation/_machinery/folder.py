@@ -122,7 +122,8 @@ class Folder:
         ]
         if different:
             key = different[0]
-            values = f" ({shown(stored.get(key))}, not {shown(wanted[key])})" * (key != "scenario")
+            values = f" ({shown(stored.get(key))}, not {shown(wanted[key])})"
+            values = "" if key == "scenario" else values
             raise InputError(
                 f"{self.path}: holds a different study, with another {key}{values}; "
                 "name another folder, or repeat the settings in its study.json to resume it"

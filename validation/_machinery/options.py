@@ -113,7 +113,7 @@ STARTS = integer(
 TOLERANCE = number(
     "The largest gap between simulated and predicted welfare that counts as agreement. It is a "
     "share of the prediction, such as 0.01 or 1%.",
-    usual="1% of what delay costs each type with no karma",
+    usual="1% of what delay, or going without, costs each type with no karma",
     limits=(1e-12, 1),
     hint="a fraction of the prediction, so 0.005 is 0.5%",
 )

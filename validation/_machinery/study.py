@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from agents.internal import checked_seed, checked_threads
 from meanfield import Economy, Equilibrium, InputError, solve
-from meanfield.data.economy import among, notices_of, restore_economy
+from meanfield.data.economy import also_given, among, notices_of, restore_economy
 from meanfield.data.errors import notices_so_far, notify, once_each, shown
 from meanfield.data.files import as_path, write_bytes, write_csv
 from meanfield.data.progress import callback_of
@@ -33,6 +33,7 @@ S = TypeVar("S", bound=Settings)
 T = TypeVar("T")
 # Beside the notices of each job, a folder notes under this key all those of the last run.
 _WHOLE_RUN = "the whole run"
+_OF_SOURCE = "the source"  # and under this one those that reading the scenario gave
 
 
 class Study(Generic[S]):
@@ -82,6 +83,8 @@ class Study(Generic[S]):
         except (TypeError, ValueError, AttributeError) as error:
             raise InputError(f"{folder.path / 'study.json'}: damaged ({error})") from None
         saved = manifest.get("policy") and Equilibrium.load(folder.path / "equilibrium.npz")
+        if read := saved or source:
+            also_given(economy_of(read), folder.notices().get(_OF_SOURCE, ()))
         options = Options(manifest["seed"], None, None, None, None)
         study = cls(manifest["command"], saved or source, given, options)
         study.folder, study.read_only, study.edition = folder, True, manifest.get("edition", 1)
@@ -160,7 +163,7 @@ class Study(Generic[S]):
     def notices(self) -> tuple[str, ...]:
         """Those of the input and of this run, and then the jobs', whenever each job ran."""
         noted = self.folder.notices() if self.folder else {}
-        last_run = noted.pop(_WHOLE_RUN, [])
+        last_run, _ = noted.pop(_WHOLE_RUN, []), noted.pop(_OF_SOURCE, [])
         of_jobs = sorted(self._job_notices.union(*noted.values()))
         own = [notice for notice in notices_so_far() if notice not in of_jobs]
         of_source = notices_of(self.economy) if self.source else ()
@@ -211,8 +214,9 @@ class Study(Generic[S]):
         found, progress = self.source, self.options.progress
         if not isinstance(found, Equilibrium):
             context = Context(1, progress and (lambda _: progress(0)))
-            scenario = (economy or self.economy).to_dict()
-            found = from_bytes(self.kept("solve", lambda: solve_job(scenario, context)))
+            solved = economy or self.economy
+            found = from_bytes(self.kept("solve", lambda: solve_job(solved.to_dict(), context)))
+            also_given(found.economy, notices_of(solved))
         if self.folder and not self.read_only:
             write_bytes(self.folder.path / "equilibrium.npz", to_bytes(found))
         return found
@@ -235,8 +239,9 @@ class Study(Generic[S]):
             write_csv(self.folder.path / f"{name}.csv", frame)
         if self.source:
             write_bytes(self.folder.path / "scenario.toml", self.scenario().encode())
+        given = without_names(notices_of(self.economy)) if self.source else ()
         if (notices := without_names(self.notices())) or self.folder.notices():
-            self.folder.note("notices", {_WHOLE_RUN: notices})
+            self.folder.note("notices", {_WHOLE_RUN: notices, _OF_SOURCE: given})
         versioned = {"format_version": FORMAT_VERSION} | summary
         write_bytes(self.folder.path / "summary.json", json_bytes(versioned))
 

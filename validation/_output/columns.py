@@ -47,7 +47,8 @@ def table_lines(table: Table, width: int) -> Iterator[str]:
         group = list(map(_stacked, group, _widths(group, width)))
         widths = _widths(group, width)
         header, *rows = zip(*group, strict=True)
-        yield from [""] * (place > 0)
+        if place:
+            yield ""
         yield from _row_lines(header, widths, table.labels)
         yield "-" * _total(widths)
         for row in rows:

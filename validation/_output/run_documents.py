@@ -17,8 +17,11 @@ from validation._comparison.cautions import doubts_about
 from validation._comparison.gains import Gains, predicted_gains
 from validation._output.document import Document, Table, interval, listed, number
 from validation._output.gains import gains_table, gains_text, headline, traffic_table
+from validation._output.rules import refund_meaning, rules_text, without_priority
+from validation._output.wording import wording_of
 
-# Karma in the pool, for each user, from which the cap is worth a word.
+# Above this karma per user in the pool, the cap is reported as too low. It is set by judgement, to
+# pass over what a solve leaves there by rounding.
 _NOTABLE_POOL = 1e-6
 
 
@@ -41,7 +44,9 @@ def of_equilibrium(equilibrium: Equilibrium) -> Document:
         for name, row in equilibrium.market.items()
         if row["pool"] > _NOTABLE_POOL
     ]
-    certified = [f"Certified: {certificate_text(equilibrium.certificate)}."] * equilibrium.converged
+    notes = [rules_text(economy), *_size_notes(economy)]
+    if equilibrium.converged:
+        notes.insert(1, f"Certified: {certificate_text(equilibrium.certificate)}.")
     kind = "equilibrium" if equilibrium.converged else "uncertified result"
     return Document(
         f"{economy.name}: the {kind} for {_users(economy)}",
@@ -54,7 +59,7 @@ def of_equilibrium(equilibrium: Equilibrium) -> Document:
             _use_table(equilibrium),
         ],
         once_each(notices_so_far(), doubts_about(equilibrium)),
-        [*certified, *_size_notes(economy)],
+        notes,
     )
 
 
@@ -90,21 +95,13 @@ def _welfare_table(equilibrium: Equilibrium) -> Table:
     return Table("Welfare: mean payoff a round", header, rows, 2, note, folded=True)
 
 
-def _market_note(economy: Economy) -> str:
-    refund = {
-        "all": "each user gets back",
-        "active": "each user who took part gets back",
-        "peer": "each user gets of the payments that no peer received",
-    }[economy.redistribution]
-    return (
-        f"The price is a winner's mean payment, and the refund what {refund}, both in karma. "
-        "The delay is that of a user without priority."
-    )
-
-
 def _market_table(equilibrium: Equilibrium) -> Table:
-    economy = equilibrium.economy
-    header, note = ["resource", "price", "refund", "delay"], _market_note(economy)
+    economy, words = equilibrium.economy, wording_of(equilibrium.economy)
+    header = ["resource", "price", "refund", words.market_column]
+    note = (
+        f"The price is a winner's mean payment, and the refund what {refund_meaning(economy)}, "
+        f"both in karma. {words.market_note}"
+    )
     forms = dict.fromkeys(("price", "redistribution", "delay"), ".3f")
     forms |= {"clearing_bid": ".0f", "win_probability": ".1%"}
     rows = [
@@ -126,13 +123,14 @@ def _use_table(equilibrium: Equilibrium) -> Table:
         for row in use_rows(economy, equilibrium.state.use)
         if row["resource"] == resource and (total := sum(row[key] for key in OUTCOMES)) > 0
     ]
-    header = ["resource", "type", "urgency", "of all users", "priority", "general", "stay away"]
+    header = ["resource", "type", "urgency", "of all users"]
+    header += ["priority", without_priority(economy), "stay away"]
     return Table("Who gets priority, by urgency", header, rows, 2, report_only=True)
 
 
 def of_equilibria(economy: Economy, found: Sequence[Equilibrium], starts: int) -> Document:
     title = f"{economy.name}: the equilibria for {_users(economy)}"
-    tried = f"{starts:,} start{'s' * (starts > 1)}"
+    tried = f"{starts:,} starts" if starts > 1 else "1 start"
     if not found:
         return Document(title, [], [], [f"No certified equilibrium was found from {tried}."])
     gains = list(map(predicted_gains, found))
@@ -229,17 +227,22 @@ def of_simulation(
     market = [
         [name, *(number(row[key].mean, ".3f") for key in keys)] for name, row in run.market.items()
     ]
-    note = "The price is a winner's mean payment, and the delay that of a user without priority."
-    tables.append(Table("Market", ["resource", "price", "delay", "mean karma"], market, 1, note))
+    words = wording_of(economy)
+    note = f"The price is a winner's mean payment. {words.market_note}"
+    header = ["resource", "price", words.market_column, "mean karma"]
+    tables.append(Table("Market", header, market, 1, note))
     answer = gains_text(gains) + ([changes_text(changes)] if changes else [])
-    answer += ["One replicate gives no interval; add `--replicates 8`."] * (run.replicates == 1)
-    notes = [run_text(run)]
+    if run.replicates == 1:
+        answer.append("One replicate gives no interval; add `--replicates 8`.")
+    notes = [rules_text(economy), run_text(run)]
     if solved and solved.economy.population != run.agents:
         notes.append(
             f"These {run.agents:,} users bid as is best among {_users(solved.economy)}. For users "
             f"who have adapted, solve the scenario with `--set population={run.agents}`."
         )
-    title = f"{economy.name} among {run.agents:,} users" + ", under changed rules" * bool(changes)
+    title = f"{economy.name} among {run.agents:,} users"
+    if changes:
+        title += ", under changed rules"
     return Document(title, answer, tables, simulation_warnings(run, solved), notes)
 
 

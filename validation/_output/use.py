@@ -8,6 +8,7 @@ import numpy as np
 
 from meanfield import Economy
 from validation._output.axes import colour, legend, literal
+from validation._output.rules import without_priority
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +18,7 @@ _OURS = "use"  # marks the legend, so that later panels find it
 
 def draw_use(economy: Economy, rows: list[dict[str, Any]], resource: str, ax: Axes) -> Axes:
     """`rows` are those under the key ``use`` of a result's document."""
-    labels = {"priority": "priority", "general": "general", "abstain": "stay away"}
+    labels = {"priority": "priority", "general": without_priority(economy), "abstain": "stay away"}
     own = [row for row in rows if row["resource"] == resource and any(row[key] for key in labels)]
     at, left = np.arange(len(own)), np.zeros(len(own))
     for (key, label), shade in zip(labels.items(), (colour(0), colour(1), "0.85"), strict=True):

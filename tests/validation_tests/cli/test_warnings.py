@@ -107,6 +107,18 @@ def test_a_study_says_the_same_everywhere(name):
     assert not any(NAME.encode() in content for content in kept)
 
 
+@pytest.mark.parametrize("solved", [False, True])
+def test_a_reloaded_validation_keeps_the_equilibriums_warnings(solved):
+    found = meanfield.solve(FILE)
+    assert_once(found.warnings, NOTICE, CAUTION)
+    source = found if solved else FILE
+    unsaved = validation.validate(source, **RUN)
+    for result in validation.validate(source, **RUN, out="out"), validation.load("out"), unsaved:
+        assert result.equilibrium.warnings == found.warnings
+        assert sorted(result.simulation.warnings) == sorted(unsaved.simulation.warnings)
+        assert_once(result.simulation.warnings, NOTICE, CAUTION)
+
+
 def test_solving_and_simulating_say_the_same_everywhere():
     found, solved = told("solve", FILE, "--report", "a.html"), meanfield.solve(Economy.load(FILE))
     assert_once(found, NOTICE, CAUTION, REFUND)

@@ -2,7 +2,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -56,8 +56,8 @@ if TYPE_CHECKING:
 class Validation:
     """An equilibrium's predictions beside a simulation.
 
-    Simulated welfare is here net of the luck of the urgencies drawn, so its intervals are narrower
-    than those of `simulation.welfare`.
+    Simulated welfare is here corrected for the urgencies that were drawn, so its intervals are
+    narrower than those of `simulation.welfare`.
 
     Attributes
     ----------
@@ -235,6 +235,8 @@ def run(study: Study[Settings]) -> Validation:
         start=settings.start,
         progress=study.options.progress,
     ))  # fmt: skip
+    # A stored run does not hold what was played, whose warnings it repeats.
+    simulation = replace(simulation, _source=equilibrium)
     benchmark, context = None, Context(study.threads, None)
     if settings.agents <= BENCHMARK_PLAYED_UP_TO:
         benchmark = _kept(study, "benchmark", lambda: play_benchmark(simulation, context))

@@ -1,8 +1,10 @@
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from validation._output.document import Brief, Document, Table, interval, number, percent
 from validation._output.gains import gains_table, gains_text, headline, traffic_table
+from validation._output.rules import rules_text, without_priority
 from validation._output.run_documents import changes_text, run_text
+from validation._output.wording import wording_of
 from validation._studies.validate.compute import Validation
 from validation._studies.validate.rows import Comparison, WelfareGap
 
@@ -21,7 +23,16 @@ def document(result: Validation, source: Sequence[str] = ("scenario.toml",)) -> 
     if result.changes:
         answer.insert(1, f"{changes_text(result.changes)} The prediction is still for those.")
     distance = ", ".join(f"{value:.3f} for {name}" for name, value in result.karma_distance.items())
-    market_note = f"Predicted and simulated balances differ by a total variation of {distance}."
+    words = wording_of(run.economy)
+    market_note = (
+        f"{words.market_note} Predicted and simulated balances differ by a total variation of "
+        f"{distance}."
+    )
+    names = {
+        ("quantity", "delay"): words.market_column,
+        ("quantity", "mean_karma"): "mean karma",
+        ("outcome", "general"): without_priority(run.economy),
+    }
     return Document(
         _title(result, run.economy.name),
         [*answer, f"{_verdict_text(result)} {result.advice_for(list(source))}".strip()],
@@ -32,7 +43,7 @@ def document(result: Validation, source: Sequence[str] = ("scenario.toml",)) -> 
             Table(
                 "Market",
                 ["resource", "quantity", *_NUMBERS],
-                _cells(result.market_rows),
+                _cells(result.market_rows, names),
                 2,
                 market_note,
                 folded=True,
@@ -40,13 +51,15 @@ def document(result: Validation, source: Sequence[str] = ("scenario.toml",)) -> 
             Table(
                 "Use, in fractions of the population",
                 ["type", "resource", "urgency", "outcome", *_NUMBERS],
-                _cells([row for row in result.use_rows if row.predicted or row.simulated.mean]),
+                _cells(
+                    [row for row in result.use_rows if row.predicted or row.simulated.mean], names
+                ),
                 4,
                 report_only=True,
             ),
         ],
         result.warnings,
-        [run_text(run)],
+        [rules_text(run.economy), run_text(run)],
     )
 
 
@@ -78,7 +91,7 @@ def brief(result: Validation, source: Sequence[str]) -> Brief:
         list(filter(None, answer)),
         result.warnings,
         list(filter(None, notes)),
-        "For gains, prices and delays, add `--full`. For a report, add `--out DIR`.",
+        "For gains and the market, add `--full`. For a report, add `--out DIR`.",
         ending(result),
     )
 
@@ -104,10 +117,11 @@ def _severity(row: WelfareGap) -> tuple[int, float]:
 
 
 def _verdict_text(result: Validation) -> str:
+    delay = wording_of(result.equilibrium.economy).delay
     margin = (
         f"{percent(result.tolerance)} of the prediction"
         if result.relative
-        else "1% of what delay costs the type with no karma"
+        else f"1% of what {delay} costs the type with no karma"
     )
     meaning = {
         "agrees": "The prediction agrees: each type's simulated welfare is within its margin",
@@ -152,15 +166,12 @@ def _margin_text(row: WelfareGap) -> str:
     return number(row.margin) + ("" if share is None else f" ({share:.{int(share < 0.1)}%})")
 
 
-def _cells(rows: list[Comparison]) -> list[list[str]]:
+def _cells(rows: list[Comparison], names: Mapping[tuple[str, str], str]) -> list[list[str]]:
     return [
-        [_label(key, label) for key, label in row.labels.items()]
+        [
+            names.get((key, label), label) if isinstance(label, str) else f"{label:g}"
+            for key, label in row.labels.items()
+        ]
         + [number(row.predicted), number(row.simulated.mean), interval(row.gap, "+.4f")]
         for row in rows
     ]
-
-
-def _label(key: str, label: str | float) -> str:
-    if not isinstance(label, str):
-        return f"{label:g}"
-    return label.replace("_", " ") if key == "quantity" else label
