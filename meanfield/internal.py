@@ -34,6 +34,7 @@ __all__ = [
     "certificate_text",
     "day_by_day",
     "days_to_settle",
+    "delay_curve",
     "delay_of",
     "deviation_against",
     "exploitability_by_type",

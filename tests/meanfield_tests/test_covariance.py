@@ -103,11 +103,15 @@ def test_a_linear_round_keeps_the_stock_and_each_types_mass(rules):
 
 
 @pytest.mark.parametrize(("amount", "variance"), [(0.3, 0.001), (1.1, 0.04), (1.5, 0.1), (4, 0.01)])
-def test_the_mean_refund_hands_out_all_and_has_its_slope(amount, variance):
-    eligible, balances = np.array([0.3, 0.2, 0.25, 0.05]), np.arange(4)
-    less, refund, more = (mean_refund(eligible, amount + x, variance) for x in (-1e-5, 0, 1e-5))
-    assert (balances @ refund.moves - balances) @ eligible + refund.pool == pytest.approx(amount)
-    assert refund.moves.sum(axis=0) == pytest.approx(1) and refund.moves.min() > -1e-12
+@pytest.mark.parametrize("weights", [[1.0], [0, 0.4, 1]], ids=str)
+def test_the_mean_refund_hands_out_all_and_has_its_slope(amount, variance, weights):
+    mass, balances = np.tile([0.3, 0.2, 0.25, 0.05], (len(weights), 1)) / len(weights), np.arange(4)
+    less, refund, more = (
+        mean_refund(np.array(weights), mass, amount + x, variance) for x in (-1e-5, 0, 1e-5)
+    )
+    handed = ((balances @ refund.moves - balances) * mass).sum()
+    assert handed + refund.pool == pytest.approx(amount)
+    assert refund.moves.sum(axis=1) == pytest.approx(1) and refund.moves.min() > -1e-12
     assert refund.slope == pytest.approx((more.moves - less.moves) / 2e-5, abs=1e-5)
     assert refund.pool_slope == pytest.approx((more.pool - less.pool) / 2e-5, abs=1e-5)
 
