@@ -8,7 +8,7 @@ from meanfield import Economy, InputError, Notice, Policy, evaluate, solve
 from meanfield.data.economy import among
 from validation import fit, replay
 from validation._logs.sessions.read import Reading
-from validation._studies._playing.logged_gains import logged_days, seat
+from validation._studies._playing.logged_gains import assign_types, logged_days
 
 LEVELS = draw_levels(np.array([HEAVY] * 16 + [LIGHT] * 24), 800, 2)
 LOG = as_log(LEVELS)
@@ -44,12 +44,12 @@ def test_days_drawn_from_the_model_give_the_predicted_gain(equilibrium):
 
 def test_users_and_days_find_their_types_and_urgencies():
     days = logged_days(LOG, Reading(**COLUMNS))
-    seating = seat(days, WRITTEN).seating
-    assert seating.types.tolist() == [1] * 16 + [0] * 24
-    levels = seating.levels(np.random.default_rng(0))
+    assignment = assign_types(days, WRITTEN).assignment
+    assert assignment.types.tolist() == [1] * 16 + [0] * 24
+    levels = assignment.levels(np.random.default_rng(0))
     assert np.array_equal(levels, LEVELS[days.visits.day, days.visits.user])
     fitted = fit(LOG, **COLUMNS).economy
-    assert seat(days, fitted).seating.types.tolist() == [0] * 16 + [1] * 24
+    assert assign_types(days, fitted).assignment.types.tolist() == [0] * 16 + [1] * 24
 
 
 def test_a_gain_that_can_be_worked_out_by_hand():

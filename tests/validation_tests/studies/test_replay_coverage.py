@@ -14,12 +14,12 @@ from validation._comparison.gains import predicted_gains
 from validation._logs.sessions.read import Reading
 from validation._studies._playing.bootstrap import bootstrap_of
 from validation._studies._playing.logged_gains import (
+    assign_types,
     judged,
     logged_days,
     logged_gains,
     play,
     quick_gains,
-    seat,
 )
 
 ECONOMY = Economy.load("chargers", {"population": 100})
@@ -57,10 +57,10 @@ def assert_honest(estimates, truth):
 def test_fortnights_cover_the_true_gains(equilibrium):
     policy, estimates = equilibrium.policy, []
     for seed in range(60):
-        seated = seat(logged_days(drawn(14, seed), Reading(**COLUMNS)), ECONOMY)
+        assigned = assign_types(logged_days(drawn(14, seed), Reading(**COLUMNS)), ECONOMY)
         if seed % 20 == 0:  # The logs have the same days and users, so they can share this.
-            luck = bootstrap_of(policy, seated.stage, seated.seating.types, 8, seed)
-        found = judged(ECONOMY, play(policy, seated, 8, seed), luck, 100)
+            bootstrap = bootstrap_of(policy, assigned.timeline, assigned.assignment.types, 8, seed)
+        found = judged(ECONOMY, play(policy, assigned, 8, seed), bootstrap, 100)
         estimates.append([*(one.gain for one in found.gains.types), found.mean])
     assert_honest(estimates, true_gains(equilibrium))
 
@@ -85,14 +85,14 @@ def test_replays_of_the_models_own_logs(equilibrium, days, logs):
 def test_a_range_of_days_is_played_from_plain_data(equilibrium):
     log = drawn(60, 1)
     days = logged_days(log, Reading(**COLUMNS))
-    content = pickle.dumps(seat(days.between(30, 60), ECONOMY))
-    seated = pickle.loads(content)
-    assert b"u001" not in content and str(seated.days.dates[0]) == "2024-01-31"
-    alone = seat(logged_days(log[log["when"] >= "2024-01-31"], Reading(**COLUMNS)), ECONOMY)
-    quick = quick_gains(equilibrium, seated, seed=1)
+    content = pickle.dumps(assign_types(days.between(30, 60), ECONOMY))
+    assigned = pickle.loads(content)
+    assert b"u001" not in content and str(assigned.days.dates[0]) == "2024-01-31"
+    alone = assign_types(logged_days(log[log["when"] >= "2024-01-31"], Reading(**COLUMNS)), ECONOMY)
+    quick = quick_gains(equilibrium, assigned, seed=1)
     assert quick.types.tolist() == quick_gains(equilibrium, alone, seed=1).types.tolist()
     assert quick.mean == pytest.approx(quick.types[KINDS].mean())
-    mean = logged_gains(equilibrium, seated, seed=2).mean
+    mean = logged_gains(equilibrium, assigned, seed=2).mean
     assert mean.low < quick.mean < mean.high
     with pytest.raises(InputError, match="6 days"):
         days.between(54, 70)

@@ -99,8 +99,8 @@ def types_of_users(attendance: Attendance, economy: Economy) -> Array:
     """[user], and -1 for those who are never present. The established days decide, if they can."""
     types = np.full(attendance.users, -1)
     for days in (attendance, attendance.only(attendance.established)):
-        seating = assignment_of(economy, days.accounts, days.visit_accounts, days.visits.amount)
-        types = np.where(days.user_days > 0, days.by_user(seating.types), types)
+        assignment = assignment_of(economy, days.accounts, days.visit_accounts, days.visits.amount)
+        types = np.where(days.user_days > 0, days.by_user(assignment.types), types)
     return types
 
 

@@ -1,8 +1,8 @@
-"""What luck alone does to a replay, measured on logs that are drawn from the scenario itself.
+"""A parametric bootstrap of a replay, on logs that are drawn from the scenario itself.
 
-A drawn log has the real one's days and presence. It is seated and played as the real one is.
+A drawn log has the real one's days and presence. It gets its types, and is played, as that one is.
 
-- On few days, luck decides who is seated in which type, and so shifts the types' gains. The same
+- On few days, luck decides who is assigned to which type, and so shifts the types' gains. The same
   log, played with everyone's true type, shows by how much.
 - Karma spent in one stretch of days is missing in the next, so the stretches' spread is not that
   of independent values. The drawn logs show what a given spread means for the whole log's gain.
@@ -26,13 +26,22 @@ from meanfield.internal import Usage
 from validation._comparison.gains import rounding_of
 from validation._logs.inferred.attendance import MIN_DAYS, Attendance
 from validation._studies._playing.assignment import assignment_of
-from validation._studies._playing.passes import SETTLING_DAYS, Check, Pass, Script, Stage, draw
+from validation._studies._playing.passes import (
+    SETTLING_DAYS,
+    Check,
+    Pass,
+    Realisation,
+    Timeline,
+    draw,
+)
 
-# As many logs as these budgets allow. Fewer make the intervals a little wider.
+# The least and most logs that are drawn, and the days and user-days of all of them together. These
+# keep the bootstrap to seconds. Fewer logs make the intervals a little wider.
 _LOGS, _DAYS, _USER_DAYS = (8, 64), 16_000, 10_000_000
-# What is left of a variance once the auction's luck is taken out is itself noisy.
+# What is left of a variance once the auction's luck is taken out is itself noisy. So at least
+# this share of it is kept, which errs towards wide intervals. A judgement.
 _LEAST_LEFT = 0.25
-_WORST_SHARE = 0.1
+_WORST_SHARE = 0.1  # the worst-off tenth
 
 
 @dataclass(frozen=True)
@@ -40,7 +49,7 @@ class Bootstrap:
     """A column is a type's gain, or in the last place the mean gain of all users."""
 
     logs: int
-    bias: Array  # [column]: what the seating adds
+    bias: Array  # [column]: what the assignment adds
     bias_variance: Array  # [column]: of that estimate
     karma_bias: list[Array]  # the same for the arrays of a `Usage`, summed over the stretches
     benchmark_bias: list[Array]
@@ -59,11 +68,11 @@ def stretch_gains(karma: Usage, benchmark: Usage) -> Array:
     return ratio_values(*(np.column_stack([part, part.sum(axis=1)]) for part in sums))
 
 
-def by_user(stage: Stage, gain: Array) -> tuple[Array, Array]:
+def by_user(timeline: Timeline, gain: Array) -> tuple[Array, Array]:
     """[user who is present] twice: the mean of `gain` [cell], and its squared deviations' sum."""
-    days = stage.days.user_days
-    mean = np.bincount(stage.user, gain, len(days)) / days.clip(1)
-    squares = np.bincount(stage.user, (gain - mean[stage.user]) ** 2, len(days))
+    days = timeline.days.user_days
+    mean = np.bincount(timeline.user, gain, len(days)) / days.clip(1)
+    squares = np.bincount(timeline.user, (gain - mean[timeline.user]) ** 2, len(days))
     return mean[days > 0], squares[days > 0]
 
 
@@ -74,19 +83,28 @@ def worst_off(gain: Array, days: Array) -> tuple[float, float]:
 
 
 def bootstrap_of(
-    policy: Policy, stage: Stage, types: Array, replicates: int, seed: int, check: Check = None
+    policy: Policy,
+    timeline: Timeline,
+    types: Array,
+    replicates: int,
+    seed: int,
+    check: Check = None,
 ) -> Bootstrap:
     """For a real log that is played `replicates` times, and whose accounts have these `types`."""
     economy, rng = policy.economy, np.random.default_rng(seed)
-    logs = int(np.clip(min(_DAYS // len(stage.days), _USER_DAYS // stage.present.size), *_LOGS))
-    scripts = (one for _ in range(logs) for one in drawn_scripts(economy, stage, types, rng))
-    passes = stage.play(policy, scripts, rng, check)
+    logs = int(
+        np.clip(min(_DAYS // len(timeline.days), _USER_DAYS // timeline.present.size), *_LOGS)
+    )
+    realisations = (
+        one for _ in range(logs) for one in drawn_realisations(economy, timeline, types, rng)
+    )
+    passes = timeline.play(policy, realisations, rng, check)
     values, assigned, known, users = [], [], [], []
     for first, second, true in zip(passes, passes, passes, strict=True):
         values.append([stretch_gains(one.karma, one.benchmark) for one in (first, second, true)])
         assigned += [_sums(first), _sums(second)]
         known.append(_sums(true))
-        users.append([by_user(stage, (first.gain + s * second.gain) / 2) for s in (1, -1)])
+        users.append([by_user(timeline, (first.gain + s * second.gain) / 2) for s in (1, -1)])
     one, other, truth = np.nan_to_num(values).swapaxes(0, 1)  # [log, stretch, column]
     both, apart = (one + other) / 2, (one - other) / 2
 
@@ -96,13 +114,13 @@ def bootstrap_of(
 
     actual = left(*(part.mean(axis=1).var(axis=0, ddof=1) for part in (both, apart)))
     suggested = left(*(part.var(axis=1, ddof=1).mean(axis=0) for part in (both, apart)))
-    # With one type, nobody can be seated wrongly.
+    # With one type, nobody can be assigned wrongly.
     matters = len(economy.types) > 1
     bias, means = (both - truth).mean(axis=1) * matters, _means(assigned)
     shift = [(mean - true) * matters for mean, true in zip(means, _means(known), strict=True)]
     gain, squares = np.array(users).transpose(2, 1, 0, 3)  # [both or apart, log, user]
-    days = stage.days.user_days[stage.days.user_days > 0]
-    kind = user_types(stage.days, types)
+    days = timeline.days.user_days[timeline.days.user_days > 0]
+    kind = user_types(timeline.days, types)
     typical = np.bincount(kind, gain[0].mean(axis=0) * days) / np.bincount(kind, days).clip(1)
     deviation, long = (
         np.array([gain[0] - typical[kind], gain[1]]),
@@ -131,18 +149,18 @@ def user_types(days: Attendance, types: Array) -> Array:
     return np.asarray(days.by_user(types)[days.user_days > 0])
 
 
-def drawn_scripts(
-    economy: Economy, stage: Stage, types: Array, rng: np.random.Generator
-) -> Iterator[Script]:
-    """One drawn log: twice as `replay` would seat it, and then with its true `types`."""
-    days, usual = stage.days, layout_of(economy).urgency_shares[types, 0]
+def drawn_realisations(
+    economy: Economy, timeline: Timeline, types: Array, rng: np.random.Generator
+) -> Iterator[Realisation]:
+    """One drawn log: twice as `replay` would assign its types, and then with the true ones."""
+    days, usual = timeline.days, layout_of(economy).urgency_shares[types, 0]
     chains = np.array([(t.transitions[0] + t.after_priority[0]) / 2 for t in economy.types])
     below = chains.cumsum(axis=2)[:, :, :-1]
     levels = np.empty((SETTLING_DAYS + len(days), len(types)), np.int8)
     today = draw(usual, rng.random(len(types)))
     for row in levels:
         row[:] = today = (rng.random((len(types), 1)) >= below[types, today]).sum(axis=1)
-    settling, levels = levels[:SETTLING_DAYS], levels[SETTLING_DAYS:] * stage.present
+    settling, levels = levels[:SETTLING_DAYS], levels[SETTLING_DAYS:] * timeline.present
     # A visitor is present because they came, so only the urgency of the visit is drawn.
     visiting = days.visitors[days.visits.user]
     day, account = days.visits.day[visiting], days.visit_accounts[visiting]
@@ -151,12 +169,12 @@ def drawn_scripts(
     levels[day, account] = 1 + draw(in_need / in_need.sum(axis=1)[:, None], rng.random(len(day)))
     day, account = np.nonzero(levels)
     amount = levels[day, account] * bool(np.ptp(days.visits.amount))
-    seating = assignment_of(economy, days.accounts, account, amount)
+    assignment = assignment_of(economy, days.accounts, account, amount)
     for _ in range(2):
         seen = np.zeros_like(levels)
-        seen[day, account] = seating.levels(rng)
-        yield stage.script(economy, seating.types, seen, rng)
-    yield Script(types, levels, settling)
+        seen[day, account] = assignment.levels(rng)
+        yield timeline.realisation(economy, assignment.types, seen, rng)
+    yield Realisation(types, levels, settling)
 
 
 def _sums(one: Pass) -> list[Array]:

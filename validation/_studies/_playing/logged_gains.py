@@ -1,11 +1,11 @@
 """What an equilibrium gains over no karma on a log's days. It knows no study.
 
     days = logged_days(log, reading)
-    seated = seat(days.between(0, 60), economy)
-    logged_gains(equilibrium, seated, seed)
+    assigned = assign_types(days.between(0, 60), economy)
+    logged_gains(equilibrium, assigned, seed)
 
-The days are plain data that can be pickled, and they hold no user's name. Once they are seated,
-any equilibrium with the same types and number of urgencies can be played on them.
+The days are plain data that can be pickled, and they hold no user's name. Once users have their
+types, any equilibrium with the same types and number of urgencies can be played on them.
 """
 
 from __future__ import annotations
@@ -31,20 +31,21 @@ from validation._logs.sessions.read import Logs, read_sessions
 from validation._studies._playing.assignment import Assignment, assignment_of
 from validation._studies._playing.bootstrap import Bootstrap, bootstrap_of, by_user, stretch_gains
 from validation._studies._playing.correction import corrected
-from validation._studies._playing.passes import Check, Script, Stage
+from validation._studies._playing.passes import Check, Realisation, Timeline
 
 LoggedDays = Attendance
+# It bounds the arrays [day, account] of a pass to a few hundred MB.
 MAX_USER_DAYS = 50_000_000
 
 
-class SeatedDays(NamedTuple):
+class AssignedDays(NamedTuple):
     days: LoggedDays
-    seating: Assignment
+    assignment: Assignment
     fixed_users: int | None = None  # whose places every day has; by default, those present
 
     @property
-    def stage(self) -> Stage:
-        return Stage.of(self.days, self.fixed_users)
+    def timeline(self) -> Timeline:
+        return Timeline.of(self.days, self.fixed_users)
 
 
 class QuickGains(NamedTuple):
@@ -87,7 +88,7 @@ def check_playable(origin: str, population: int, economy: Economy) -> None:
         raise InputError(f"{origin}: too few users at once: {error}") from None
 
 
-def seat(days: LoggedDays, economy: Economy) -> SeatedDays:
+def assign_types(days: LoggedDays, economy: Economy) -> AssignedDays:
     """Give users their types and visits their urgencies, from these days alone."""
     accounts = len(days.accounts.days)
     check_playable(days.origin, accounts, economy)
@@ -96,56 +97,58 @@ def seat(days: LoggedDays, economy: Economy) -> SeatedDays:
             f"{days.origin}: {accounts:,} users over {len(days):,} days are over the limit "
             f"of {MAX_USER_DAYS:,} user-days; choose fewer with --since and --until"
         )
-    seating = assignment_of(economy, days.accounts, days.visit_accounts, days.visits.amount)
-    return SeatedDays(days, seating)
+    assignment = assignment_of(economy, days.accounts, days.visit_accounts, days.visits.amount)
+    return AssignedDays(days, assignment)
 
 
 def quick_gains(
-    equilibrium: Equilibrium, seated: SeatedDays, seed: int, replicates: int = 8
+    equilibrium: Equilibrium, assigned: AssignedDays, seed: int, replicates: int = 8
 ) -> QuickGains:
     """For comparing schemes on the same days: with no interval, and no allowance for luck."""
-    played = play(equilibrium.policy, seated, replicates, seed)
+    played = play(equilibrium.policy, assigned, replicates, seed)
     gains = stretch_gains(Usage(*played.karma), Usage(*played.benchmark)).mean(axis=0)
     return QuickGains(gains[:-1], float(gains[-1]))
 
 
 def logged_gains(
     equilibrium: Equilibrium,
-    seated: SeatedDays,
+    assigned: AssignedDays,
     seed: int,
     replicates: int = 16,
     check: Check = None,
 ) -> LoggedGains:
     policy, (real, drawn) = equilibrium.policy, np.random.SeedSequence(seed).generate_state(2)
-    played = play(policy, seated, replicates, real, check=check)
-    bootstrap = bootstrap_of(policy, seated.stage, seated.seating.types, replicates, drawn, check)
-    return judged(policy.economy, played, bootstrap, seated.days.population)
+    played = play(policy, assigned, replicates, real, check=check)
+    bootstrap = bootstrap_of(
+        policy, assigned.timeline, assigned.assignment.types, replicates, drawn, check
+    )
+    return judged(policy.economy, played, bootstrap, assigned.days.population)
 
 
 def play(
     policy: Policy,
-    seated: SeatedDays,
+    assigned: AssignedDays,
     replicates: int,
     seed: int,
     shifted: bool = False,
     check: Check = None,
 ) -> Played:
     """If `shifted`, each user's days begin at a random one, so that users do not come together."""
-    stage, rng, (days, seating, _) = seated.stage, np.random.default_rng(seed), seated
+    timeline, rng, (days, assignment, _) = assigned.timeline, np.random.default_rng(seed), assigned
 
-    def scripts() -> Iterator[Script]:
+    def realisations() -> Iterator[Realisation]:
         for _ in range(replicates):
-            levels = np.zeros(stage.present.shape, np.int8)
-            levels[days.visits.day, days.visit_accounts] = seating.levels(rng)
-            for own, present in zip(levels.T, stage.present.T, strict=True) if shifted else ():
+            levels = np.zeros(timeline.present.shape, np.int8)
+            levels[days.visits.day, days.visit_accounts] = assignment.levels(rng)
+            for own, present in zip(levels.T, timeline.present.T, strict=True) if shifted else ():
                 own[present] = np.roll(own[present], rng.integers(present.sum()))
-            yield stage.script(policy.economy, seating.types, levels, rng)
+            yield timeline.realisation(policy.economy, assignment.types, levels, rng)
 
     means = [np.zeros(())] * 7
-    for karma, benchmark, gain in stage.play(policy, scripts(), rng, check):
+    for karma, benchmark, gain in timeline.play(policy, realisations(), rng, check):
         parts = zip(means, (*karma, *benchmark, gain), strict=True)
         means = [mean + part / replicates for mean, part in parts]
-    return Played(means[:3], means[3:6], *by_user(stage, means[6]))
+    return Played(means[:3], means[3:6], *by_user(timeline, means[6]))
 
 
 def judged(economy: Economy, played: Played, bootstrap: Bootstrap, population: int) -> LoggedGains:

@@ -23,14 +23,16 @@ from validation._logs.inferred.attendance import Attendance
 from validation._studies._playing.assignment import guest_type
 
 Check = Callable[[float], None] | None
+# The made-up days before the log. It is a compromise between settled balances and time.
 SETTLING_DAYS = 100
 # The days are tallied in stretches of a week or more, or else in as many as a fortnight has days.
 _STRETCHES = 14, 20
+# The user-days and the passes that are played side by side. They bound the memory.
 _CELLS_AT_ONCE = 20_000_000
 _MOST_AT_ONCE = 48
 
 
-class Script(NamedTuple):
+class Realisation(NamedTuple):
     """What is played in one pass."""
 
     types: Array  # [account]
@@ -47,7 +49,7 @@ class Pass(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class Timeline:
     """What all passes through the same days share. A cell is a day of a user who is present."""
 
     days: Attendance
@@ -57,7 +59,7 @@ class Stage:
     places_for: Array  # [day]: the users whose places the day has
 
     @classmethod
-    def of(cls, days: Attendance, fixed_users: int | None = None) -> Stage:
+    def of(cls, days: Attendance, fixed_users: int | None = None) -> Timeline:
         """Places are those of `fixed_users`, or else of the users who compete on each day."""
         (user, start, stop), accounts = days.spells, days.accounts
         spell = np.repeat(np.arange(len(user)), stop - start)
@@ -74,15 +76,15 @@ class Stage:
         days = len(self.days)
         return np.arange(days) * min(days, np.clip(days // 7, *_STRETCHES)) // days
 
-    def script(
+    def realisation(
         self, economy: Economy, types: Array, levels: Array, rng: np.random.Generator
-    ) -> Script:
+    ) -> Realisation:
         usual = layout_of(economy).urgency_shares[types, 0]
         own = np.stack([(levels == u).sum(axis=0) for u in range(usual.shape[1])], axis=1)
         own[:, 0] -= (~self.present).sum(axis=0)
         trust = self._lasting(np.array(economy.urgencies)[levels], types)[:, None]
         chances = trust * own / self.days.accounts.days[:, None] + (1 - trust) * usual
-        return Script(types, levels, draw(chances, rng.random((SETTLING_DAYS, len(types)))))
+        return Realisation(types, levels, draw(chances, rng.random((SETTLING_DAYS, len(types)))))
 
     def _lasting(self, urgency: Array, types: Array) -> Array:
         """[account]: how much of its difference from its type would be there on other days too.
@@ -102,13 +104,17 @@ class Stage:
         return np.asarray(days * lasting / (days * lasting + luck_a_day + 1e-12))
 
     def play(
-        self, policy: Policy, scripts: Iterable[Script], rng: np.random.Generator, check: Check
+        self,
+        policy: Policy,
+        realisations: Iterable[Realisation],
+        rng: np.random.Generator,
+        check: Check,
     ) -> Iterator[Pass]:
-        economy, scripts = policy.economy, iter(scripts)
+        economy, realisations = policy.economy, iter(realisations)
         benchmark = without_karma(economy, "benchmark")
         opening = np.append(np.zeros(SETTLING_DAYS, int), np.arange(len(self.days)))
         at_once = np.clip(_CELLS_AT_ONCE // self.present[opening].size, 1, _MOST_AT_ONCE)
-        while batch := list(islice(scripts, at_once)):
+        while batch := list(islice(realisations, at_once)):
             types, levels, settling = map(np.array, zip(*batch, strict=True))
             own = play_logs(
                 policy,
@@ -124,22 +130,22 @@ class Stage:
             base = play_logs(
                 benchmark, types, levels, self.present, self.places_for, 0, seed, check
             )
-            for n, script in enumerate(batch):
+            for n, realisation in enumerate(batch):
                 (karma, payoff), (without, otherwise) = (
-                    self._tally(economy, script, outcome[n], delay[n])
+                    self._tally(economy, realisation, outcome[n], delay[n])
                     for outcome, delay in (own, base)
                 )
                 yield Pass(karma, without, payoff - otherwise)
 
     def _tally(
-        self, economy: Economy, script: Script, outcome: Array, delay: Array
+        self, economy: Economy, realisation: Realisation, outcome: Array, delay: Array
     ) -> tuple[Usage, Array]:
         """The usage, and the payoff [cell]."""
         stretch, accounts = self.stretch, self.days.accounts
         shape = (stretch[-1] + 1, len(economy.types), 1, len(economy.urgencies))
         day, account = np.divmod(self.cell, self.present.shape[1])
-        level, outcome = script.levels.take(self.cell), outcome.take(self.cell)
-        where = (stretch[day] * shape[1] + script.types[account]) * shape[3] + level
+        level, outcome = realisation.levels.take(self.cell), outcome.take(self.cell)
+        where = (stretch[day] * shape[1] + realisation.types[account]) * shape[3] + level
         served = np.array(economy.urgencies) * economy.nominal_payoff
         waited = delay[day] * (outcome == GENERAL)
         payoff = (

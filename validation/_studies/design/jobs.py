@@ -18,7 +18,7 @@ from validation._comparison.burn_in import transient_warnings
 from validation._comparison.gains import predicted_gains, rounding_of
 from validation._comparison.schemes import UNDEFINED, nash_values
 from validation._machinery.workers import Context
-from validation._studies._playing.logged_gains import SeatedDays, logged_gains, quick_gains
+from validation._studies._playing.logged_gains import AssignedDays, logged_gains, quick_gains
 from validation._studies.design.records import Prediction, Trial, most_driven_away
 
 Scenario = dict[str, Any]
@@ -67,7 +67,7 @@ def predict_all(scenario: Scenario, starts: int, context: Context) -> list[Predi
 
 
 def predict_and_replay(
-    scenario: Scenario, days: SeatedDays, seed: int, context: Context
+    scenario: Scenario, days: AssignedDays, seed: int, context: Context
 ) -> list[Prediction]:
     """As `predict`, and then the gains on those days."""
     found = solved(scenario, context)
@@ -115,6 +115,6 @@ def try_out(scenario: Scenario, agents: int, schedule: Schedule, context: Contex
     )
 
 
-def hold_out(scenario: Scenario, days: SeatedDays, seed: int, context: Context) -> Trial:
+def hold_out(scenario: Scenario, days: AssignedDays, seed: int, context: Context) -> Trial:
     found = logged_gains(solved(scenario, context), days, seed, check=context.check)
     return Trial(found.gains, found.mean, UNDEFINED, [])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from meanfield import Economy
-from validation._studies._playing.logged_gains import LoggedDays, SeatedDays, seat
+from validation._studies._playing.logged_gains import AssignedDays, LoggedDays, assign_types
 
 # Each half needs this many days, so that it holds each day of the week twice.
 LEAST_DAYS = 14
@@ -30,15 +30,15 @@ class Split:
 
 class Halves(NamedTuple):
     split: Split
-    choosing: SeatedDays | None
-    held_out: SeatedDays | None
+    choosing: AssignedDays | None
+    held_out: AssignedDays | None
 
 
 def halves_of(days: LoggedDays, economy: Economy) -> Halves:
     """Each half is seated by its own days, so that the later ones have no part in the choice."""
     if len(days) < 2 * LEAST_DAYS:
-        seat(days, economy)  # It refuses a scenario that no log can be played in.
+        assign_types(days, economy)  # It refuses a scenario that no log can be played in.
         return Halves(Split(len(days), None, None), None, None)
     parts = days.between(0, len(days) // 2), days.between(len(days) // 2, len(days))
     periods = (Period(str(part.dates[0]), str(part.dates[-1]), len(part)) for part in parts)
-    return Halves(Split(len(days), *periods), *(seat(part, economy) for part in parts))
+    return Halves(Split(len(days), *periods), *(assign_types(part, economy) for part in parts))

@@ -14,7 +14,7 @@ from validation._machinery.folder import begun_in, seen_from
 from validation._machinery.inputs import Options, Progress, Source, opened
 from validation._machinery.study import Study
 from validation._output.report import publish
-from validation._studies._playing.logged_gains import SeatedDays, seat
+from validation._studies._playing.logged_gains import AssignedDays, assign_types
 from validation._studies._released.looped_replay import LoopedDays, looped_days
 from validation._studies.replay.compute import Replay, describe, run
 from validation._studies.replay.figures import charts, plot_demand, plot_replay
@@ -76,11 +76,11 @@ def replay(
     reading = Settings.of(locals(), log=kept, logged_days="", method=method)
     sessions = read_sessions(log, reading)
     attendance = None if method == LOOPED else attendance_of(sessions, reading)
-    days: SeatedDays | LoopedDays
+    days: AssignedDays | LoopedDays
     if attendance is None:
         (days, logged, digest), names = looped_days(sessions, reading, economy), None
     else:
-        days, digest = seat(attendance.ordinary(), economy), attendance.digest()
+        days, digest = assign_types(attendance.ordinary(), economy), attendance.digest()
         logged = describe(attendance, days, economy)
         names = list(compress(sessions.names, days.days.user_days))
     settings = replace(reading.nameless(), logged_days=digest)

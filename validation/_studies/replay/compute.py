@@ -19,7 +19,7 @@ from validation._machinery.study import Study
 from validation._machinery.workers import Context, Job
 from validation._studies._playing.assignment import types_of_users
 from validation._studies._playing.bootstrap import Bootstrap, bootstrap_of, user_types
-from validation._studies._playing.logged_gains import Played, SeatedDays, judged, play
+from validation._studies._playing.logged_gains import AssignedDays, Played, judged, play
 from validation._studies._released.looped_replay import LoopedDays, looped_gains
 from validation._studies._released.subtracted_replay import subtracted_gains
 from validation._studies.replay.individuals import Individuals, individuals_of
@@ -141,8 +141,8 @@ class Replay:
         return f"<Replay of {days:,} days in {name!r}: {len(self.replayed.losers)} types lose>"
 
 
-def describe(attendance: Attendance, seated: SeatedDays, economy: Economy) -> Logged:
-    days, types, size = seated.days, seated.seating.types, len(economy.types)
+def describe(attendance: Attendance, assigned: AssignedDays, economy: Economy) -> Logged:
+    days, types, size = assigned.days, assigned.assignment.types, len(economy.types)
     came = np.bincount(types[days.visit_accounts], minlength=size)
     return Logged(
         attendance.users,
@@ -158,7 +158,7 @@ def describe(attendance: Attendance, seated: SeatedDays, economy: Economy) -> Lo
 def run(
     study: Study[Settings],
     logged: Logged | None = None,
-    days: SeatedDays | LoopedDays | None = None,
+    days: AssignedDays | LoopedDays | None = None,
 ) -> Replay:
     """A finished folder holds the result of every job, and so needs no log."""
     equilibrium, economy, given = study.equilibrium(), study.economy, study.settings
@@ -209,7 +209,7 @@ def _kept(logged: Logged, context: Context) -> Logged:
 
 def _play(
     stored: bytes,
-    days: SeatedDays,
+    days: AssignedDays,
     fixed: int | None,
     replicates: int,
     shifted: bool,
@@ -221,10 +221,15 @@ def _play(
 
 
 def _draw(
-    stored: bytes, days: SeatedDays, fixed: int | None, replicates: int, seed: int, context: Context
+    stored: bytes,
+    days: AssignedDays,
+    fixed: int | None,
+    replicates: int,
+    seed: int,
+    context: Context,
 ) -> Bootstrap:
-    policy, stage = from_bytes(stored).policy, days._replace(fixed_users=fixed).stage
-    return bootstrap_of(policy, stage, days.seating.types, replicates, seed, context.check)
+    policy, timeline = from_bytes(stored).policy, days._replace(fixed_users=fixed).timeline
+    return bootstrap_of(policy, timeline, days.assignment.types, replicates, seed, context.check)
 
 
 def _run_looped(
