@@ -36,7 +36,7 @@ FIXED_POLICY = (
     "need time to learn that."
 )
 # The most that one path may take: what a laptop can spare. The paper's economy fits 35,000 days.
-MOST_BYTES = 2**31
+MOST_PATH_BYTES = 2**31
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,11 +139,11 @@ def trajectory(
     report = callback_of(progress)
     played, economy = opened(source)
     days, shape = whole_number("days", days, 1, 10**15), layout_of(economy).shape
-    if (size := 8 * days * math.prod(shape)) > MOST_BYTES:
+    if (size := 8 * days * math.prod(shape)) > MOST_PATH_BYTES:
         raise InputError(
             f"days: a path of {days:,} days takes {size / 1e9:,.1f} GB, and the limit is "
-            f"{MOST_BYTES / 1e9:.1f} GB; use at most {MOST_BYTES // (size // days):,} days, and go "
-            "on from the last with `start`"
+            f"{MOST_PATH_BYTES / 1e9:.1f} GB; use at most {MOST_PATH_BYTES // (size // days):,} "
+            "days, and go on from the last with `start`"
         )
     morning, pool = first_morning(economy, start)
     played = played or solve(economy)
@@ -157,9 +157,11 @@ def trajectory(
     return Trajectory(policy, frozen(masses), frozen(pools), (FIXED_POLICY, *doubts))
 
 
-def day_by_day(policy: Policy, morning: Array, pool: Array) -> Iterator[SocialState]:
+def day_by_day(policy: Policy, morning: Array, pool: Array | None = None) -> Iterator[SocialState]:
     """Each day's state, without end. Its pools are those with which the day opens."""
-    flow, pool = ClearedFlow(policy.economy, kernel_layout(policy)), pool.copy()
+    flow = ClearedFlow(policy.economy, kernel_layout(policy))
+    morning = np.array(morning, order="C")
+    pool = np.zeros(len(policy.economy.resources)) if pool is None else pool.copy()
     while True:
         opening = pool.copy()
         morning = flow.days(1, morning, pool)

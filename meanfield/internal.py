@@ -22,7 +22,7 @@ from meanfield._solver.search import DEFAULT_STARTS, MAX_STARTS
 from meanfield._start import first_morning
 from meanfield._storage import decode, encode
 from meanfield._threads import one_thread
-from meanfield._trajectory import FIXED_POLICY, day_by_day
+from meanfield._trajectory import FIXED_POLICY, MOST_PATH_BYTES, day_by_day
 from meanfield.data.economy import Array, Economy, among, restore_economy
 from meanfield.data.policy import Policy
 
@@ -30,6 +30,7 @@ __all__ = [
     "DEFAULT_STARTS",
     "FIXED_POLICY",
     "MAX_STARTS",
+    "MOST_PATH_BYTES",
     "Usage",
     "certificate_text",
     "day_by_day",
@@ -40,6 +41,7 @@ __all__ = [
     "exploitability_by_type",
     "first_morning",
     "from_bytes",
+    "in_the_limit",
     "limit_of",
     "mean_welfare",
     "one_thread",
@@ -73,12 +75,15 @@ def played_in(equilibrium: Equilibrium, economy: Economy) -> Equilibrium:
     return replace(equilibrium, state=replace(equilibrium.state, policy=policy))
 
 
+def in_the_limit(policy: Policy) -> Policy:
+    """The same among infinitely many users with ε → 0, which is what N users tend to."""
+    scenario = among(policy.economy, None).to_dict() | {"epsilon": _SMALLEST_EPSILON}
+    return Policy(restore_economy(scenario), policy.probabilities)
+
+
 def limit_of(equilibrium: Equilibrium) -> Equilibrium:
-    """The same policy among infinitely many users with ε → 0, which is what N users tend to."""
-    economy = restore_economy(
-        among(equilibrium.economy, None).to_dict() | {"epsilon": _SMALLEST_EPSILON}
-    )
-    policy = Policy(economy, equilibrium.policy.probabilities)
+    """Its policy `in_the_limit`, with the distribution that it has there."""
+    policy = in_the_limit(equilibrium.policy)
     crowd = stationary_crowd(policy, equilibrium.state.crowd)
     return replace(equilibrium, state=SocialState(policy, crowd))
 

@@ -24,15 +24,16 @@ from meanfield.data.errors import InputError
 # Two equilibria within this `distance` are one. On the paper's economy and two others, round trips
 # away from a fold came back within 0.001, and distinct equilibria lay at least 0.02 apart.
 _SAME = 0.003
-# A longer move could pass over a fold and its way back unseen, so it is halved. A choice, which
-# lets a typical change of a design pass in one step.
-_LONGEST_MOVE = 0.2
+# A longer move could pass over a fold and its way back unseen, so its step is halved. On 20 drawn
+# economies, 0.2 ended over 0.03 from a walk in 40 equal steps 4 times unseen, and 0.05 never.
+_LONGEST_MOVE = 0.05
 # The shortest step, as a part of the whole way. It is also how well a branch's end is located.
 # Between neighbouring designs the way is short, and the end need not be located.
-_SHORTEST, _SHORTEST_BETWEEN_NEIGHBOURS = 1 / 32, 1 / 4
+_SHORTEST, _SHORTEST_BETWEEN_NEIGHBOURS = 1 / 64, 1 / 8
 # Beside a fold the tolerance fixes an equilibrium only loosely. So the shortest step may come back
-# short by this part of its move. A jump comes back short by nearly all of it.
-_SLACK_AT_A_FOLD = 0.25
+# short by the least jump that is worth telling, or by this part of its move. A jump comes back
+# short by nearly all of it.
+_LEAST_JUMP, _SLACK_AT_A_FOLD = 0.01, 0.25
 # The solver's steps for one solve. In those economies it took 2 to 15, and up to 32 over a fold.
 _MOST_STEPS = 40
 
@@ -97,28 +98,27 @@ def _followed(
             continue
         divisible = middle is not None and any(differences(middle, economy))
         found = _solved_from(task, at, economy)
-        if _continues(task, at, found, divisible, step):
+        move = distance(at, found) if found.converged else np.inf
+        short = move <= _LONGEST_MOVE or (found.converged and not divisible)
+        if short and _returns(task, at, found, move, divisible):
             at, done = found, done + step
             # First on to where a longer step has failed, and only then in longer steps.
-            step = min(step if done < failed else 2 * step, 1 - done)
+            longer = done >= failed and 2 * move <= _LONGEST_MOVE
+            step = min(2 * step if longer else step, 1 - done)
             task.done = done
         elif divisible:
-            step, failed = step / 2, done + step
+            failed = done + step
+            step /= 4 if move > 3 * _LONGEST_MOVE and step > 4 * shortest else 2
         else:
             return at, found
     return at, None
 
 
-def _continues(
-    task: Task, before: Equilibrium, after: Equilibrium, divisible: bool, step: float
+def _returns(
+    task: Task, before: Equilibrium, after: Equilibrium, move: float, divisible: bool
 ) -> bool:
-    if not after.converged:
-        return False
-    move = distance(before, after)
-    if divisible and move > _LONGEST_MOVE:
-        return False
-    slack = max(_SAME, _SLACK_AT_A_FOLD * move) if step <= _SHORTEST else _SAME
-    return move <= _SAME or distance(_solved_from(task, after, before.economy), before) <= slack
+    slack = _SAME if divisible else max(_LEAST_JUMP, _SLACK_AT_A_FOLD * move)
+    return move <= slack or distance(_solved_from(task, after, before.economy), before) <= slack
 
 
 def _solved_from(task: Task, near: Equilibrium, economy: Economy) -> Equilibrium:
