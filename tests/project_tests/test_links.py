@@ -1,6 +1,7 @@
 """The manual's links lead somewhere, and its front page agrees with the pages behind it."""
 
 import re
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -27,9 +28,17 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-def quoted_lines(page):
-    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
-    return {line for language, text in blocks if language == "text" for line in text.splitlines()}
+def quotes(page):
+    """Each `text` block's lines, and whether it follows straight on a command that CI runs."""
+    text = page.read_text(encoding="utf-8")
+    return [
+        (
+            set(block[2].splitlines()),
+            before[1] == "sh" and not text[before.end() : block.start()].strip(),
+        )
+        for before, block in pairwise(BLOCK.finditer(text))
+        if block[1] == "text"
+    ]
 
 
 @pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.name)
@@ -46,7 +55,14 @@ def test_the_readme_lists_every_page():
     assert PAGES and set(PAGES) <= {file for file, _ in links(README)}
 
 
-def test_the_readme_quotes_only_output_that_the_tutorial_checks():
-    """The README has no log to run on, so `.ci/run_examples.py` cannot check its answer."""
-    quoted = quoted_lines(README)
-    assert quoted and quoted - quoted_lines(ROOT / "docs" / "tutorial.md") == set()
+def test_the_readme_quotes_only_output_that_is_checked():
+    """The README has no log to run on, so CI checks the planner's answer in the tutorial."""
+    tutorial = set().union(*(lines for lines, _ in quotes(ROOT / "docs" / "tutorial.md")))
+    unchecked = set().union(*(lines for lines, run in quotes(README) if not run))
+    assert unchecked and unchecked - tutorial == set()
+
+
+def test_the_readme_opens_with_the_main_job():
+    opening = "\n".join(README.read_text(encoding="utf-8").splitlines()[:30])
+    assert "make validate" in opening and "make test" in opening
+    assert re.search(r"predicted +simulated.*\n(.*\n){5}```", opening)
