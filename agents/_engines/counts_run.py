@@ -9,6 +9,8 @@ import numpy as np
 from agents._engines.interface import Run, blank_tallies
 from agents._engines.lookups import chances_of, policy_rows
 from agents._kernels import counts
+from agents._kernels.records import Record
+from agents._kernels.refund import weight_classes
 from agents._kernels.rules import Books, Tallies
 from agents._kernels.streams import new_stream
 from agents._users.cohorts import Cohorts
@@ -32,24 +34,30 @@ class CountsRun(Run):
     ) -> None:
         cohorts, chances = self.cohorts, chances_of(self.cohorts.policies)
         first, entries = cohorts.starting_counts(self.rng), _most_owing(cohorts)
-        cells = first.size + chances.after_priority
-        slots = [np.zeros(max(cells, entries) + 1, np.int64) for _ in range(6)]
+        cells, refunds = first.size + chances.after_priority, _refunds(cohorts.rules.refund_weight)
+        layers = refunds.class_of.shape[1]
+        # No list is longer than the users, but each is written one place beyond its end.
+        longest = min(max(layers * cells, entries), cohorts.users) + 1
+        slots = [np.zeros(longest, np.int64) for _ in range(6)]
         scratch = counts.Scratch(
             slots[0], slots[1], slots[2], slots[3], slots[4], slots[5],
-            eligible=np.zeros(cells, np.int64),
+            held=np.zeros((layers, cells), np.int64),
+            listed=np.zeros((2, longest), np.int32),
+            length=np.zeros(1, np.int64),
+            waiting=np.zeros((5, longest), np.int64),
             after=np.zeros(cells, np.int64),
             outcomes=np.zeros((chances.user_type.size, 3), np.int64),
-            with_room=np.zeros(cohorts.rules.cap.max() + 2, np.int64),
             owing=np.zeros((4, entries), np.int64),
         )  # fmt: skip
         books = Books(*(book.ravel() for book in cohorts.starting_books(self.rng, 1)))
         self.game = counts.Game(
-            cohorts.rules, chances, first.ravel(), books, blank_tallies(cohorts), scratch,
-            new_stream(lots),
+            cohorts.rules, chances, refunds, int(cohorts.rules.mean_tax.any()), first.ravel(),
+            books, blank_tallies(cohorts), scratch, new_stream(lots),
         )  # fmt: skip
+        self._record = Record(self.game)
 
     def play_into(self, series: Array, measured: bool, sampled: Array) -> None:
-        counts.play(self.game, measured, sampled, series)
+        counts.play(self._record, measured, sampled, series)
 
     def tallies(self) -> Tallies:
         return Tallies(*(tally[None].copy() for tally in self.game.tallies))
@@ -78,7 +86,16 @@ class CountsRun(Run):
     @staticmethod
     def bytes_needed(economy: Economy, users: int, tracked: bool) -> int:
         layout = layout_of(economy)
-        return (200 if layout.exogenous else 300) * math.prod(layout.shape)
+        most = 6 * math.prod(layout.shape) // len(economy.resources)  # slots: three layers, twice
+        return (200 if layout.exogenous else 300) * math.prod(layout.shape) + 100 * min(users, most)
+
+
+def _refunds(weights: Array) -> counts.Refunds:
+    """From the weights [type, outcome]."""
+    distinct, class_of = weight_classes(weights)
+    layers, layer = np.unique(class_of, axis=1, return_inverse=True)
+    rounding = np.zeros((3, distinct.size), np.int64)
+    return counts.Refunds(distinct, layer.ravel(), layers.copy(), rounding)
 
 
 def _most_owing(cohorts: Cohorts) -> int:

@@ -1,4 +1,4 @@
-"""Where each user of each replicate sits in the per-user engine's rows of lanes."""
+"""Where each user of each replicate stands in the per-user engine's rows of lanes."""
 
 from __future__ import annotations
 
@@ -33,15 +33,6 @@ def aligned(array: Array) -> Array:
     copy = aligned_zeros(array.shape, array.dtype)
     copy[...] = array
     return copy
-
-
-def packed(flags: Array) -> Array:
-    """Flags [row, lane] as one word for each row."""
-    return np.packbits(flags, bitorder="little").view(np.uint32)
-
-
-def unpacked(words: Array) -> Array:
-    return np.unpackbits(words.view(np.uint8), bitorder="little").view(bool).reshape(-1, LANES)
 
 
 class LaneMap:

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from agents._kernels.counts import Chances
-from agents._kernels.game import Choices
+from agents._kernels.game import Alias, Choices
 from agents._kernels.lanes import SMALL_TABLE
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
@@ -15,7 +15,10 @@ from meanfield.data.policy import Policy
 
 Policies = tuple[Policy, ...]
 _ENTRIES_AT_ONCE = 2**16
-_CACHED_BYTES = 2**20
+_CACHED_BYTES = (
+    2**19
+)  # The most for one resource's tables with a row for each cell: a core's cache.
+_MOST_CELLS = 2**16  # A cell of such tables is worked out in 16 bits.
 
 
 def whole_parts(probabilities: Array) -> Array:
@@ -74,24 +77,40 @@ def _moves(policies: Policies) -> Array:
     return chains[:, : 1 if layout_of(economy).exogenous else 2].swapaxes(0, 2)
 
 
+def in_halves(tables: Array, bits: int) -> Alias:
+    """Tables [table, entry] of `alias_table`'s entries, in the two halves that kernels read."""
+    columns = np.uint32((1 << bits) - 1)
+    coarse = (tables >> 16 & ~columns | tables & columns) ^ 2**15
+    return Alias(coarse.astype(np.uint16).view(np.int16), (tables >> bits).astype(np.uint16), bits)
+
+
 @lru_cache(maxsize=2)
 def choices_of(policies: Policies) -> Choices:
     rows, index = policy_rows(policies)
-    policy, policy_bits = alias_table(rows)
+    policy, bits = alias_table(rows)
+    shared = 2 * index[0].size << bits > _CACHED_BYTES or index[0, 0].size > _MOST_CELLS
+    index = index.reshape(-1, index[0, 0].size)
     chains = _moves(policies).swapaxes(1, 2)
     _, _, outcomes, urgencies, _ = chains.shape
+    chains = chains.reshape(len(index), -1, urgencies)
     moves, move_bits = alias_table(whole_parts(chains.reshape(-1, urgencies)))
-    moves = moves.reshape(*chains.shape[:2], -1)
-    index = index.reshape(*index.shape[:2], -1)
-    shared = index[0].size * policy[0].nbytes > _CACHED_BYTES
+    moves = moves.reshape(len(index), -1)
+    stay = (chains == np.tile(np.eye(urgencies), (outcomes, 1))).all(axis=(1, 2))
+    afresh = (chains == chains[:, :1]).all(axis=(1, 2))
     return Choices(
-        policy.reshape(1, 1, -1) if shared else policy[index].reshape(*index.shape[:2], -1),
-        index if shared else np.empty((*index.shape[:2], 0), index.dtype),
-        policy_bits,
-        np.pad(moves, ((0, 0), (0, 0), (0, max(SMALL_TABLE - moves.shape[2], 0)))),
-        move_bits,
+        in_halves(policy.reshape(1, -1) if shared else policy[index].reshape(len(index), -1), bits),
+        index if shared else np.empty((len(index), 0), index.dtype),
+        in_halves(np.pad(moves, ((0, 0), (0, max(SMALL_TABLE - moves.shape[1], 0)))), move_bits),
+        np.select([stay, afresh], [0, 1], outcomes * urgencies),
         (outcomes - 1) * urgencies,
     )
+
+
+def tax_tables(mean_tax: Array) -> tuple[Array, Alias]:
+    """[r, balance]: the mean tax rounded down, and the draws of whether to round up."""
+    whole, part = np.divmod(mean_tax, 1)
+    entries, bits = alias_table(whole_parts(np.stack([1 - part, part], axis=-1).reshape(-1, 2)))
+    return whole.astype(np.int16), in_halves(entries.reshape(len(whole), -1), bits)
 
 
 @lru_cache(maxsize=2)
@@ -104,7 +123,7 @@ def chances_of(policies: Policies) -> Chances:
         index.reshape(resources, -1),
         rows.cumsum(axis=1) / 2**32,
         np.divide(moves, remaining, np.ones(moves.shape), where=remaining > 0),
-        np.repeat(groups.astype(np.uint16), len(economy.accounts)),
+        np.tile(np.repeat(groups.astype(np.uint16), len(economy.accounts)), outcomes),
         np.tile(economy.accounts.T, moves.shape[1]).copy(),
         groups // urgencies % len(economy.types),
         (outcomes - 1) * index[0].size,

@@ -3,30 +3,62 @@
 from __future__ import annotations
 
 import copy
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from agents._engines.interface import Run, blank_tallies
-from agents._engines.lane_map import LaneMap, aligned, aligned_zeros, packed, span_for
-from agents._engines.lookups import choices_of
+from agents._engines.lane_map import LaneMap, aligned, aligned_zeros, span_for
+from agents._engines.lookups import choices_of, tax_tables
 from agents._kernels import per_user
-from agents._kernels.game import ROUNDS_NOTED, Game, Histories, Pairs, Scratch, Users
+from agents._kernels.game import ROUNDS_NOTED, Extras, Game, Histories, Scratch, Users
 from agents._kernels.lanes import LANES
-from agents._kernels.lottery import ROWS_A_WORD
-from agents._kernels.rules import COLUMNS, Books, Tallies
+from agents._kernels.lottery import PLANES, ROWS_A_WORD
+from agents._kernels.records import Record
+from agents._kernels.refund import weight_classes
+from agents._kernels.rules import ABSTAINED, COLUMNS, GENERAL, Books, Rules, Tallies
 from agents._kernels.streams import new_lane_stream, new_stream
+from agents._users.cohorts import rule_arrays
 from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of
 
 _ROUND_OVERHEAD_ROWS = 10
 _COST_OF_PAIRS = 3
 _UNSAMPLED = np.zeros(1, bool)
+# The refund weights by outcome that need no classes, and the last outcome that they refund.
+_EQUAL_REFUNDS = {(1, 1, 1): ABSTAINED, (1, 1, 0): GENERAL}
+
+
+class Needs(NamedTuple):
+    """The extras that a game uses."""
+
+    pairs: bool
+    rivals: bool
+    fractions: bool
+    tax: bool
+    classes: bool
+
+
+def needs_of(economy: Economy, rules: Rules) -> Needs:
+    pairs = economy.matching == "pairs"
+    return Needs(
+        pairs=pairs,
+        rivals=pairs or rules.losing_part != 0,
+        fractions=bool(rules.weight.max() > 1),
+        tax=bool(rules.mean_tax.any()),
+        classes=_last_refunded(rules) is None,
+    )
+
+
+def _last_refunded(rules: Rules) -> int | None:
+    first, *others = map(tuple, rules.refund_weight.tolist())
+    return _EQUAL_REFUNDS.get(first) if all(other == first for other in others) else None
 
 
 class PerUserRun(Run):
     game: Game
-    pairs: Pairs | None = None
+    extras: Extras | None
+    _records: tuple[Record, Record | None] | None = None
 
     def _set_up(
         self,
@@ -35,20 +67,24 @@ class PerUserRun(Run):
         wanted: int,
         tracked: bool,
     ) -> None:
-        cohorts, economy = self.cohorts, self.cohorts.economy
+        cohorts, economy, rules = self.cohorts, self.cohorts.economy, self.cohorts.rules
         self.lane_map = lane_map = LaneMap(cohorts.sizes)
         resources, users = len(economy.resources), self._place_users()
         books = cohorts.starting_books(self.rng, lane_map.replicates)
-        # Sums of karma take the books' kind of number, and the narrower is quicker.
-        most = cohorts.users * int(cohorts.rules.weight @ (cohorts.rules.cap + 1))
-        sums = np.int32 if most < 2**31 else np.int64
-        kept, lane = cohorts.users if tracked else 0, np.arange(LANES)
+        # Narrow counts and sums are quicker. The kernels are compiled again for wide ones.
+        narrow = (
+            lane_map.rows < 2**15 and cohorts.users * int(rules.weight @ (rules.cap + 1)) < 2**31
+        )
+        count, sums = (np.int16, np.int32) if narrow else (np.int32, np.int64)
+        kept, words = cohorts.users if tracked else 0, -(-lane_map.rows // ROWS_A_WORD)
         self.game = Game(
-            rules=cohorts.rules,
+            rules=rules,
             span=lane_map.span,
+            wanted=min(wanted, lane_map.replicates),
+            last_refunded=_last_refunded(rules) or 0,
+            leading=aligned((np.arange(LANES) % lane_map.span == 0).astype(float)),
             first_row=lane_map.first_row,
             user_type=cohorts.user_type,
-            counted=((lane % lane_map.span == 0) & (lane < wanted * lane_map.span)).astype(float),
             choices=choices_of(cohorts.policies),
             users=users,
             books=Books(
@@ -61,18 +97,37 @@ class PerUserRun(Run):
                 margin=aligned(np.ones((resources, LANES), np.int16)),
                 fates=aligned_zeros((ROUNDS_NOTED, lane_map.rows * tracked, LANES), np.uint8),
                 worth=aligned_zeros((ROUNDS_NOTED, 4 * len(economy.urgencies)), float),
-                mark=aligned_zeros((lane_map.rows,), np.uint32),
-                tickets=aligned_zeros((-(-lane_map.rows // ROWS_A_WORD), 3, LANES), np.uint32),
+                tickets=aligned_zeros((PLANES, words, LANES), np.int16),
+                index=aligned_zeros((LANES,), np.uint32),
+                tied=aligned_zeros((LANES,), np.int16),
+                count=np.empty(0, count),
             ),
             draws=aligned(new_lane_stream(draws)),
+            move_ties=aligned(new_stream(draws.spawn(1)[0])),
             lots=aligned(new_lane_stream(lots)),
+            single_lots=aligned(new_stream(lots.spawn(1)[0])),
         )
-        self.owing = lane_map.zeros(np.int16, resources) if _has_fractions(economy) else None
-        if economy.matching == "pairs":
-            delays = np.array([resource.delay for resource in economy.resources], float)
-            stream = aligned(new_stream(lots.spawn(1)[0]))
-            self.pairs = Pairs(delays, np.empty((0, 0), np.uint32), stream)
+        needs = needs_of(economy, rules)
+        self.extras = self._extras(needs) if any(needs) else None
         self.set_present(np.ones(cohorts.users, bool))
+
+    def _extras(self, needs: Needs) -> Extras:
+        rules, rows = self.cohorts.rules, self.lane_map.rows
+        weights, class_of = weight_classes(rules.refund_weight)
+        tax_floor, tax_rounding = tax_tables(rules.mean_tax)
+        return Extras(
+            pairs=np.empty((int(needs.pairs), 0), np.uint32),
+            rival=aligned_zeros((rows * needs.rivals, LANES), np.uint16),
+            owing=aligned_zeros((rules.cap.size, rows * needs.fractions, LANES), np.int16),
+            tax_floor=tax_floor,
+            tax_rounding=tax_rounding,
+            taxed=aligned_zeros((rows * needs.tax, LANES), np.int16),
+            class_weight=weights,
+            class_of=class_of,
+            member_of=aligned_zeros((rows * needs.classes, LANES), np.int8),
+            takers=aligned_zeros((weights.size, LANES), np.int32),
+            rounding=aligned_zeros((3, weights.size), np.int64),
+        )
 
     def _place_users(self) -> Users:
         cohorts, lane_map, economy = self.cohorts, self.lane_map, self.cohorts.economy
@@ -90,19 +145,35 @@ class PerUserRun(Run):
             drawn = np.array(members.pop(0))
             for by_lane, values in zip((urgency, *karma), of_cell, strict=True):
                 lane_map.write_cohort(by_lane, cohort, values[drawn])
-        rival = aligned_zeros((lane_map.rows if _needs_rivals(economy) else 0, LANES), np.uint16)
-        present, won = (aligned_zeros((lane_map.rows,), np.uint32) for _ in range(2))
-        return Users(urgency, karma, present, lane_map.zeros(np.int16), won, rival)
+        present, outcome = lane_map.zeros(np.uint8), lane_map.zeros(np.uint8)
+        return Users(urgency, karma, present, lane_map.zeros(np.int16), outcome)
 
     def set_present(self, present: Array) -> None:
-        """[user], in every replicate. The others are not matched, and neither bid nor receive."""
-        flags = np.zeros((self.lane_map.rows, LANES), bool)
-        self.lane_map.write(flags, present)
-        self.game.users.present[:] = packed(flags)
-        if self.pairs is not None:
-            self.pairs = self.pairs._replace(
-                positions=self.lane_map.positions().compress(present, axis=1)
-            )
+        """[user], in every replicate. The others are not matched, and take no part in anything."""
+        self.lane_map.write(self.game.users.present, present)
+        if self.extras is not None and len(self.extras.pairs):
+            self._match_among(self.lane_map.positions().compress(present, axis=1))
+
+    def set_present_at(self, positions: Array) -> None:
+        """As `set_present`, with each replicate's own `positions` [replicate, user]."""
+        self.game.users.present[:] = 0
+        self.game.users.present.put(positions, 1)
+        self._match_among(positions)
+
+    def _match_among(self, positions: Array) -> None:
+        if self.extras is not None and len(self.extras.pairs):
+            self.extras = self.extras._replace(pairs=positions.astype(np.uint32, order="C"))
+
+    @property
+    def records(self) -> tuple[Any, Any]:
+        """`game` and `extras`, as the kernels take them."""
+        game, extras = self._records or (None, None)
+        if game is None or game.source is not self.game:
+            game = Record(self.game)
+        if self.extras is not None and (extras is None or extras.source is not self.extras):
+            extras = Record(self.extras)
+        self._records = game, extras
+        return self._records
 
     def start_from(self, balances: Array) -> None:
         """Replace the karma of every replicate by `balances` [user, resource], with empty pools."""
@@ -112,8 +183,7 @@ class PerUserRun(Run):
         self._initial_stock = self.stock()
 
     def _play(self, first: int, stages: int, sampled: Array, series: Array) -> None:
-        everyone = True if self.pairs is None else None
-        per_user.play(self.game, everyone, self.pairs, self.owing, first, stages, sampled, series)
+        per_user.play(*self.records, first, stages, sampled, series)
 
     def play_into(self, series: Array, measured: bool, sampled: Array) -> None:
         self._play(0, per_user.ROUND | per_user.TALLY * measured, sampled, series)
@@ -125,13 +195,15 @@ class PerUserRun(Run):
     def fork(self) -> Self:
         """A run that goes on as this one would, and adds to the same tallies."""
         twin, game = copy.copy(self), self.game
-        twin.pairs, twin.owing = copy.deepcopy((self.pairs, self.owing))
+        twin.extras = copy.deepcopy(self.extras)
         twin.game = game._replace(
             users=Users(*map(np.copy, game.users)),
             books=Books(*map(np.copy, game.books)),
             scratch=Scratch(*map(np.copy, game.scratch)),
             draws=game.draws.copy(),
+            move_ties=game.move_ties.copy(),
             lots=game.lots.copy(),
+            single_lots=game.single_lots.copy(),
         )
         return twin
 
@@ -162,18 +234,11 @@ class PerUserRun(Run):
     @staticmethod
     def bytes_needed(economy: Economy, users: int, tracked: bool) -> int:
         types, resources, urgencies, _ = layout_of(economy).shape
-        each = 10 + 2 * resources * (1 + _has_fractions(economy))
-        each += 2 * _needs_rivals(economy) + 12 * (economy.matching == "pairs")
+        needs = needs_of(economy, rule_arrays(economy, users))
+        each = 12 + 2 * resources * (1 + needs.fractions)
+        each += 2 * needs.rivals + 12 * needs.pairs + 2 * needs.tax + needs.classes
         tallies = (
             8 * LANES * types * resources * (4 * urgencies + layout_of(economy).caps.max() + 1)
         )
         each += ROUNDS_NOTED * tracked
         return each * users * PerUserRun.side_by_side(users) + 16 * users * tracked + int(tallies)
-
-
-def _has_fractions(economy: Economy) -> bool:
-    return bool(layout_of(economy).weights.max() > 1)
-
-
-def _needs_rivals(economy: Economy) -> bool:
-    return economy.matching == "pairs" or economy.payment != "bid"

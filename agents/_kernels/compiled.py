@@ -18,6 +18,11 @@ kernel = compiler(Path(__file__).parent, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 def inlined(function: Function) -> Function:
-    """A part of a kernel. It needs no wrapper for Python, which would take long to compile."""
+    """A part of a hot loop. It needs no wrapper for Python, which would take long to compile."""
     options = known_options(_OPTIONS | {"forceinline": True})
     return cast(Function, register_jitable(**options)(function))
+
+
+def outlined(function: Function) -> Function:
+    """A larger part, which stays a function of its own: LLVM is quicker with several small ones."""
+    return cast(Function, register_jitable(**known_options(_OPTIONS))(function))

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from agents._kernels.compiled import inlined, kernel
+from agents._kernels.compiled import inlined, kernel, outlined
+from agents._kernels.congestion import loser_delay
 from agents._kernels.rules import (
     ABSTAINED,
     CLEARING_BID,
@@ -23,15 +24,13 @@ from agents._kernels.rules import (
     PRICE,
     PRIORITY,
     REFUND,
-    SECOND,
     SQUARE,
-    TO_ACTIVE,
     WINNERS,
     Books,
     Rules,
     Tallies,
 )
-from agents._kernels.samplers import binomial, hypergeometric
+from agents._kernels.samplers import binomial, hypergeometric, round_shares
 from agents._kernels.streams import Array, Stream, uniform
 
 
@@ -46,6 +45,15 @@ class Chances(NamedTuple):
     after_priority: int
 
 
+class Refunds(NamedTuple):
+    """Users with the same refund weight above 0 are a class."""
+
+    weight: Array  # [class]
+    layer: Array  # [outcome]: outcomes with the same weights share one
+    class_of: Array  # [type, layer]: or -1
+    rounding: Array  # [(takers, rounded up, waiting), class]
+
+
 class Scratch(NamedTuple):
     cells: Array  # [slot]: the occupied cells
     undecided: Array  # [slot]: users whose bid is below all those drawn so far
@@ -53,21 +61,52 @@ class Scratch(NamedTuple):
     chosen: Array  # [slot]
     work: Array  # [slot]
     winning: Array  # [slot]: winners whose price is not yet known
-    eligible: Array  # [cell]: after payment
-    after: Array  # [cell]: after redistribution
+    held: Array  # [layer, cell]: users after payment, who wait for the tax and the refund
+    listed: Array  # [(layer, cell), slot]: where `held` is above 0
+    length: Array  # [1]: of that list
+    waiting: Array  # [(layer, cell, users, room, class), slot]: those taken out of `held`
+    after: Array  # [cell]: after the refund
     outcomes: Array  # [g, outcome]
-    with_room: Array  # [room]
     owing: Array  # [(cell, users, account, remainder), entry]: winners who owe a fraction
 
 
 class Game(NamedTuple):
     rules: Rules
     chances: Chances
+    refunds: Refunds
+    taxed: int  # 1 if any resource has a tax
     counts: Array  # [cell]
     books: Books
     tallies: Tallies
     scratch: Scratch
     lots: Stream
+
+
+_LAYER, _CELL, _USERS, _ROOM, _CLASS = range(5)
+
+
+@inlined
+def _hold(scratch: Scratch, layer: int, cell: int, users: int) -> None:
+    if users:
+        slot = scratch.length[0]
+        scratch.listed[_LAYER, slot], scratch.listed[_CELL, slot] = layer, cell
+        scratch.length[0] += scratch.held[layer, cell] == 0
+        scratch.held[layer, cell] += users
+
+
+@outlined
+def _take_out(game: Game, r: int) -> int:
+    """Empty `held` into `waiting`. Returns the slots there."""
+    scratch, chances, slots = game.scratch, game.chances, game.scratch.length[0]
+    for slot in range(slots):
+        layer, cell = scratch.listed[_LAYER, slot], scratch.listed[_CELL, slot]
+        user_type = chances.user_type[chances.group[cell]]
+        scratch.waiting[_LAYER, slot], scratch.waiting[_CELL, slot] = layer, cell
+        scratch.waiting[_USERS, slot], scratch.held[layer, cell] = scratch.held[layer, cell], 0
+        scratch.waiting[_ROOM, slot] = game.rules.cap[r] - chances.balance[r, cell]
+        scratch.waiting[_CLASS, slot] = game.refunds.class_of[user_type, layer]
+    scratch.length[0] = 0
+    return int(slots)
 
 
 @inlined
@@ -76,24 +115,25 @@ def _pay(game: Game, r: int, cell: int, winners: int, price: int, entries: int) 
     rules, scratch, due = game.rules, game.scratch, price * game.rules.weight[r]
     paid_cell = cell + game.chances.after_priority
     game.books.pool[r] += price * winners
-    for q in rules.accounts[r]:
+    for turn in range(rules.cap.size):
+        q = rules.accounts[r, turn]
         if q >= 0 and due > 0:
             balance = game.chances.balance[q, cell]
             units = min(balance, due // rules.weight[q])
             paid_cell -= units * rules.stride[q]
             due -= units * rules.weight[q]
             if due > 0 and units < balance:
-                entry = scratch.owing[:, entries]
-                entry[0], entry[1], entry[2], entry[3] = paid_cell, winners, q, due
+                scratch.owing[0, entries], scratch.owing[1, entries] = paid_cell, winners
+                scratch.owing[2, entries], scratch.owing[3, entries] = q, due
                 return entries + 1
-    scratch.eligible[paid_cell] += winners
+    _hold(scratch, game.refunds.layer[PRIORITY], paid_cell, winners)
     return entries
 
 
-@inlined
+@outlined
 def _round_fractions(game: Game, entries: int) -> None:
     """Systematic sampling, for each size of fraction from the least: some pay a whole unit."""
-    scratch = game.scratch
+    scratch, layer = game.scratch, game.refunds.layer[PRIORITY]
     cell, users, account, remainder = (
         scratch.owing[0],
         scratch.owing[1],
@@ -114,11 +154,11 @@ def _round_fractions(game: Game, entries: int) -> None:
             units, game.books.ledger[q] = debt // weight, debt % weight
             hypergeometric(game.lots, scratch.drawn[:entries], units, scratch.chosen, scratch.work)
             for entry in range(entries):
-                scratch.eligible[cell[entry]] += scratch.drawn[entry] - scratch.chosen[entry]
-                scratch.eligible[cell[entry] - game.rules.stride[q]] += scratch.chosen[entry]
+                _hold(scratch, layer, cell[entry], scratch.drawn[entry] - scratch.chosen[entry])
+                _hold(scratch, layer, cell[entry] - game.rules.stride[q], scratch.chosen[entry])
 
 
-@inlined
+@outlined
 def _auction(game: Game, r: int, row: Array) -> None:
     """Draw the bids from the highest down until the places are gone, and take the payments.
 
@@ -132,8 +172,8 @@ def _auction(game: Game, r: int, row: Array) -> None:
         slots += game.counts[cell] > 0
         row[MEAN_KARMA] += game.counts[cell] * chances.balance[r, cell]
         game.counts[cell] = 0
-    places = int(rules.places[r]) + (uniform(game.lots) < rules.places[r] % 1)
-    second, action, waiting = rules.payment == SECOND, at_most.shape[1], game.books.pool[r]
+    places = int(rules.places[r]) + (uniform(game.lots) < rules.places[r] - int(rules.places[r]))
+    second, action, waiting = rules.losing_part > 0, at_most.shape[1], game.books.pool[r]
     reached = entries = 0
     while action > 1 and reached < max(places + second, 1):
         above, action = reached, action - 1
@@ -158,7 +198,7 @@ def _auction(game: Game, r: int, row: Array) -> None:
             if priced and scratch.winning[slot]:
                 entries = _pay(game, r, cell, scratch.winning[slot], action - 1, entries)
                 scratch.winning[slot] = 0
-            scratch.eligible[cell] += drawn[slot] - winners[slot]
+            _hold(scratch, game.refunds.layer[GENERAL], cell, drawn[slot] - winners[slot])
             scratch.outcomes[g, PRIORITY] += winners[slot]
             scratch.outcomes[g, GENERAL] += drawn[slot] - winners[slot]
     active = rules.users
@@ -167,56 +207,88 @@ def _auction(game: Game, r: int, row: Array) -> None:
         idle = binomial(
             game.lots, undecided[slot], at_most[rows[cell], 0] / at_most[rows[cell], action - 1]
         )
-        left_out = idle if rules.redistribution == TO_ACTIVE else 0
-        scratch.eligible[cell] += undecided[slot] - left_out
-        scratch.after[cell] += left_out
+        _hold(scratch, game.refunds.layer[GENERAL], cell, undecided[slot] - idle)
+        _hold(scratch, game.refunds.layer[ABSTAINED], cell, idle)
         scratch.outcomes[g, GENERAL] += undecided[slot] - idle
         scratch.outcomes[g, ABSTAINED] += idle
         active -= idle
     _round_fractions(game, entries)
     row[WINNERS], row[LOSERS] = min(places, active), max(active - places, 0)
-    row[DELAY] = max(row[LOSERS] / rules.general[r] - 1, 0.0)
+    row[DELAY] = loser_delay(
+        rules.curves, r, row[WINNERS], row[LOSERS], rules.places[r], rules.general[r]
+    )
     row[PAID] = game.books.pool[r] - waiting
     row[PRICE] = row[PAID] / max(row[WINNERS], 1.0)
     row[SQUARE] = row[PRICE] * row[PRICE]
 
 
-@inlined
-def _redistribute(game: Game, r: int, row: Array) -> None:
-    """One each to all who are eligible and have room, again and again; the rest by lottery."""
-    scratch, books, balance = game.scratch, game.books, game.chances.balance[r]
-    cap, stride, with_room, slots = game.rules.cap[r], game.rules.stride[r], scratch.with_room, 0
-    for room in range(cap + 2):
-        with_room[room] = 0
-    for cell in range(scratch.eligible.size):
-        if scratch.eligible[cell]:
-            scratch.cells[slots] = cell
-            slots += 1
-            with_room[cap - balance[cell]] += scratch.eligible[cell]
-    for room in range(cap - 1, 0, -1):
-        with_room[room] += with_room[room + 1]
-    left, level = books.pool[r], 0
-    while 0 < with_room[level + 1] <= left:
-        left -= with_room[level + 1]
-        level += 1
-    takers = with_room[level + 1]
-    row[REFUND] = min(level + left / max(takers, 1), cap)
-    for slot in range(slots):
-        cell = scratch.cells[slot]
-        scratch.drawn[slot] = scratch.eligible[cell] * (cap - balance[cell] > level)
-    lucky = left if takers else 0
-    hypergeometric(game.lots, scratch.drawn[:slots], lucky, scratch.chosen, scratch.work)
-    for slot in range(slots):
-        cell = scratch.cells[slot]
-        target = cell + stride * min(level, cap - balance[cell])
-        scratch.after[target] += scratch.eligible[cell] - scratch.chosen[slot]
-        if scratch.chosen[slot]:
-            scratch.after[target + stride] += scratch.chosen[slot]
-    books.pool[r] = left - lucky
-    row[POOL] = books.pool[r]
+@outlined
+def _collect_tax(game: Game, r: int) -> None:
+    """As `tax.py` states it."""
+    waiting, stride = game.scratch.waiting, game.rules.stride[r]
+    for slot in range(_take_out(game, r)):
+        layer, cell, users = waiting[_LAYER, slot], waiting[_CELL, slot], waiting[_USERS, slot]
+        mean = game.rules.mean_tax[r, game.chances.balance[r, cell]]
+        each = int(mean)
+        rounded_up = binomial(game.lots, users, mean - each)
+        _hold(game.scratch, layer, cell - each * stride, users - rounded_up)
+        _hold(game.scratch, layer, cell - (each + 1) * stride, rounded_up)
+        game.books.pool[r] += users * each + rounded_up
 
 
 @inlined
+def _whole_share(game: Game, r: int, c: int, g: float) -> int:
+    return int(min(g * game.refunds.weight[c], game.rules.cap[r]))
+
+
+@inlined
+def _find_refund(game: Game, r: int, slots: int) -> tuple[float, int]:
+    """g, and what the whole parts leave of the pool. It counts the takers of each class."""
+    waiting, weight, takers = game.scratch.waiting, game.refunds.weight, game.refunds.rounding[0]
+    g = 0.0
+    while True:
+        left, rest, slope = game.books.pool[r], 0, 0.0
+        for c in range(weight.size):
+            whole, count = _whole_share(game, r, c, g), 0
+            for slot in range(slots):
+                users = waiting[_USERS, slot] * (waiting[_CLASS, slot] == c)
+                left -= users * min(waiting[_ROOM, slot], whole)
+                count += users * (waiting[_ROOM, slot] > whole)
+            takers[c], rest, slope = count, rest + count * whole, slope + count * weight[c]
+        if slope == 0 or not (left + rest) / slope > g:
+            return g, left
+        g = (left + rest) / slope
+
+
+@outlined
+def _refund(game: Game, r: int, row: Array) -> None:
+    """As `refund.py` states it."""
+    scratch, refunds, stride = game.scratch, game.refunds, game.rules.stride[r]
+    waiting, slots = scratch.waiting, _take_out(game, r)
+    g, left = _find_refund(game, r, slots)
+    round_shares(game.lots, refunds.weight, g, left, refunds.rounding)
+    for c in range(-1, refunds.weight.size):
+        whole, rounded_up = (
+            (_whole_share(game, r, c, g), refunds.rounding[1, c]) if c >= 0 else (0, 0)
+        )
+        members = 0
+        for slot in range(slots):
+            scratch.cells[members] = slot
+            scratch.drawn[members] = waiting[_USERS, slot] * (waiting[_ROOM, slot] > whole)
+            members += waiting[_CLASS, slot] == c
+        hypergeometric(game.lots, scratch.drawn[:members], rounded_up, scratch.chosen, scratch.work)
+        for member in range(members):
+            slot, chosen = scratch.cells[member], scratch.chosen[member]
+            target = waiting[_CELL, slot] + stride * min(whole, waiting[_ROOM, slot])
+            scratch.after[target] += waiting[_USERS, slot] - chosen
+            if chosen:
+                scratch.after[target + stride] += chosen
+        left -= rounded_up
+    game.books.pool[r] = left
+    row[POOL], row[REFUND] = left, game.rules.cap[r] / refunds.weight[0] if left else g
+
+
+@outlined
 def _move(game: Game, r: int) -> None:
     moves, after = game.chances.moves[r], game.scratch.after
     urgencies, karma_states = moves.shape[1], after.size // moves.shape[0]
@@ -225,9 +297,9 @@ def _move(game: Game, r: int) -> None:
         for k in range(karma_states):
             cell = g * karma_states + k
             left, u = after[cell], 0
-            after[cell] = game.scratch.eligible[cell] = 0
+            after[cell] = 0
             while left:
-                moving = binomial(game.lots, left, moves[g, u])
+                moving = binomial(game.lots, left, moves[g, u]) if u + 1 < urgencies else left
                 game.counts[calm + u * karma_states + k] += moving
                 left, u = left - moving, u + 1
 
@@ -243,7 +315,9 @@ def play(game: Game, measured: bool, sampled: Array, series: Array) -> None:
             tallies.karma[user_type, r, chances.balance[r, cell]] += game.counts[cell]
         row[MEAN_KARMA] = 0
         _auction(game, r, row)
-        _redistribute(game, r, row)
+        if game.taxed:
+            _collect_tax(game, r)
+        _refund(game, r, row)
         _move(game, r)
         for column in range(COLUMNS):
             tallies.market[r, column] += row[column]

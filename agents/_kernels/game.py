@@ -1,6 +1,6 @@
 """The per-user engine's state.
 
-Users sit in rows of LANES, and a kernel plays a row at a time. A replicate has a team of `span`
+Users stand in rows of LANES, and a kernel plays a row at a time. A replicate has a team of `span`
 lanes in every row: all of them if it is large, and else few, so that several small replicates
 are played side by side. Each cohort starts a new row, and the lanes left over are never present.
 What belongs to a replicate, such as its pool, is repeated in each of its lanes.
@@ -17,14 +17,11 @@ ROUNDS_NOTED = 4  # How many rounds' fates wait to be added to the histories.
 
 
 class Users(NamedTuple):
-    """Flags are one uint32 for each row, with a bit for each lane."""
-
     urgency: Array  # [row, lane]
     karma: Array  # [r, row, lane]
-    present: Array  # flags: the others neither bid nor receive karma
+    present: Array  # [row, lane]: 1, or 0 for those who neither bid, pay tax nor receive karma
     action: Array  # [row, lane]: in this round
-    won: Array  # flags: in this round
-    rival: Array  # [row, lane]: the action that each was up against; empty if no rule asks
+    outcome: Array  # [row, lane]: in this round
 
 
 class Histories(NamedTuple):
@@ -35,47 +32,70 @@ class Histories(NamedTuple):
     wins: Array
 
 
-class Choices(NamedTuple):
-    """Alias tables. A row has 2^bits entries, each threshold << bits | alternative."""
+class Alias(NamedTuple):
+    """Alias tables [table, row << bits | column], as `alias.pick` reads them."""
 
-    # [r, cohort, cell << bits | column], where a cell is u·karma states + k. If that is too large
-    # for the cache, all cells share the distinct rows at [0, 0], and `shared_row` finds them.
-    policy: Array
-    shared_row: Array  # [r, cohort, cell], or empty
-    policy_bits: int
-    moves: Array  # [r, cohort, u << bits | column]: the next urgency
-    move_bits: int
+    coarse: Array  # a threshold's leading bits, less half their range, << bits | the alternative
+    fine: Array  # the threshold's other 16 bits
+    bits: int
+
+
+class Choices(NamedTuple):
+    # A table for each r·cohorts + cohort, with a row for each cell u·karma states + k. If that is
+    # too large for the cache, all share one table of the distinct rows, which `shared_row` finds.
+    policy: Alias
+    shared_row: Array  # [table, cell], or empty
+    # The next urgency, in a table for each r·cohorts + cohort with a row for each u.
+    moves: Alias
+    move_rows: Array  # [table]: those in use. 1 if all are alike, and 0 if urgencies stay.
     after_priority: int  # how many rows further on a winner's row of `moves` is
 
 
 class Scratch(NamedTuple):
     notes: Array  # [column, lane]: of this round
     margin: Array  # [r, lane]: the last clearing action, where the search for the next one starts
-    fates: Array  # [round noted, row, lane]: 4·u + 2·won + took part; no rows if not tracked
+    fates: Array  # [round noted, row, lane]: 4·u + outcome; no rows if not tracked
     worth: Array  # [round noted, fate]: the payoffs in the first replicate
-    mark: Array  # flags: a lottery's candidates, and then its winners
-    tickets: Array  # [word, (undecided, heads, chosen), lane]: a bit for each of 32 rows
-
-
-class Pairs(NamedTuple):
-    delay: Array  # [r]: what a loser bears
-    positions: Array  # [replicate, user]: row·LANES + lane of those present, in any order
-    lots: Stream
+    tickets: Array  # [plane, word, lane]: a lottery's bit for each user
+    index: Array  # [lane]: where a look-up reads
+    tied: Array  # [lane]
+    count: Array  # empty, of a kind of number that can count the rows
 
 
 class Game(NamedTuple):
     rules: Rules
     span: int
+    wanted: int  # the replicates that the series sums
+    last_refunded: int  # with equal refunds, the outcomes up to this one get them
+    leading: Array  # [lane]: 1 in the first lane of each team, and else 0
     first_row: Array  # [cohort], and then the number of rows
     user_type: Array  # [cohort]
-    counted: Array  # [lane]: 1 in one lane of each replicate that is wanted, and else 0
     choices: Choices
     users: Users
     books: Books
     tallies: Tallies
     histories: Histories
     scratch: Scratch
-    # Users' own draws take a fixed count of numbers a round and lotteries do not, so with two
-    # streams the same seed gives the same urgencies under any policy.
+    # Users' own draws take a fixed count of numbers a round and lotteries do not, so with streams
+    # apart the same seed gives the same urgencies under any policy.
     draws: Stream
+    move_ties: Stream
     lots: Stream
+    single_lots: Stream
+
+
+class Extras(NamedTuple):
+    """What the paper's auction at rates of 1 does without. What a game lacks has no rows."""
+
+    pairs: Array  # [replicate, user]: row·LANES + lane of those present, in any order
+    rival: Array  # [row, lane]: the action that each was up against
+    owing: Array  # [r, row, lane]: what is owed below an account's unit
+    tax_floor: Array  # [r, balance]: the mean tax, rounded down
+    tax_rounding: Alias  # a table for each r, with a row for each balance: 1 rounds up
+    taxed: Array  # [row, lane]: in this round
+    # Users with the same refund weight above 0 are a class.
+    class_weight: Array  # [class]
+    class_of: Array  # [type, outcome]: or -1
+    member_of: Array  # [row, lane]: in this round
+    takers: Array  # [class, lane]: the members with room for more than their whole part
+    rounding: Array  # [(takers, rounded up, waiting), class], for one replicate

@@ -25,7 +25,6 @@ SMALL_TABLE = 16
 Lanes = Any  # for annotations
 Typed = tuple[Any, Callable[..., Any]]  # an intrinsic's signature, and what writes its code
 _INDEX = ir.IntType(32)
-_HALF_WORDS = ir.VectorType(ir.IntType(16), 2)
 intrinsic: Callable[[Callable[..., Typed]], Callable[..., Any]] = extending.intrinsic
 
 
@@ -152,46 +151,39 @@ def view(typing: Any, value: Any, dtype: Any) -> Typed:
     return target(value, dtype), lambda _, builder, __, v: builder.bitcast(v[0], target.llvm)
 
 
-def _row_type(array: Any, index: Any) -> _Vector:
-    axes = len(index) if isinstance(index, types.BaseTuple) else 1
-    return _FLAGS if axes == array.ndim else _Vector(array.dtype)
-
-
-def _row(context: Any, builder: Any, signature: Any, values: Any, pointee: Any) -> Any:
-    """The address of array[index], the first two arguments."""
+def _address(context: Any, builder: Any, signature: Any, values: Any, pointee: Any) -> Any:
+    """Of array[index], the first two arguments. numba's bounds checking covers it."""
     (array, index), indices = signature.args[:2], [(values[1], signature.args[1])]
     if isinstance(index, types.BaseTuple):
         indices = list(zip(cgutils.unpack_tuple(builder, values[1]), index, strict=True))
     position = [context.cast(builder, *one, types.intp) for one in indices]
-    position += [context.get_constant(types.intp, 0)] * (array.ndim - len(position))
     fields = context.make_array(array)(context, builder, values[0])
+    if context.enable_boundscheck:
+        last = [*position, context.get_constant(types.intp, LANES - 1)]
+        for at, length in zip(last, cgutils.unpack_tuple(builder, fields.shape), strict=True):
+            cgutils.do_boundscheck(context, builder, at, length)
+    position.append(context.get_constant(types.intp, 0))
     address = cgutils.get_item_pointer(context, builder, array, fields, position)
     return builder.bitcast(address, pointee.as_pointer())
 
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Typed:
-    """array[index]: a last axis of lanes, or one uint32 whose bits are their flags."""
-    row = _row_type(array, index)
+    """array[index], where the last axis is that of the lanes."""
+    row = _Vector(array.dtype)
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if row != _FLAGS:
-            return builder.load(_row(context, builder, signature, values, row.llvm), align=1)
-        # Without AVX-512, LLVM would load a vector of bits one at a time.
-        word = builder.load(_row(context, builder, signature, values, _HALF_WORDS), align=1)
-        halves = _shuffled(builder, word, [lane // 16 for lane in range(LANES)])
-        bits = builder.and_(halves, halves.type([1 << lane % 16 for lane in range(LANES)]))
-        return builder.icmp_unsigned("!=", bits, halves.type(None))
+        return builder.load(_address(context, builder, signature, values, row.llvm), align=1)
 
     return row(array, index), write
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Typed:
-    row = _row_type(array, index)
+    row = _Vector(array.dtype)
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _row(context, builder, signature, values, row.llvm)
+        address = _address(context, builder, signature, values, row.llvm)
         builder.store(_converted(builder, values[2], value, row), address, align=1)
         return context.get_dummy_value()
 
@@ -199,52 +191,54 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Typed:
 
 
 def _assembled(builder: Any, entries: list[Any]) -> Any:
-    vector = ir.VectorType(_INDEX, LANES)(None)
+    vector = ir.VectorType(entries[0].type, LANES)(None)
     for lane, entry in enumerate(entries):
         vector = builder.insert_element(vector, entry, _INDEX(lane))
     return vector
 
 
-def _from_memory(builder: Any, table: Any, indices: Any) -> Any:
-    """Indices leave the vector two at a time. A processor's own gather can be slower than this."""
-    word, entries = ir.IntType(64), []
-    twos = builder.bitcast(indices, ir.VectorType(word, LANES // 2))
-    for position in range(LANES // 2):
-        two = builder.extract_element(twos, _INDEX(position))
-        for index in (builder.and_(two, word(2**32 - 1)), builder.lshr(two, word(32))):
-            entries.append(builder.load(builder.gep(table, [index])))
-    return _assembled(builder, entries)
+@intrinsic
+def gather(typing: Any, table: Any, indices: Any) -> Typed:
+    """table[indices], where `indices` [lane] is an unsigned array in memory.
 
+    Two plain loads a lane are quicker than taking each index out of a register, and on many
+    processors than their own gather, which has no form for 16 bits.
+    """
 
-def _from_registers(builder: Any, table: Any, indices: Any) -> Any:
-    """LLVM turns a look-up among 8 entries into one instruction, so a small table is halved."""
-    size = SMALL_TABLE // 2
-    within, found = builder.and_(indices, indices.type([size - 1] * LANES)), []
-    for start in (0, size):
-        address = builder.gep(table, [_INDEX(start)])
-        half = builder.bitcast(address, ir.VectorType(_INDEX, size).as_pointer())
-        entries = builder.load(half, align=1)
-        wanted = [builder.extract_element(within, _INDEX(lane)) for lane in range(LANES)]
-        found.append(_assembled(builder, [builder.extract_element(entries, i) for i in wanted]))
-    return builder.select(builder.icmp_unsigned("==", within, indices), *found)
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        entries, wanted = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args, values, strict=True)
+        )
+        # It costs no instruction, and keeps LLVM from taking the indices from their register.
+        builder.fence("seq_cst", "singlethread")
+        first, from_first, found = entries.data, wanted.data, []
+        for lane in range(LANES):
+            at = builder.zext(builder.load(builder.gep(from_first, [_INDEX(lane)])), ir.IntType(64))
+            if context.enable_boundscheck:
+                cgutils.do_boundscheck(context, builder, at, entries.nitems)
+            found.append(builder.load(builder.gep(first, [at])))
+        return _assembled(builder, found)
+
+    return _Vector(table.dtype)(table, indices), write
 
 
 @intrinsic
-def look_up(typing: Any, table: Any, indices: Any) -> Typed:
-    """table[indices], both of uint32. It is quickest in a table of just SMALL_TABLE entries."""
+def permute(typing: Any, table: Any, indices: Any) -> Typed:
+    """table[indices % SMALL_TABLE], which LLVM does by shuffles within registers."""
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         fields = context.make_array(table)(context, builder, values[0])
-        result = cgutils.alloca_once(builder, indices.llvm)
-        is_small = builder.icmp_signed("==", fields.nitems, fields.nitems.type(SMALL_TABLE))
-        with builder.if_else(is_small) as (small, large):
-            with small:
-                builder.store(_from_registers(builder, fields.data, values[1]), result)
-            with large:
-                builder.store(_from_memory(builder, fields.data, values[1]), result)
-        return builder.load(result)
+        if context.enable_boundscheck:
+            last = context.get_constant(types.intp, SMALL_TABLE - 1)
+            cgutils.do_boundscheck(context, builder, last, fields.nitems)
+        whole = ir.VectorType(fields.data.type.pointee, SMALL_TABLE)
+        entries = builder.load(builder.bitcast(fields.data, whole.as_pointer()), align=1)
+        within = builder.and_(values[1], indices.llvm([SMALL_TABLE - 1] * LANES))
+        wanted = [builder.extract_element(within, _INDEX(lane)) for lane in range(LANES)]
+        return _assembled(builder, [builder.extract_element(entries, at) for at in wanted])
 
-    return indices(table, indices), write
+    return _Vector(table.dtype)(table, indices), write
 
 
 def _within_teams(name: str, value: Any, span: Any) -> Typed:

@@ -8,13 +8,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from agents._kernels.congestion import Curves
 from agents._kernels.streams import Array
 
-PRIORITY, GENERAL, ABSTAINED = range(3)
-PAYMENTS = ("bid", "second", "difference")
-OWN_BID, SECOND, DIFFERENCE = range(len(PAYMENTS))
-REDISTRIBUTIONS = ("all", "active", "peer")
-TO_ALL, TO_ACTIVE, TO_PEER = range(len(REDISTRIBUTIONS))
+# A user's outcome in a round. One who is AWAY is no part of that day's population.
+PRIORITY, GENERAL, ABSTAINED, AWAY = range(4)
 
 # What is noted of each round. Two more columns serve the means and intervals of the price.
 SERIES = (
@@ -27,8 +25,13 @@ HEADCOUNTS = [WINNERS, LOSERS, MEAN_KARMA, POOL, PAID]  # noted as totals, and s
 
 class Rules(NamedTuple):
     users: int
-    payment: int
-    redistribution: int
+    curves: Curves
+    # A winner's price is own_part·its bid + losing_part·the highest bid that lost to it.
+    own_part: int
+    losing_part: int
+    to_peer: int  # 1 if the loser of a pair is paid first
+    mean_tax: Array  # [r, balance]
+    refund_weight: Array  # [type, outcome]
     served: Array  # [u]: urgency·nominal payoff
     impatience: Array  # [u]: the cost of a unit of delay
     places: Array  # [r]: priority·N

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import math
 
-from agents._kernels.compiled import inlined, kernel
+from agents._kernels.compiled import inlined, kernel, outlined
 from agents._kernels.streams import Array, Stream, below, uniform
+
+# From this many users, `round_shares` orders them in about as many bunches of one class, so that
+# its cost stops growing. Chances and totals stay exact. It is above the sizes at which one user's
+# rounding moves a market, and costs about a microsecond.
+_BUNCHES = 128
 
 
 @kernel
 def binomial(stream: Stream, trials: int, chance: float) -> int:
-    if trials == 0 or chance <= 0:
+    if trials <= 0 or not chance > 0:
         return 0
     if chance >= 1:
         return trials
@@ -85,6 +90,7 @@ def hypergeometric(stream: Stream, counts: Array, wanted: int, chosen: Array, wo
     for cell in range(counts.size):
         total += counts[cell]
         chosen[cell] = 0
+    wanted = min(max(wanted, 0), total)
     while abs(wanted - have) > counts.size // 2 + 4:
         adding = have < wanted
         chance = abs(wanted - have) / (total - have if adding else have)
@@ -108,3 +114,32 @@ def hypergeometric(stream: Stream, counts: Array, wanted: int, chosen: Array, wo
         if position - work[cell] < (counts[cell] - chosen[cell] if adding else chosen[cell]):
             chosen[cell] += 1 if adding else -1
             have += 1 if adding else -1
+
+
+@outlined
+def round_shares(stream: Stream, weights: Array, g: float, left: int, counts: Array) -> None:
+    """Of counts[0] [class] users who are each due weight·g, counts[1] get it rounded up.
+
+    This is systematic sampling: the users stand in a random order, their fractions are laid end
+    to end from a uniform start, and one whose fraction covers a whole number is rounded up. So each
+    has its own chance, and they are `left` in all. Only the order of the classes is drawn here.
+    counts[2] is work space.
+    """
+    users, rounded_up, waiting, everyone, classes = counts[0], counts[1], counts[2], 0, 0
+    for c in range(weights.size):
+        rounded_up[c], waiting[c] = 0, users[c]
+        everyone, classes = everyone + users[c], classes + (users[c] > 0)
+    bunch, point, missing = 1 + everyone // _BUNCHES, uniform(stream), left
+    while classes > 1 and everyone > 0:
+        rank, c = below(stream, everyone), 0
+        while rank >= waiting[c]:
+            rank, c = rank - waiting[c], c + 1
+        size = min(bunch, waiting[c])
+        point += size * (weights[c] * g - int(weights[c] * g))
+        covered = min(int(point), size)
+        rounded_up[c], waiting[c] = rounded_up[c] + covered, waiting[c] - size
+        point, missing, everyone = point - covered, missing - covered, everyone - size
+    # A lone class takes all. Among several, this mends only an error of floating point.
+    for c in range(weights.size):
+        change = max(min(missing, users[c] - rounded_up[c]), -rounded_up[c])
+        rounded_up[c], missing = rounded_up[c] + change, missing - change

@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 from numpy import int64, isnan, uint32
 
 from agents._kernels.compiled import inlined, kernel
-from agents._kernels.game import Game, Pairs
+from agents._kernels.game import Extras, Game
 from agents._kernels.lanes import LANES
 from agents._kernels.per_user import BID, CLEAR, MOVE, PAY, REDISTRIBUTE, play
-from agents._kernels.rules import DELAY
+from agents._kernels.rules import DELAY, PRIORITY
 from agents._kernels.streams import Array
 
 PLAYED, UNKNOWN_URGENCY, INFEASIBLE_BID = range(3)
 # The rows of a record's whole numbers. The balances follow, and then the payments, by account.
-URGENCY_INDEX, BIDS, REFUNDS, ACCOUNTS = range(4)
+# The payments include the tax.
+URGENCY_INDEX, BIDS, REFUNDS, TAXES, ACCOUNTS = range(5)
 URGENCIES, PAYOFFS = range(2)
 _URGENCY_TOLERANCE = 1e-6
 
@@ -72,9 +73,7 @@ def _open(
 @kernel
 def step(
     game: Game,
-    everyone: bool | None,
-    pairs: Pairs | None,
-    owing: Array | None,
+    extras: Extras | None,
     desk: Desk,
     urgencies: Array,
     bids: Array,
@@ -96,23 +95,26 @@ def step(
         users.urgency[_position(desk, user)] = whole[URGENCY_INDEX, user]
     # A plain constant would have `play` compiled once more for each of its values.
     stages: Any = int64(BID), int64(CLEAR | PAY), int64(REDISTRIBUTE | MOVE)
-    play(game, everyone, pairs, owing, r, stages[0], desk.sampled, desk.series)
+    play(game, extras, r, stages[0], desk.sampled, desk.series)
     for user in range(bids.size):
         if not isnan(bids[user]):
             users.action[_position(desk, user)] = int64(bids[user]) + 1
-    play(game, everyone, pairs, owing, r, stages[1], desk.sampled, desk.series)
+    play(game, extras, r, stages[1], desk.sampled, desk.series)
     for user in everybody:
         row, lane = _position(desk, user)
         for q in range(accounts):
             paid = whole[ACCOUNTS + q, user] - users.karma[q, row, lane]
             whole[ACCOUNTS + accounts + q, user] = paid
         whole[REFUNDS, user] = -users.karma[r, row, lane]
-    play(game, everyone, pairs, owing, r, stages[2], desk.sampled, desk.series)
+    play(game, extras, r, stages[2], desk.sampled, desk.series)
     for user in everybody:
         (row, lane), u = _position(desk, user), whole[URGENCY_INDEX, user]
-        whole[REFUNDS, user] += users.karma[r, row, lane]
+        tax = extras.taxed[row, lane] if extras is not None and extras.taxed.size else 0
+        whole[TAXES, user] = tax
+        whole[ACCOUNTS + accounts + r, user] += tax
+        whole[REFUNDS, user] += users.karma[r, row, lane] + tax
         whole[BIDS, user] = users.action[row, lane] - 1
-        won[user] = (users.won[row] >> lane) & uint32(1) != 0
+        won[user] = users.outcome[row, lane] == PRIORITY
         waiting = 0.0 if won[user] else rules.impatience[u] * game.scratch.notes[DELAY, 0]
         real[URGENCIES, user] = desk.urgencies[u]
         real[PAYOFFS, user] = rules.served[u] - waiting if users.action[row, lane] else 0.0

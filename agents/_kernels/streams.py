@@ -1,4 +1,4 @@
-"""Random numbers from SFC64: one generator, or one for every two lanes.
+"""Random numbers from SFC64: one generator, or one for every four lanes.
 
 SFC64 is Chris Doty-Humphrey's Small Fast Chaotic generator, from PractRand, and one of NumPy's.
 A stream is a plain array that holds the generators' state, so a copy goes on as the original does.
@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy import uint32, uint64
+from numpy import int16, uint32, uint64
 from numpy.typing import NDArray
 
 from agents._kernels.compiled import inlined
@@ -46,7 +46,7 @@ def new_stream(seed: np.random.SeedSequence) -> Stream:
 
 def new_lane_stream(seed: np.random.SeedSequence) -> Stream:
     """For `resume`, `draw` and `suspend`."""
-    return _seeded(seed, LANES // 2).view(uint32)
+    return _seeded(seed, LANES // 4).view(int16)
 
 
 @inlined
@@ -58,18 +58,18 @@ def resume(stream: Stream) -> State:
 
 @inlined
 def draw(state: State) -> tuple[State, Lanes]:
-    """The next state, and 32 random bits for each lane."""
+    """The next state, and 16 random bits for each lane."""
     after, output = _advance(state)
-    return after, view(output, uint32)
+    return after, view(output, int16)
 
 
 @inlined
 def suspend(stream: Stream, state: State) -> None:
     a, b, c, counter = state
-    store(stream, 0, view(a, uint32))
-    store(stream, 1, view(b, uint32))
-    store(stream, 2, view(c, uint32))
-    store(stream, 3, view(counter, uint32))
+    store(stream, 0, view(a, int16))
+    store(stream, 1, view(b, int16))
+    store(stream, 2, view(c, int16))
+    store(stream, 3, view(counter, int16))
 
 
 @inlined

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents._kernels.compiled import inlined
-from agents._kernels.rules import SECOND, TO_ACTIVE, Rules
+from agents._kernels.rules import ABSTAINED, Rules
 from agents._kernels.streams import Array
 from agents._learning.compiled import kernel
 from meanfield.data.economy import Economy
@@ -66,8 +66,8 @@ def knowledge_of(economy: Economy, rules: Rules) -> Knowledge:
     chains = np.array([[t.transitions, t.after_priority] for t in economy.types])
     kept = slice(None if fraction.any() else 0)
     return Knowledge(
-        second_price=rules.payment == SECOND,
-        active_only=rules.redistribution == TO_ACTIVE,
+        second_price=rules.losing_part > 0,
+        active_only=bool(rules.refund_weight[0, ABSTAINED] == 0),
         served=rules.served,
         impatience=rules.impatience,
         discount=np.array([t.discount for t in economy.types], float),

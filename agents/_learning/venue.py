@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents._engines.per_user_run import PerUserRun
-from agents._kernels.lanes import LANES
 from agents._kernels.per_user import BID, ROUND
-from agents._kernels.rules import DELAY
+from agents._kernels.rules import DELAY, PRIORITY
 from agents._kernels.streams import Array, Stream, new_stream, uniform
 from agents._learning.compiled import kernel
 from agents._users.cohorts import form_cohorts
@@ -70,8 +69,8 @@ class Venue:
         users, rules = self.users, self.rules
         _place(users, self._positions, self._action, self._most[r], noise, self._errors)
         self.run.play_stages(r, ROUND & ~BID)
-        won = self.run.game.users.won
-        _earn(users, self._positions, won, self.notes[DELAY], rules.served, rules.impatience)
+        outcome = self.run.game.users.outcome.reshape(-1)
+        _earn(users, self._positions, outcome, self.notes[DELAY], rules.served, rules.impatience)
         self._look()
 
 
@@ -103,11 +102,11 @@ def _place(
 
 @kernel
 def _earn(
-    users: Users, positions: Array, won: Array, delay: Array, served: Array, impatience: Array
+    users: Users, positions: Array, outcome: Array, delay: Array, served: Array, impatience: Array
 ) -> None:
     for n in range(positions.shape[0]):
         for i in range(positions.shape[1]):
             position, u = np.int64(positions[n, i]), users.urgency[n, i]
-            lost = 1 - (won[position // LANES] >> position % LANES & 1)
+            lost = outcome[position] != PRIORITY
             payoff = served[u] - lost * impatience[u] * delay[n]
             users.payoff[n, i] += payoff * (users.placed[n, i] > 0)

@@ -26,7 +26,7 @@ class MeasuredMarket(NamedTuple):
     win: Array  # [resource, bid]
     outright: Array  # [resource, bid]: the chance of winning without a tie
     delay: Array  # [resource]: the mean that a loser bears
-    level: Array  # [resource]: the mean redistribution, without what peers are paid
+    refund: Array  # [resource]: the mean for a weight of 1, without what peers are paid
 
 
 def measure_market(

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents._engines.lane_map import packed, unpacked
 from agents._engines.per_user_run import PerUserRun
 from agents._kernels.per_user import MOVE, ROUND, TALLY
-from agents._kernels.rules import ABSTAINED, DELAY, GENERAL, PRIORITY
+from agents._kernels.rules import ABSTAINED, DELAY
 from agents._runs.replicates import Progress
 from agents._users.cohorts import Cohorts
 from meanfield.data.economy import Array
@@ -101,28 +100,16 @@ def play_logs(
         outcomes, delays = [], []
         for day, urgency in enumerate(urgencies):
             if changes[day]:
-                _present_only(run, positions.compress(present[day], axis=1))
+                run.set_present_at(positions.compress(present[day], axis=1))
             cohorts.rules.places[:] = layout.priority * populations[day]
             cohorts.rules.general[:] = layout.general * max(populations[day], 1)
             users.urgency.put(positions, urgency)
             run.play_stages(0, ROUND & ~MOVE)
             if day >= unmeasured:
-                lost = np.where(users.action, np.int8(GENERAL), np.int8(ABSTAINED))
-                outcomes.append(
-                    np.where(unpacked(users.won), np.int8(PRIORITY), lost).take(positions)
-                )
+                outcomes.append(users.outcome.take(positions).clip(max=ABSTAINED).view(np.int8))
                 delays.append(run.game.scratch.notes[DELAY, :: run.lane_map.span].copy())
             if progress:
                 progress((first + side_by_side * day / len(urgencies)) / len(types))
         found.append((np.stack(outcomes, axis=1), np.stack(delays, axis=1)))
     outcome, delay = (np.concatenate(part)[: len(types)] for part in zip(*found, strict=True))
     return outcome, delay
-
-
-def _present_only(run: PerUserRun, positions: Array) -> None:
-    """Make all users absent but those on `positions` [replicate, user]."""
-    flags = run.lane_map.zeros(bool)
-    flags.put(positions, True)
-    run.game.users.present[:] = packed(flags)
-    if run.pairs is not None:
-        run.pairs = run.pairs._replace(positions=positions.astype(np.uint32))

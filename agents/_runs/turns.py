@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from agents._engines.lane_map import unpacked
 from agents._engines.per_user_run import PerUserRun
 from agents._kernels.matching import TOP_ACTION
 from agents._kernels.per_user import BID, CLEAR, MOVE, TALLY
+from agents._kernels.rules import PRIORITY
 from agents._results.simulation import Simulation
 from agents._runs.replicates import Progress, play_out
 from agents._runs.schedule import Schedule
@@ -36,7 +36,7 @@ class _TurnsRun(PerUserRun):
             lag = (self._served[r].max() - self._served[r]).clip(max=TOP_ACTION - 2)
             users.action[:] = (users.action > 0) * (lag + 1)
             self._play(r, CLEAR | TALLY * measured | MOVE, np.zeros(1, bool), series[now])
-            self._served[r] += unpacked(users.won)
+            self._served[r] += users.outcome == PRIORITY
 
     @staticmethod
     def round_cost(economy: Economy, users: int) -> int:

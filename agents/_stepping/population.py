@@ -19,6 +19,7 @@ from agents._kernels.stepping import (
     BIDS,
     PAYOFFS,
     REFUNDS,
+    TAXES,
     URGENCIES,
     URGENCY_INDEX,
     Desk,
@@ -64,6 +65,8 @@ class Round:
         The karma that left each account, with one column for each account.
     refunds
         The karma that each user received in the account of this round's resource.
+    taxes
+        The part of each user's payments from that account that was tax.
     """
 
     day: int
@@ -77,6 +80,7 @@ class Round:
     payments: Array = field(repr=False)
     refunds: Array = field(repr=False)
     payoffs: Array = field(repr=False)
+    taxes: Array = field(repr=False)
     _cohorts: Cohorts = field(repr=False)
 
     def to_frame(self) -> pd.DataFrame:
@@ -92,6 +96,8 @@ class Round:
             refund=self.refunds,
             payoff=self.payoffs,
         )
+        if self._cohorts.rules.mean_tax.any():
+            frame["tax"] = self.taxes
         frame.insert(0, "day", self.day)
         frame.insert(1, "resource", self.resource)
         return frame
@@ -289,8 +295,7 @@ class Population:
         day, r = divmod(desk.rounds.item(), accounts)
         whole = np.empty((ACCOUNTS + 2 * accounts, users), np.int64)
         real, won = np.empty((2, users)), np.empty(users, bool)
-        everyone = True if run.pairs is None else None
-        arguments = run.game, everyone, run.pairs, run.owing, desk, felt, placed, whole, real, won
+        arguments = *run.records, desk, felt, placed, whole, real, won
         if self._kernel is None:
             # Their types never change, and finding them out each time would cost more than a round.
             self._kernel = cast(Any, stepping.step).compile(tuple(map(typeof, arguments)))
@@ -315,6 +320,7 @@ class Population:
             payments=whole[ACCOUNTS + accounts :].T,
             refunds=whole[REFUNDS],
             payoffs=real[PAYOFFS],
+            taxes=whole[TAXES],
             _cohorts=self._cohorts,
         )
 

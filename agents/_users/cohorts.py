@@ -10,8 +10,12 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from agents._kernels.rules import ABSTAINED, PAYMENTS, REDISTRIBUTIONS, Books, Rules
-from meanfield.data.economy import Array, Economy
+from agents._kernels.congestion import curves_of
+from agents._kernels.payment import price_parts
+from agents._kernels.refund import refund_weights
+from agents._kernels.rules import ABSTAINED, Books, Rules
+from agents._kernels.tax import mean_tax
+from meanfield.data.economy import Array, Economy, rules_of
 from meanfield.data.errors import InputError, notify, one_of, real_number, shown
 from meanfield.data.headcount import largest_remainder
 from meanfield.data.layout import layout_of, type_counts
@@ -63,26 +67,7 @@ class Cohorts:
 
     @cached_property
     def rules(self) -> Rules:
-        economy, layout = self.economy, layout_of(self.economy)
-        resources = layout.caps.size
-        accounts = np.full((resources, resources), -1)
-        for r, rates in enumerate(economy.exchange):
-            usable = [q for q in np.roll(range(resources), -r) if rates[q]]
-            accounts[r, : len(usable)] = usable
-        # The copies are writable, as they would be after pickling: numba compiles for each kind.
-        return Rules(
-            users=self.users,
-            payment=PAYMENTS.index(economy.payment),
-            redistribution=REDISTRIBUTIONS.index(economy.redistribution),
-            served=np.array(economy.urgencies, float) * economy.nominal_payoff,
-            impatience=layout.impatience.astype(float),
-            places=layout.priority * float(self.users),
-            general=layout.general * float(self.users),
-            cap=layout.caps.astype(np.int64),
-            stride=layout.strides.astype(np.int64),
-            weight=layout.weights.astype(np.int64),
-            accounts=accounts,
-        )
+        return rule_arrays(self.economy, self.users)
 
     def payoff(self, use: Array, waited: Array) -> Array:
         """[..., urgency], from the rounds [..., urgency, outcome] and the delay suffered."""
@@ -128,6 +113,39 @@ class Cohorts:
                 missing = weights @ (layout.mean_karma - holding)
                 pool[r] = max(round(self.users * missing / weights[r]), 0)
         return Books(pool, rng.integers(layout.weights[:, None], size=pool.shape))
+
+
+def rule_arrays(economy: Economy, users: int) -> Rules:
+    layout = layout_of(economy)
+    resources = layout.caps.size
+    accounts = np.full((resources, resources), -1)
+    for r, rates in enumerate(economy.exchange):
+        usable = [q for q in np.roll(range(resources), -r) if rates[q]]
+        accounts[r, : len(usable)] = usable
+    chosen, taxes = rules_of(economy), np.zeros((resources, layout.caps.max() + 1))
+    for own, tax, cap in zip(taxes, chosen.tax, layout.caps, strict=True):
+        own[: cap + 1] = mean_tax(tax, cap)
+    own_part, losing_part = price_parts(chosen.payment)
+    by_type = np.array([user_type.refund_weight for user_type in economy.types])
+    weights, to_peer = refund_weights(chosen.refund, by_type)
+    # The copies are writable, as they would be after pickling: numba compiles for each kind.
+    return Rules(
+        users=users,
+        curves=curves_of(chosen.congestion),
+        own_part=own_part,
+        losing_part=losing_part,
+        to_peer=to_peer,
+        mean_tax=taxes,
+        refund_weight=weights,
+        served=np.array(economy.urgencies, float) * economy.nominal_payoff,
+        impatience=layout.impatience.astype(float),
+        places=layout.priority * float(users),
+        general=layout.general * float(users),
+        cap=layout.caps.astype(np.int64),
+        stride=layout.strides.astype(np.int64),
+        weight=layout.weights.astype(np.int64),
+        accounts=accounts,
+    )
 
 
 def roster(economy: Economy, labels: tuple[str, ...], sizes: Array) -> pd.DataFrame:

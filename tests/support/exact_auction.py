@@ -11,6 +11,31 @@ import numpy as np
 from scipy.signal import convolve
 from scipy.stats import binom
 
+from meanfield.data import rules
+
+ROAD = rules.Linear()
+
+
+def delay(congestion, winners, losers, places, general):
+    """What each loser bears, by the manual's formulas. With no losers, a queue has no delay."""
+    few, bidders = np.maximum(losers, 1e-12), winners + losers
+    match congestion:
+        case rules.Linear():
+            return np.maximum(losers / general - 1, 0)
+        case rules.Rationed(cost):
+            return cost * np.maximum(1 - general / few, 0)
+        case rules.Queue():
+            return (losers > 0) * bidders * np.maximum(bidders / (places + general) - 1, 0) / few
+        case rules.Bpr(a, b):
+            return a * (np.maximum(losers, 0) / general) ** b
+        case rules.Points(loads, delays):
+            slope = (delays[-1] - delays[-2]) / (loads[-1] - loads[-2])
+            load = losers / general
+            return np.interp(load, loads, delays) + slope * np.maximum(load - loads[-1], 0)
+        case rules.Paired(cost):
+            return cost
+    raise NotImplementedError(congestion)
+
 
 def _multinomial(users, chances):
     """The lowest count of each class, and the joint probabilities from there up."""
@@ -51,7 +76,7 @@ def outright(rivals, places, shares, bid):
     return sum(p * chance[as_high < whole].sum() for whole, p in rounded(places))
 
 
-def wait(rivals, places, general, shares, bid):
+def wait(rivals, places, general, shares, bid, congestion=ROAD):
     """The expected delay, counting none for a win."""
     above, tied, below, chance = counts(
         rivals, shares[:, bid + 1 :].sum(axis=1), shares[:, bid], shares[:, :bid].sum(axis=1)
@@ -60,13 +85,14 @@ def wait(rivals, places, general, shares, bid):
     for whole, p in rounded(places):
         lost = 1 - np.clip((whole - above) / (tied + 1), 0, 1)
         losers = above + tied + below + 1 - whole
-        total += p * (chance * lost * np.maximum(losers / general - 1, 0)).sum()
+        total += p * (chance * lost * delay(congestion, whole, losers, places, general)).sum()
     return total
 
 
-def mean_delay(users, places, general, shares):
+def mean_delay(users, places, general, shares, congestion=ROAD):
     active, chance = counts(users, shares.sum(axis=1))
-    return sum(p * chance @ np.maximum((active - S) / general - 1, 0) for S, p in rounded(places))
+    served = [(np.minimum(active, whole), p) for whole, p in rounded(places)]
+    return sum(p * chance @ delay(congestion, W, active - W, places, general) for W, p in served)
 
 
 def served(users, places, shares):

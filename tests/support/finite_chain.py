@@ -1,17 +1,21 @@
 """The exact long-run welfare of a few users, from their enumerated Markov chain.
 
-A state is (resource, urgencies, balances, pools, ledger). Karma is handed out one unit at a time.
+A state is (resource, urgencies, balances, pools, ledger).
 """
 
 import itertools
 import math
 from collections import defaultdict
+from fractions import Fraction
 from functools import cache
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from meanfield.data import rules
+from meanfield.data.economy import rules_of
 from support.dense_model import changed, debit, karma_states
+from support.exact_auction import delay
 
 
 def subsets(items, size):
@@ -64,11 +68,13 @@ def contests(economy, r, bids):
         return
     whole, part = divmod(resource.priority * users, 1)
     general = (resource.capacity - resource.priority) * users
+    congestion = rules_of(economy).congestion[r]
     for places, p_places in ((int(whole), 1 - part), (int(whole) + 1, part)):
         for won, p_won in winners(bids, places):
             losers = bidders - set(won)
             best = max(losers, key=bids.__getitem__, default=None)
-            yield dict.fromkeys(won, best), max(len(losers) / general - 1, 0), p_places * p_won
+            wait = delay(congestion, len(won), len(losers), resource.priority * users, general)
+            yield dict.fromkeys(won, best), wait, p_places * p_won
 
 
 def price(payment, own, losing):
@@ -103,18 +109,63 @@ def payments(economy, weights, r, karma, ledger, prices):
     return outcomes, ledger
 
 
-def refunds(karma, r, cap, eligible, pool):
-    takers = [i for i in eligible if karma[i][r] < cap]
-    if not takers or not pool:
-        return [(tuple(karma), pool, 1)]
-    return [
-        (after, left, p * chance)
-        for lucky, chance in subsets(takers, min(pool, len(takers)))
-        for after, left, p in refunds(
-            [changed(own, r, int(i in lucky)) for i, own in enumerate(karma)],
-            r, cap, eligible, pool - len(lucky),
-        )
-    ]  # fmt: skip
+def mean_tax(economy, r, balance):
+    match rules_of(economy).tax[r]:
+        case rules.NoTax():
+            return 0
+        case rules.FlatTax(rate):
+            return rate * balance
+        case rules.TaxTable(amounts):
+            return amounts[balance]
+    raise NotImplementedError
+
+
+def taxes(economy, r, karma):
+    """Each outcome as (the balances, what was collected, chance)."""
+    means = [mean_tax(economy, r, own[r]) for own in karma]
+    for ups, p in joint([(1 - mean % 1, mean % 1) for mean in means]):
+        paid = [int(mean) + int(up) for mean, up in zip(means, ups, strict=True)]
+        yield [changed(own, r, -tax) for own, tax in zip(karma, paid, strict=True)], sum(paid), p
+
+
+def refund_weight(economy, user_type, won, bid):
+    refund = rules_of(economy).refund
+    by = rules.Weighted() if isinstance(refund, rules.ToPeer) else refund
+    outcome = by.priority if won else by.general if bid >= 0 else by.absent
+    return Fraction(outcome) * Fraction(economy.types[user_type].refund_weight)
+
+
+def mean_refunds(rooms, weights, pool):
+    """Each user's min(room, weight·g), for the g that hands out the pool or fills all."""
+    due, sharing = [0] * len(rooms), [i for i, weight in enumerate(weights) if weight]
+    while sharing:
+        g = (pool - sum(due)) / sum(weights[i] for i in sharing)
+        full = [i for i in sharing if weights[i] * g >= rooms[i]]
+        for i in full or sharing:
+            due[i] = min(rooms[i], weights[i] * g)
+        sharing = [i for i in sharing if full and i not in full]
+    return due
+
+
+@cache
+def systematic(fractions):
+    """{who is rounded up: chance} under systematic sampling in a random order."""
+    found, orders = defaultdict(float), list(itertools.permutations(np.flatnonzero(fractions)))
+    for order in orders:
+        ends = [0, *itertools.accumulate(fractions[i] for i in order)]
+        for low, high in itertools.pairwise([*sorted({end % 1 for end in ends}), 1]):
+            marks = [math.ceil(end - Fraction(low + high) / 2) for end in ends]
+            up = frozenset(i for i, step in zip(order, np.diff(marks), strict=True) if step)
+            found[up] += float(high - low) / len(orders)
+    return found
+
+
+def refunds(karma, r, cap, weights, pool):
+    """Each outcome as (the balances, what waits in the pool, chance)."""
+    due = mean_refunds([cap - own[r] for own in karma], weights, pool)
+    for up, p in systematic(tuple(share % 1 for share in due)).items():
+        after = (changed(own, r, int(due[i]) + (i in up)) for i, own in enumerate(karma))
+        yield tuple(after), int(pool - sum(due)), p
 
 
 def exact_welfare(policy, types, weights, start=None):
@@ -133,22 +184,23 @@ def exact_welfare(policy, types, weights, start=None):
     def settle(r, karma, pools, ledger, bids):
         """The winners and karma outcomes of these bids, and each user's expected delay."""
         cap, after, waits = economy.resources[r].max_karma, defaultdict(float), np.zeros(users)
-        eligible = [i for i in range(users) if bids[i] >= 0 or economy.redistribution != "active"]
-        for beaten, delay, p_won in contests(economy, r, bids):
-            waits[[i for i in range(users) if bids[i] >= 0 and i not in beaten]] += p_won * delay
+        for beaten, wait, p_won in contests(economy, r, bids):
+            waits[[i for i in range(users) if bids[i] >= 0 and i not in beaten]] += p_won * wait
             prices = {
                 i: price(economy.payment, bids[i], 0 if loser is None else bids[loser])
                 for i, loser in beaten.items()
             }
             outcomes, carried = payments(economy, weights, r, karma, ledger, prices)
             won = tuple(i in beaten and not exogenous for i in range(users))
+            shares = [refund_weight(economy, t, i in beaten, bids[i]) for i, t in enumerate(types)]
             for paid, p_paid in outcomes:
                 peers = beaten if economy.redistribution == "peer" else {}
                 balances, given = to_peers(paid, r, cap, peers, prices)
-                pool = pools[r] + sum(prices.values()) - given
-                for final, left, p in refunds(balances, r, cap, eligible, pool):
-                    key = won, (final, changed(pools, r, left - pools[r]), carried)
-                    after[key] += p_won * p_paid * p
+                for taxed, collected, p_taxed in taxes(economy, r, balances):
+                    pool = pools[r] + sum(prices.values()) - given + collected
+                    for final, left, p in refunds(taxed, r, cap, shares, pool):
+                        key = won, (final, changed(pools, r, left - pools[r]), carried)
+                        after[key] += p_won * p_paid * p_taxed * p
         return after, waits
 
     start = start or tuple([tuple(int(r.mean_karma) for r in economy.resources)] * users)

@@ -4,6 +4,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from meanfield import Economy
+from meanfield.data.economy import restore_economy
 from support.economies import economies, random_policy
 
 
@@ -24,9 +25,37 @@ def under(economy, matching="everyone", payment="bid", redistribution=None, afte
     return Economy(**scenario)
 
 
+CONGESTIONS = [
+    "linear", "rationed", "queue", {"bpr": [0.15, 4]}, {"bpr": [0.5, 0.5]},
+    [[0.5, 0.1], [1, 0.1], [2, 1.5]],
+]  # fmt: skip
+
+
 @st.composite
-def games(draw, matchings=("everyone", "pairs")):
-    """A random policy in a random economy."""
+def with_new_rules(draw, economy):
+    """The economy with a drawn congestion and tax at each resource, and drawn refund weights."""
+    scenario, weight = economy.to_dict(), st.sampled_from([1, 0, 0.5, 2, 0.3])
+    for resource in scenario["resources"].values():
+        if economy.matching == "everyone":
+            resource["congestion"] = rule = draw(st.sampled_from(CONGESTIONS))
+            if rule == "rationed":
+                resource["delay"] = draw(st.sampled_from([1, 2.5]))
+            if rule in ("rationed", "queue") and draw(st.booleans()):
+                resource["priority"] = resource["capacity"]
+        above_one = [0.6 * max(balance - 1, 0) for balance in range(resource["max_karma"] + 1)]
+        resource["tax"] = draw(st.sampled_from([0, 0.1, above_one, 0.5, 1]))
+    if economy.redistribution != "peer" and draw(st.booleans()):
+        weights = {outcome: draw(weight) for outcome in ("priority", "general", "absent")}
+        weights["general"] += not (weights["general"] or weights["absent"])
+        scenario["redistribution"] = weights
+    for number, table in enumerate(scenario["types"].values()):
+        table["refund_weight"] = draw(weight) or int(number == 0)
+    return restore_economy(scenario)  # with no notice that a steep curve outweighs the payoff
+
+
+@st.composite
+def games(draw, matchings=("everyone", "pairs"), new_rules=False):
+    """A random policy in a random economy. `new_rules` also draws congestion, tax and weights."""
     matching = draw(st.sampled_from(matchings))
     rules = 3 if matching == "pairs" else 2
     economy = under(
@@ -37,5 +66,7 @@ def games(draw, matchings=("everyone", "pairs")):
         draw(st.none() | st.integers(0, 99)),
         idle_cost=draw(st.sampled_from([1, 0, 2.5])),
     )
+    if new_rules:
+        economy = draw(with_new_rules(economy))
     abstaining = draw(st.sampled_from([0, 0, 0.5, 1]))
     return random_policy(economy, draw(st.integers(0, 999)), abstaining)

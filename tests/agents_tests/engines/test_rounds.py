@@ -1,5 +1,6 @@
 import copy
 import pickle
+from functools import cache
 
 import numpy as np
 import pytest
@@ -8,17 +9,19 @@ from hypothesis import strategies as st
 from support.checks import assert_mean
 from support.dense_model import changed, debit
 from support.economies import random_policy, small
-from support.finite_chain import price
+from support.exact_auction import delay
+from support.finite_chain import mean_refunds, mean_tax, price, refund_weight
 from support.games import games, under
 
 from agents import Population, simulate
 from agents._engines.counts_run import CountsRun
-from agents._engines.lane_map import unpacked
 from agents._engines.per_user_run import PerUserRun
 from agents._kernels import stepping
 from agents._kernels.per_user import CLEAR, PAY, REDISTRIBUTE
+from agents._kernels.rules import PRIORITY
 from agents._users.cohorts import form_cohorts
 from meanfield import Economy, InputError, Policy
+from meanfield.data.economy import rules_of
 from meanfield.data.layout import layout_of
 
 # Small populations share a row of lanes, and a lottery's tickets run to a new word at 32 rows.
@@ -34,14 +37,15 @@ def check_auction(economy, r, played):
     places = resource.priority * users
     assert min(np.floor(places), (bids >= 0).sum()) <= won.sum() <= np.ceil(places)
     general = (resource.capacity - resource.priority) * users
-    assert played.delay == pytest.approx(max((lost.sum() - general) / general, 0))
+    congestion = rules_of(economy).congestion[r]
+    assert played.delay == pytest.approx(delay(congestion, won.sum(), lost.sum(), places, general))
     return np.full(users, bids[lost].max(initial=0))
 
 
 def partners(population):
     """Who met whom in the last round; -1 for one who was left over."""
     user_at = {position: user for user, position in enumerate(population._desk.positions)}
-    order = np.array([user_at[position] for position in population._run.pairs.positions[0]])
+    order = np.array([user_at[position] for position in population._run.extras.pairs[0]])
     assert sorted(order) == list(range(order.size))
     pairs, partner = order[: order.size // 2 * 2].reshape(-1, 2), np.full(order.size, -1)
     partner[pairs] = pairs[:, ::-1]
@@ -56,8 +60,8 @@ def check_pairs(economy, r, played, partner):
     return rival.clip(0)
 
 
-@settings(max_examples=120)
-@given(games(), SIZES, st.integers(0, 999))
+@settings(max_examples=150)
+@given(games() | games(new_rules=True), SIZES, st.integers(0, 999))
 def test_every_round_keeps_the_rules(policy, more, seed):
     economy, users = policy.economy, len(policy.economy.types) + more
     population = Population(policy, agents=users, seed=seed)
@@ -76,10 +80,11 @@ def test_every_round_keeps_the_rules(policy, more, seed):
             losing_bids = check_auction(economy, r, played)
 
         prices = won * price(economy.payment, bids, losing_bids)
-        assert not played.payments[~won].any()
+        payments = played.payments - np.outer(played.taxes, np.arange(len(pool)) == r)
+        assert not payments[~won].any()
         for user in np.flatnonzero(won)[:10]:
             left, q, fraction = debit(economy, r, tuple(played.karma[user]), int(prices[user]))
-            assert tuple(played.karma[user] - played.payments[user]) in (
+            assert tuple(played.karma[user] - payments[user]) in (
                 left,
                 changed(left, q, -bool(fraction)),
             )
@@ -88,11 +93,16 @@ def test_every_round_keeps_the_rules(policy, more, seed):
         if economy.redistribution == "peer":
             offered = np.append(prices, 0)[partner] * (bids >= 0)
             shared = shared - np.minimum(offered, cap - played.karma[:, r])
-        eligible = (bids >= 0) | (economy.redistribution != "active")
-        with_room = eligible & (karma[:, r] < cap)
-        pool[r] += prices.sum() - played.refunds.sum()
-        assert not shared[~eligible].any() and shared.min() >= 0 and pool[r] >= 0
-        assert not with_room.any() or (pool[r] == 0 and shared.max() - shared[with_room].min() <= 1)
+        untaxed = karma[:, r] - shared + played.taxes
+        means = np.array([mean_tax(economy, r, balance) for balance in range(cap + 1)])[untaxed]
+        assert (np.abs(played.taxes - means) < 1).all()
+
+        pool[r] += prices.sum() + played.taxes.sum() - (played.refunds - shared).sum()
+        weight = cache(lambda *user: float(refund_weight(economy, *user)))
+        weights = list(map(weight, population.states[:, 0], won, bids.clip(max=0)))
+        due = mean_refunds((cap - untaxed + played.taxes).tolist(), weights, int(pool[r]))
+        assert (np.abs(shared - due) < 1 - 1e-9).all() and shared.sum() == round(sum(due))
+        pool[r] -= shared.sum()
         assert np.array_equal(pool, population._run.game.books.pool[:, 0])
 
         impatience = np.where(played.urgencies > 0, played.urgencies, economy.idle_cost)
@@ -112,7 +122,11 @@ def test_the_margin_is_found_however_far_it_jumps(users):
         assert np.array_equal(played.payments[:, 0], played.won * check_auction(economy, 0, played))
 
 
-@given(games(["everyone"]), SIZES | st.sampled_from([10**6, 10**10 - 2]), st.integers(0, 999))
+@given(
+    games(["everyone"]) | games(["everyone"], new_rules=True),
+    SIZES | st.sampled_from([10**6, 10**10 - 2]),
+    st.integers(0, 999),
+)
 def test_counts_engine_conserves_users_and_stock(policy, more, seed):
     cohorts = form_cohorts(policy, len(policy.economy.types) + more, None, "mean")
     run = CountsRun(cohorts, np.random.SeedSequence(seed))
@@ -153,7 +167,7 @@ def first_rounds(policy, bids, runs):
         left = read(users.karma[0])
         run.play_stages(0, REDISTRIBUTE)
         paid, refunds = before - read(users.karma[1]), read(users.karma[0]) - left
-        found.append(np.stack([read(unpacked(users.won)), paid, refunds], axis=1))
+        found.append(np.stack([read(users.outcome) == PRIORITY, paid, refunds], axis=1))
     return np.concatenate(found)
 
 
@@ -168,6 +182,20 @@ def test_ties_places_rounding_and_refunds_are_unbiased_by_index_and_type(priorit
     expected = priority * np.array([[1], [8 / 3], [4]])
     assert_mean(fresh, expected)
     assert_mean(np.reshape(fresh, (-1, 3, 2, users // 2)).mean(axis=3), expected)
+
+
+@pytest.mark.parametrize("users", [10, 400])
+def test_weighted_refunds_are_unbiased_by_index_outcome_and_type(users):
+    changes = {"redistribution": {"priority": 0.3, "absent": 2}, "types.city.refund_weight": 1.7}
+    economy = small("all", "unit", (40, 6), (3, 3), **{"resources.highway.priority": 0.2})
+    economy = economy.replace(changes)
+    bids = np.resize([3, 1, -1, 0, 0], users)
+    types = np.arange(users) >= users // 2
+    weights = np.select([bids == 3, bids < 0], [0.3, 2], 1) * np.where(types, 1.7, 1)
+    refunds = first_rounds(Policy.simple(economy, "random"), bids, 100)[:, 2]
+    # Users of one class are pooled, or some of 400 would never differ from their whole part.
+    due, pooled = 0.6 * users * weights / weights.sum(), refunds.reshape(-1, 2, users // 10, 5)
+    assert_mean(pooled.mean(axis=2), due.reshape(2, -1, 5)[:, 0])
 
 
 def test_fractions_of_different_sizes_are_each_unbiased():

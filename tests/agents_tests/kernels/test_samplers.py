@@ -1,7 +1,9 @@
+import itertools
 import math
 import os
 import subprocess
 import sys
+from collections import Counter
 
 import numba
 import numpy as np
@@ -11,14 +13,17 @@ from hypothesis import strategies as st
 from scipy import stats
 from support.checks import assert_mean
 
-from agents._engines.lane_map import LaneMap, packed, unpacked
-from agents._engines.lookups import alias_table, whole_parts
+from agents._engines.lookups import alias_table, in_halves, whole_parts
+from agents._engines.per_user_run import PerUserRun
 from agents._kernels import samplers, streams
-from agents._kernels.game import Scratch
-from agents._kernels.lanes import LANES, lanes, store
-from agents._kernels.lottery import choose
+from agents._kernels.alias import pick, pick_among_few
+from agents._kernels.lanes import LANES, lanes, load, store
+from agents._kernels.lottery import choose, drawn, enter
+from agents._users.cohorts import form_cohorts
+from meanfield import Economy, Policy
 
 SEED = np.random.SeedSequence(7)
+ANY_POLICY = Policy.simple(Economy.load("commute"), "random")
 below = numba.njit(streams.below)
 uniform = numba.njit(streams.uniform)
 
@@ -49,7 +54,7 @@ def test_streams_are_numpys_sfc64_with_its_seeding(stream):
     expected = np.random.Generator(np.random.SFC64(SEED)).random(20)
     assert [uniform(stream) for _ in expected] == expected.tolist()
 
-    words, entropy = np.empty((20, LANES), np.uint32), SEED.generate_state(48, np.uint64)
+    words, entropy = np.empty((20, LANES), np.int16), SEED.generate_state(24, np.uint64)
     fill(streams.new_lane_stream(SEED), words)
     for ours, own in zip(words.view(np.uint64).T, entropy.reshape(-1, 3), strict=True):
         generator = np.random.SFC64()
@@ -95,21 +100,25 @@ def test_hypergeometric_is_exact(stream, counts, wanted):
 
 
 @numba.njit
-def draw_lots(scratch, lots, span, wanted):
-    choose(scratch, lots, span, lanes(wanted, np.int32))
+def draw_lots(game, candidates, wanted, chosen):
+    for lottery in chosen:
+        entered = lanes(0, np.int16)
+        for row in range(len(candidates)):
+            entered = enter(game.scratch.tickets, row, entered, load(candidates, row) > 0)
+        choose(game, lanes(wanted, np.int32))
+        for row in range(len(candidates)):
+            store(lottery, row, drawn(game.scratch.tickets, row))
 
 
 def lotteries(candidates, wanted, runs):
     """[lottery, user]: who was chosen."""
-    lane_map, lots = LaneMap(np.array([len(candidates)])), streams.new_lane_stream(SEED)
-    flags, chosen = lane_map.zeros(bool), []
-    lane_map.write(flags, np.array(candidates, bool))
-    tickets = np.zeros((-(-lane_map.rows // 32), 3, LANES), np.uint32)
-    for _ in range(runs):
-        mark = packed(flags)
-        draw_lots(Scratch(0, 0, 0, 0, mark, tickets), lots, lane_map.span, wanted)
-        chosen.append(lane_map.read(unpacked(mark)))
-    return np.concatenate(chosen)
+    run = PerUserRun(
+        form_cohorts(ANY_POLICY, len(candidates), None, "mean"), np.random.SeedSequence(7)
+    )
+    flags, chosen = run.lane_map.zeros(np.int8), run.lane_map.zeros(np.int8, runs)
+    run.lane_map.write(flags, np.array(candidates))
+    draw_lots(run.records[0], flags, wanted, chosen)
+    return chosen.reshape(runs, -1)[:, run.lane_map.positions()].reshape(-1, len(candidates)) < 0
 
 
 @pytest.mark.parametrize("wanted", [0, 1, 2, 4, 5, 6])
@@ -121,11 +130,51 @@ def test_every_subset_of_a_tie_is_equally_likely(wanted):
     assert len(subsets) == 1 or stats.chisquare(counts).pvalue > 1e-4
 
 
-def test_a_tie_across_words_favours_no_position():
-    chosen = lotteries([1] * 2500, 1000, 600)
-    assert (chosen.sum(axis=1) == 1000).all()
-    assert_mean(chosen.reshape(600, 25, 100).mean(axis=2), 0.4)
-    assert_mean(chosen[:, :2496].reshape(600, -1, LANES).mean(axis=1), 0.4)
+@pytest.mark.parametrize(("users", "wanted"), [(1500, 600), (2500, 1000), (2500, 1900), (2500, 9)])
+def test_a_large_tie_favours_no_position(users, wanted):
+    chosen = lotteries([1, 1, 0, 1, 1] * (users // 4), wanted, 600)
+    assert (chosen.sum(axis=1) == wanted).all() and not chosen[:, 2::5].any()
+    chosen, share = np.delete(chosen, np.s_[2::5], axis=1), wanted / users
+    assert_mean(chosen.reshape(600, 25, -1).mean(axis=2), share)
+    assert_mean(chosen.reshape(600, -1, 20).mean(axis=1), share)
+    assert_follows(chosen[:, : users // 2].sum(axis=1), stats.hypergeom(users, users // 2, wanted))
+
+
+def test_shares_are_rounded_by_systematic_sampling_in_a_random_order(stream):
+    weights, users = np.array([0.25, 0.5, 0.625]), [2, 2, 4]
+    classes, expected = np.repeat(range(3), users), Counter()
+    for order in set(itertools.permutations(classes)):
+        for start in np.arange(0.5, 8) / 8:
+            marks = np.diff(np.floor(start + np.cumsum([0, *weights[list(order)]])))
+            expected[tuple(np.bincount(order, marks))] += 1
+    counts, seen, draw = np.array([users] * 3), Counter(), numba.njit(samplers.round_shares)
+    for _ in range(20_000):
+        draw(stream, weights, 1.0, 4, counts)
+        seen[tuple(counts[1])] += 1
+    chances = np.array(list(expected.values())) / expected.total()
+    assert seen.keys() == expected.keys()
+    assert stats.chisquare([seen[key] for key in expected], 20_000 * chances).pvalue > 1e-4
+
+
+@numba.njit
+def draw_columns(game, alias, few, found):
+    state, first = streams.resume(game.draws), lanes(0, np.int16)
+    for row in range(len(found)):
+        state, word = streams.draw(state)
+        if few:
+            store(found, row, pick_among_few(alias, 0, first, word, game.scratch, game.move_ties))
+        else:
+            store(found, row, pick(alias, 0, first, word, game.scratch, game.move_ties))
+
+
+@pytest.mark.parametrize("few", [False, True])
+def test_a_draw_keeps_chances_below_the_reach_of_16_bits(few):
+    chances, found = np.full(16, 2**-17.5), np.empty((200_000, LANES), np.int8)
+    chances[[3, 9]] = 0, 1 - 14 * chances[0]
+    run = PerUserRun(form_cohorts(ANY_POLICY, 10, None, "mean"), np.random.SeedSequence(7))
+    draw_columns(run.records[0], in_halves(*alias_table(whole_parts(chances[None]))), few, found)
+    counts, expected = np.bincount(found.ravel(), minlength=16), found.size * chances
+    assert not counts[3] and stats.chisquare(counts[chances > 0], expected[chances > 0])[1] > 1e-4
 
 
 def assert_aliases_hold(wanted):

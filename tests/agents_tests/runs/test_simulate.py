@@ -13,6 +13,7 @@ from support.games import under
 
 from agents import Estimate, Population, simulate
 from agents._engines import lookups
+from agents._kernels.rules import REFUND
 from agents.internal import quicker_engine, simulation_from_bytes, simulation_to_bytes
 from meanfield import Economy, InputError, Policy, solve
 from meanfield.data.layout import layout_of
@@ -28,6 +29,13 @@ TWO_LEVELS = {
     "resources.parking.priority": 0.6,
     "nominal_payoff": 3,
 }
+NEW_RULES = {
+    "resources.highway.congestion": "queue",
+    "resources.parking.congestion": "rationed",
+    "resources.parking.tax": 0.3,
+    "redistribution": {"priority": 0.4, "absent": 2},
+    "types.city.refund_weight": 2.5,
+}
 
 
 def thoughtful(policy):
@@ -40,12 +48,12 @@ def two_accounts(rule, exchange, caps):
     return small(rule, exchange, caps, (1, 1), **TWO_LEVELS)
 
 
-def one_account(cap):
+def one_account(cap, **changes):
     types = {
         name: {"share": 0.5, "urgency_probabilities": [calm, 1 - calm]}
         for name, calm in (("often", 0.2), ("seldom", 0.5))
     }
-    lane = {"capacity": 0.7, "priority": 0.4, "mean_karma": 1, "max_karma": cap}
+    lane = {"capacity": 0.7, "priority": 0.4, "mean_karma": 1, "max_karma": cap} | changes
     return Economy.load(
         "chargers", {"urgencies": [0, 4], "resources": {"lane": lane}, "types": types}
     )
@@ -73,6 +81,36 @@ CHAINS = {
         {"matching": "pairs", "payment": "second", "redistribution": "active"},
         4,
     ),
+    "rationed, all auctioned, tax": (
+        one_account(3, congestion="rationed", delay=2, priority=0.7, tax=0.4),
+        {},
+        3,
+    ),
+    "queue, weights by outcome": (
+        one_account(3, congestion="queue", capacity=0.5),
+        {"redistribution": {"priority": 0.5, "absent": 3}},
+        3,
+    ),
+    "bpr, weights by type": (
+        one_account(2, congestion={"bpr": [0.5, 1.5]}).replace({"types.often.refund_weight": 3}),
+        {},
+        4,
+    ),
+    "points, tax table, exchange": (
+        two_accounts("all", "P>H", (1, 2)).replace(
+            {
+                "resources.highway.congestion": [[1, 0.2], [3, 0.5], [4, 2]],
+                "resources.parking.tax": [0, 0.3, 1.5],
+            }
+        ),
+        {"redistribution": {"priority": 0, "general": 2}},
+        2,
+    ),
+    "peer, tax, a type without refunds": (
+        one_account(3, tax=0.3).replace({"types.seldom.refund_weight": 0}),
+        {"matching": "pairs", "redistribution": "peer"},
+        3,
+    ),
 }
 
 
@@ -93,6 +131,8 @@ def test_welfare_matches_the_enumerated_chain(case):
     [
         *product(["equilibrium", "tight caps and fractions", "other rules"], [20, 200]),
         ("tight caps and fractions", 5000),
+        ("new rules", 20),
+        ("new rules", 1000),
         pytest.param("equilibrium", 5000, marks=pytest.mark.slow),
         pytest.param("other rules", 5000, marks=pytest.mark.slow),
     ],
@@ -101,6 +141,8 @@ def test_engines_agree_in_mean_and_variance(commute, users, case):
     tight = small("active", "P<H", (2, 5), (1, 4))
     if case == "other rules":
         tight = under(tight, payment="second", after=1)
+    if case == "new rules":
+        tight = tight.replace(NEW_RULES)
     policy = commute.policy if case == "equilibrium" else random_policy(tight, 2)
     samples = []
     for seed, engine in enumerate(ENGINES):
@@ -125,6 +167,20 @@ def test_numbers_depend_on_the_seed_alone(commute, engine, monkeypatch):
     again = simulate(commute, **SHORT, threads=3, engine=engine, seed=drawn.seed)
     assert again.to_dict() == drawn.to_dict() and again.series_frame().equals(drawn.series_frame())
     assert simulate(commute, **SHORT, engine=engine).welfare != drawn.welfare
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_active_is_a_weight_of_0_for_the_absent(engine):
+    def welfare(redistribution, seed):
+        policy = random_policy(under(small("all", "unit"), redistribution=redistribution), 1, 0.4)
+        return simulate(policy, **SHORT | {"replicates": 64}, seed=seed, engine=engine).raw
+
+    active, weighed = welfare("active", 1), welfare({"absent": 0}, 1)
+    assert np.array_equal(active.totals.payoff, weighed.totals.payoff)
+    # Weights of 2 take the path of unequal weights, and only halve the refund for a weight of 1.
+    doubled = welfare({"priority": 2, "general": 2, "absent": 0}, 2)
+    assert_mean(active.karma_values() - doubled.karma_values(), 0)
+    assert_mean(active.totals.market[..., REFUND] - 2 * doubled.totals.market[..., REFUND], 0)
 
 
 def test_replicates_are_independent(commute):

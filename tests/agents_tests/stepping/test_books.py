@@ -24,7 +24,12 @@ def books(people):
 
 
 @settings(max_examples=30)
-@given(games(), st.integers(3, 40), st.integers(0, 99), st.sampled_from([0, 0.8]))
+@given(
+    games() | games(new_rules=True),
+    st.integers(3, 40),
+    st.integers(0, 99),
+    st.sampled_from([0, 0.8]),
+)
 def test_the_books_balance_after_every_round_and_set_karma_changes_only_balances(
     policy, users, seed, least
 ):
