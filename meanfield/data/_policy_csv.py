@@ -6,6 +6,7 @@ import csv
 import io
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +16,11 @@ from meanfield.data.economy import Array, Economy
 from meanfield.data.errors import InputError, notify, refuse, shown, suggestion
 from meanfield.data.frames import karma_columns
 from meanfield.data.layout import layout_of
+from meanfield.data.sniffing import MOST_HEADER_LINES, MOST_TITLE_ROWS, possible_headers
 from meanfield.data.text import read_text, tidy_name
 from meanfield.data.values import parse_number
 
 MAX_POLICY_BYTES = 500_000_000
-_MOST_TITLE_ROWS = 50
 _MOST_FAULTS = 30
 
 
@@ -112,14 +113,15 @@ def _rows(path: Path, columns: list[str], names: Sequence[str]) -> Iterator[tupl
 
 
 def _header(path: Path, text: io.StringIO, columns: list[str]) -> tuple[int, str, list[str]]:
+    """The header's last line, its separator and its cells. The text is left at the next line."""
+    lines = [line.removesuffix("\n") for line in islice(text, MOST_TITLE_ROWS + MOST_HEADER_LINES)]
     fewest_missing = columns
-    for line in range(1, _MOST_TITLE_ROWS + 1):
-        typed = text.readline()
-        for delimiter in ",;\t|":
-            header = next(csv.reader([typed], delimiter=delimiter, skipinitialspace=True), [])
+    for at in range(MOST_TITLE_ROWS):
+        for header, separator, taken in possible_headers(lines, at):
             missing = [column for column in columns if _column(header, column) < 0]
             if not missing:
-                return line, delimiter, header
+                text.seek(sum(len(line) + 1 for line in lines[: at + taken]))
+                return at + taken, separator, header
             fewest_missing = min(fewest_missing, missing, key=len)
     raise InputError(
         f"{path}: no header row names the column {', '.join(fewest_missing)} exactly once; "

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 
 from meanfield.data.errors import InputError, notify
+from meanfield.data.sniffing import (
+    LONGEST_HEADER,
+    MOST_TITLE_ROWS,
+    SEPARATORS,
+    first_row,
+    possible_headers,
+)
 from meanfield.data.text import decode_text
 from validation._logs.containers.export import TIME, Export, NoLog, Wanted, columns_named, loosely
-from validation._logs.containers.rows import MOST_TITLE_ROWS, Rows
+from validation._logs.containers.rows import Rows
 
-_SEPARATORS = ",;\t| "
-_LONGEST_HEADER = 100_000
-_MOST_HEADER_LINES = 20
 _MOST_NOTE_LINES = 200
 _BATCH_LINES = 250
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(256)}
@@ -27,7 +31,7 @@ def read_delimited(origin: str, data: bytes, wanted: Wanted) -> list[Export]:
     while not (taken := _header(rows, lines, at)):
         if at == len(lines):
             return rows.finish()
-        if lines[at].strip(_SEPARATORS):
+        if lines[at].strip(SEPARATORS):
             rows.title()
         at += 1
     _gather(rows, lines, at + taken, lines[at])
@@ -98,23 +102,14 @@ def _splitter(separator: str) -> Callable[[str], list[str] | None]:
     return split
 
 
-def _record(lines: Sequence[str], separator: str, strict: bool) -> tuple[list[str], int]:
-    """The first row of the lines and how many it takes, or no cells if it is malformed."""
-    ended = (line.rstrip(" ") + "\n" for line in lines)
-    reader = csv.reader(ended, delimiter=separator, skipinitialspace=True, strict=strict)
-    with suppress(csv.Error):
-        return next(reader, []), reader.line_num
-    return [], 1
-
-
 def _with_note(rows: Rows, lines: list[str], at: int) -> tuple[list[str], int] | None:
     """The row whose quoted cell runs over several lines, unless those are rows of their own."""
     export = rows.exports[-1]
-    row, taken = _record(lines[at : at + _MOST_NOTE_LINES], export.separator, strict=True)
+    row, taken = first_row(lines[at : at + _MOST_NOTE_LINES], export.separator, strict=True)
     if len(row) <= max(export.positions) or any("\n" in row[n].strip() for n in export.positions):
         return None
     time = export.positions[TIME]
-    inner = [_record([line], export.separator, False)[0] for line in lines[at + 1 : at + taken]]
+    inner = [first_row([line], export.separator, False)[0] for line in lines[at + 1 : at + taken]]
     alike = sum(rows.is_session(one) and _shape(one[time]) == _shape(row[time]) for one in inner)
     if alike > max(1, 0.75 * sum(map(bool, inner))) or "".join(row[len(export.header) :]).strip():
         return None
@@ -132,15 +127,8 @@ def _shape(cell: str) -> str:
 
 def _header(rows: Rows, lines: list[str], at: int) -> int:
     """Begin an export if a header starts at this line, and give the lines that it takes."""
-    typed = [line[:_LONGEST_HEADER] for line in lines[at : at + _MOST_HEADER_LINES]]
-    for separator in _SEPARATORS if typed and typed[0] else "":
-        cells, taken = _record(typed, separator, strict=False)
-        if taken > 1:
-            cells, taken = _record(typed, separator, strict=True)
-        # A title may well mention the columns, so a space separates only a row of nothing else.
-        if separator == " " and (
-            re.search("[,;:\t|]", typed[0]) or columns_named(cells, rows.wanted) < len(rows.wanted)
-        ):
+    for cells, separator, taken in possible_headers(lines, at):
+        if separator == " " and columns_named(cells, rows.wanted) < len(rows.wanted):
             continue
         if rows.is_header(cells):
             rows.begin(cells, separator)
@@ -177,10 +165,10 @@ def _unwrapped(lines: list[str], wanted: Wanted) -> list[str]:
         whole = re.fullmatch(r'"((?:[^"]|"")*+)"[,;]*', line)
         return whole[1].replace('""', '"') if whole else line
 
-    first = inside(lines[0][:_LONGEST_HEADER])
+    first = inside(lines[0][:LONGEST_HEADER])
     wrapped = first != lines[0] and any(
-        columns_named(_record([first], separator, False)[0], wanted) == len(wanted)
-        for separator in _SEPARATORS.strip(" ")
+        columns_named(first_row([first], separator, False)[0], wanted) == len(wanted)
+        for separator in SEPARATORS.strip(" ")
     )
     return list(map(inside, lines)) if wrapped else lines
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from itertools import chain
 from operator import itemgetter
 
+from meanfield.data.sniffing import MOST_TITLE_ROWS
 from validation._logs.containers.export import (
     SAMPLE_ROWS,
     TIME,
@@ -20,7 +21,6 @@ from validation._logs.containers.export import (
     columns_named,
 )
 
-MOST_TITLE_ROWS = 50
 _FILLER = re.compile(
     r"#|```|~~~|sep=|[-=+:|\s]+$|\(?\d+ (rows?|records?)\b|"
     r"\W*(grand |sub)?(total[eti]?|totaal|sum|summ[ae]|suma|somme|gesamt\w*|итого|合計|合计)\b",
