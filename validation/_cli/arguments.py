@@ -15,6 +15,7 @@ from meanfield.data.errors import notify, shown
 from meanfield.data.sources import parse_value
 from meanfield.data.values import parse_number
 from validation._cli.options import TypedNumber, TypedSizes
+from validation._cli.terminal import note_input
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.]\d{3})+")
 _COUNTS = ("agents", "days", "burn_in", "replicates", "starts")
@@ -118,8 +119,19 @@ def is_saved(source: str) -> bool:
 def load_economy(source: str, typed: list[str] | None) -> Economy:
     """Of a saved equilibrium, the scenario inside it."""
     if is_saved(source):
-        return Equilibrium.load(source).economy.replace(changes(typed))
-    return Economy.load(source, changes(typed))
+        return _saved(source).economy.replace(changes(typed))
+    return _noted(Economy.load(source, changes(typed)))
+
+
+def _saved(source: str) -> Equilibrium:
+    saved = Equilibrium.load(source)
+    _noted(saved.economy)
+    return saved
+
+
+def _noted(economy: Economy) -> Economy:
+    note_input(economy.name, *economy.type_names, *economy.resource_names)
+    return economy
 
 
 def load_source(
@@ -132,7 +144,7 @@ def load_source(
         return load_economy(source, typed)
     if typed:
         raise InputError(f"--set: {source} is solved already; apply --set to its scenario instead")
-    return Equilibrium.load(source)
+    return _saved(source)
 
 
 def split_changes(
@@ -141,7 +153,7 @@ def split_changes(
     """As `load_source`, except that `--set` on a saved equilibrium changes the rules of play."""
     if policy is not None or not typed or not is_saved(source):
         return load_source(source, typed, policy), {}
-    saved, changed = Equilibrium.load(source), changes(typed)
+    saved, changed = _saved(source), changes(typed)
     notify(
         f"--set changes the rules of play only: the policy and prediction in {source} stay as saved"
     )

@@ -13,7 +13,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from validation._cli import options as o
 from validation._cli.endings import failure, guarded
-from validation._cli.terminal import say
+from validation._cli.terminal import note_input, say
 from validation._machinery.registry import STUDIES, part_of
 
 _FLAG_WIDTH = 20
@@ -42,6 +42,10 @@ class _Grouped(TyperGroup):
 
 class _Sectioned(TyperCommand):
     """Lists a command's own options first, and then those that many commands share."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        note_input(*args, first=True)
+        return super().parse_args(ctx, args)
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         """Some releases of Typer put braces round a required argument."""

@@ -20,6 +20,12 @@ if TYPE_CHECKING:
 
 # Where there is no bar: the seconds until the first line of progress, and between the later ones.
 _FIRST_LOG, _NEXT_LOG = 3, 15
+_users_input: list[object] = []
+
+
+def note_input(*given: object, first: bool = False) -> None:
+    """Keep what the user gave to this command, so that its text is never taken for markup."""
+    _users_input[:] = given if first else [*_users_input, *given]
 
 
 def width_of(stream: TextIO) -> int:
@@ -35,13 +41,15 @@ def _coloured(stream: TextIO) -> bool:
 def paragraph_lines(stream: TextIO, text: str, label: str = "", **style: Any) -> list[str]:
     """One paragraph, with its code unbroken, and in colour or else in quotes.
 
-    On standard error the backticks stay, so that a warning reads as it does in the JSON.
+    On standard error the backticks stay, since a notice or an error may quote any file. A warning
+    then also reads as it does in the JSON.
     """
     from validation._output.columns import GLUE, wrapped
-    from validation._output.document import spans
+    from validation._output.document import has_backtick, spans
 
-    coloured, parts, quote = _coloured(stream), [label], "`" if stream is sys.stderr else "'"
-    for part, code in spans(text):
+    remarked, parts = stream is sys.stderr, [label]
+    coloured, quote = _coloured(stream) and not remarked, "`" if remarked else "'"
+    for part, code in spans(text, has_backtick(*_users_input)):
         if code:
             part = (part if coloured else quote + part + quote).replace(" ", GLUE)
         look = {"fg": "cyan"} if code else style

@@ -50,7 +50,8 @@ class Document:
     """All of it is plain text, which each renderer escapes in its own way.
 
     The answer comes first, and its first paragraph is the headline. The notes are small print
-    after the tables. Outside tables, a command or key between backticks is set as code.
+    after the tables. Outside tables, a command or key between backticks is set as code; see
+    `has_backtick` for the exception.
     """
 
     title: str
@@ -80,8 +81,19 @@ class Brief:
     ending: str
 
 
-def spans(text: str) -> list[tuple[str, bool]]:
+def has_backtick(*given: object) -> bool:
+    """Whether any text within these values has one: a user's names, paths or options.
+
+    A sentence does not show which of its backticks are the user's. So if the user wrote any, a
+    document is shown `verbatim`, and nothing in it is set as code.
+    """
+    return "`" in repr(given)
+
+
+def spans(text: str, verbatim: bool) -> list[tuple[str, bool]]:
     """The parts of a paragraph, each with whether it is code."""
+    if verbatim:
+        return [(text, False)]
     return [(part, place % 2 == 1) for place, part in enumerate(_CODE.split(text)) if part]
 
 

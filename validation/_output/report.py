@@ -7,6 +7,7 @@ import io
 import math
 import re
 import shlex
+import tomllib
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
@@ -14,7 +15,7 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from meanfield import Equilibrium
-from meanfield.data.errors import notify
+from meanfield.data.errors import notices_so_far, notify
 from meanfield.data.files import write_bytes
 from validation._machinery.notices import with_warnings, without_names
 from validation._machinery.records import as_plain
@@ -22,7 +23,7 @@ from validation._machinery.settings import option_words
 from validation._machinery.study import Study
 from validation._machinery.workers import versions
 from validation._output.axes import Chart, import_matplotlib, plain_ticks
-from validation._output.document import Document, spans
+from validation._output.document import Document, has_backtick, spans
 from validation._output.terms import Glossary
 
 _DPI = 200
@@ -103,11 +104,13 @@ def write_page(
         )
         notify(notice)
         document = replace(document, warnings=[*document.warnings, notice])
+    verbatim = has_backtick(document.title, command, tomllib.loads(scenario))
+    notices = without_names(notices_so_far())  # They have no code, and may quote any file.
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     page = jinja2.Template(template, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
         document=document,
         glossary=Glossary(),
-        spans=spans,
+        spans=lambda text: spans(text, verbatim or text in notices),
         images=images,
         figures_saved=figures is not None,
         in_study=file.with_name("study.json").exists(),
