@@ -11,7 +11,9 @@ from support.logs import COLUMNS, HEAVY, LIGHT, as_log, draw_levels, visitors, w
 from meanfield import Notice
 from validation import fit, replay
 
-pytestmark = pytest.mark.filterwarnings("error::meanfield.Notice")
+pytestmark = pytest.mark.filterwarnings(
+    "error::meanfield.Notice", "ignore:congestion:meanfield.Notice"
+)
 CASES = Path(__file__).parents[2] / "data" / "presence"
 NAMED = {"user": "user", "time": "start", "amount": "kwh"}
 SMALL_KARMA = {"places": 27, "priority_places": 6, "mean_karma": 4, "max_karma": 12}

@@ -12,7 +12,9 @@ from validation import fit
 from validation._cli.main import app
 from validation._studies.fit.words import document
 
-pytestmark = pytest.mark.filterwarnings("error::meanfield.Notice")
+pytestmark = pytest.mark.filterwarnings(
+    "error::meanfield.Notice", "ignore:congestion:meanfield.Notice"
+)
 CHAINS = np.array([HEAVY] * 40 + [LIGHT] * 60)
 LEVELS = draw_levels(CHAINS, 700, 1)
 LOG = as_log(LEVELS)
@@ -98,7 +100,7 @@ def test_the_file_is_the_economy_and_marks_every_value(tmp_path):
     result = fit(log, **COLUMNS | options, out=tmp_path / "a.toml")
     assert Economy.load(tmp_path / "a.toml") == result.economy
     values = re.findall(r"(?m)^(?!name|#|\[).+[=\]].*", result.to_toml())
-    assert len(values) == 11 + 4 * 6
+    assert len(values) == 12 + 4 * 6
     assert re.search(r"(?m)^idle_cost = 1 +# assumed", result.to_toml())
     assert all(re.search("# (measured|assumed)", line) for line in values)
 
@@ -116,7 +118,7 @@ def test_the_command(tmp_path):
 
 def test_warnings_about_what_the_log_cannot_bear():
     def warnings(log):
-        return " ".join(document(fit(log, **COLUMNS, places=2)).warnings)
+        return " ".join(document(fit(log, **COLUMNS, places=2, congestion="linear")).warnings)
 
     assert warnings(LOG) == ""
     assert "--weekdays" in warnings(LOG[LOG["when"].dt.day_of_week < 5])
@@ -148,3 +150,47 @@ def test_the_command_reads_standard_input_and_a_sheet(tmp_path):
     piped = CliRunner().invoke(app, ["fit", "-", *FLAGS, "--json"], SMALL.to_csv(index=False))
     for printed in (piped, run("fit", book, "--sheet", "garage", *FLAGS, "--json")):
         assert strict_json(printed)["types"] == fit(SMALL, **COLUMNS).to_dict()["types"]
+
+
+def test_the_default_rule_is_a_road_and_says_what_suits_chargers():
+    with pytest.warns(Notice, match="chargers, desks and rooms.*--congestion rationed"):
+        default = fit(SMALL, **COLUMNS, places=6)
+    chosen = fit(SMALL, **COLUMNS, places=6, congestion="linear")
+    assert default.economy == chosen.economy and 'congestion = "linear"' in chosen.to_toml()
+    assert not [text for text in chosen.warnings if "--congestion" in text]
+    with pytest.raises(InputError, match=r"no general access.*--congestion rationed"):
+        fit(SMALL, **COLUMNS, places=6, priority_places=6)
+
+
+@pytest.mark.parametrize("rule", ["rationed", "queue"])
+def test_other_rules_may_auction_every_place(tmp_path, rule):
+    SMALL.to_csv(log := tmp_path / "log.csv")
+    flags = [*FLAGS, "--places", 6, "--congestion", rule, "--out", out := tmp_path / "site.toml"]
+    printed = run("fit", log, *flags, "--priority-places", 6)
+    (resource,) = Economy.load(out).resources
+    assert resource.congestion == rule and resource.priority == resource.capacity
+    assert "more than the 6 places" in run("fit", log, *flags, "--priority-places", 7).stderr
+    if rule == "rationed":
+        said = re.sub(r"(?m)^delay =", "", out.read_text()) + printed.output
+        assert "going without" in said and not re.search("wait|delay", said)
+
+
+def test_full_days_are_counted_in_the_log():
+    levels = draw_levels(np.array([LIGHT] * 40), 42, 2)
+    levels[np.arange(42) % 7 >= 5] = 1
+    result = fit(as_log(levels), **COLUMNS, places=30)
+    assert result.to_dict()["full_days"] == 12
+    assert "12 of the 42 days are full" in " ".join(document(result).answer)
+    assert "room for all" not in str(result.warnings) and "seldom full" in str(result.warnings)
+    assert "room for all" in str(fit(as_log(levels), **COLUMNS, places=40).warnings)
+
+
+@pytest.mark.parametrize("population", [None, 24])
+def test_a_growing_scheme_is_told_that_its_places_are_scaled(population):
+    joined = np.arange(140)[:, None] >= 4 * np.arange(40) - 60
+    with pytest.warns(Notice, match="days left out"):
+        result = fit(
+            as_log(LEVELS[:140, :40] * joined), **COLUMNS, places=12, population=population
+        )
+    assert re.search("scales the places.*--fixed-places`", str(result.warnings))
+    assert "scales the places" not in str(fit(SMALL, **COLUMNS, places=6).warnings)

@@ -138,14 +138,14 @@ def _conversions(
     ((measure, _),) = measures.most_common(1)
     units = {name: unit for name, unit in units.items() if unit.measure == measure}
     named = {unit: name for name, unit in sorted(units.items()) if name not in (_SHORT, _DURATION)}
-    spelled = [*named, *[HOUR] * bool({_SHORT, _DURATION} & set(units))]
+    spelled = [*named, HOUR] if {_SHORT, _DURATION} & set(units) else [*named]
     notices = []
     bare = unit_in_name(column, measure) if rows[_BARE] else None
     if rows[_BARE] and not bare and len(set(spelled)) == 1:
         (bare,) = set(spelled)
         label = shown(named[bare]) if bare in named else "hours"
         notices.append(f"amounts with no unit are taken to be in {label}: {rows[_BARE]:,}")
-    target = common_unit(spelled + [bare] * bool(bare))  # type: ignore[list-item]
+    target = common_unit([*spelled, bare] if bare else spelled)
     if bare:
         units[_BARE] = bare
     converted = [n for n in sorted(units) if n not in (_SHORT, _DURATION) and units[n] != target]

@@ -85,7 +85,8 @@ def read_workbook(
 
 
 def _listed(names: list[str]) -> str:
-    return ", ".join(map(shown, names[:12])) + " and more" * bool(names[12:])
+    first = ", ".join(map(shown, names[:12]))
+    return f"{first} and more" if names[12:] else first
 
 
 class _Sheet:

@@ -68,7 +68,7 @@ class Attendance:
         return _headcount(self.spells, among, len(self))
 
     @cached_property
-    def crowd(self) -> Array:
+    def headcount(self) -> Array:
         """[day]: the users who compete. A day with many visitors is busy, and no larger."""
         return np.asarray(self.present(~self.visitors) + self.guests)
 
@@ -85,14 +85,15 @@ class Attendance:
 
     @cached_property
     def steady(self) -> bool:
-        """Whether the crowd changes no more than chance arrivals and departures would make it."""
-        usual, full = np.quantile(self.crowd[self.established], [0.5, 0.75])
+        """Whether the headcount changes no more than by chance arrivals and departures."""
+        usual, full = np.quantile(self.headcount[self.established], [0.5, 0.75])
         return bool(full - usual <= math.sqrt(usual))
 
     @cached_property
     def population(self) -> int:
-        """The crowd of a usual day. In a scheme that grew or shrank, that of its fuller days."""
-        return round(float(np.quantile(self.crowd[self.established], 0.5 if self.steady else 0.75)))
+        """The headcount of a usual day, or of the fuller days if the scheme grew or shrank."""
+        quantile = 0.5 if self.steady else 0.75
+        return round(float(np.quantile(self.headcount[self.established], quantile)))
 
     @cached_property
     def accounts(self) -> Accounts:
@@ -192,8 +193,8 @@ def attendance_of(sessions: Sessions, reading: Reading) -> Attendance:
         established=np.ones(days, bool),
     )
     regulars = _headcount(found.shown, ~found.visitors, days)[in_range[recorded]]
-    attendance = _with_crowd(whole.only(in_range[recorded]), regulars)
-    _tell_crowd(attendance)
+    attendance = _with_guests(whole.only(in_range[recorded]), regulars)
+    _tell_users(attendance)
     _tell_weekends(sessions, reading)
     _tell_drawn_urgencies(attendance, reading)
     return attendance
@@ -237,12 +238,12 @@ def _headcount(spells: Spells, among: Array, days: int) -> Array:
     return np.asarray(change.cumsum()[:-1].astype(np.int64))
 
 
-def _with_crowd(attendance: Attendance, regulars: Array) -> Attendance:
+def _with_guests(attendance: Attendance, regulars: Array) -> Attendance:
     """`regulars` [day] are those whom the log shows to be present."""
     day, total = np.arange(len(attendance)), attendance.present(attendance.visitors).cumsum()
     start, stop = (day - _VISITOR_DAYS).clip(0), (day + _VISITOR_DAYS + 1).clip(max=len(day))
     guests = (total[stop - 1] - np.append(0, total)[start]) / (stop - start)
-    # The usual crowd is the one that the median visit met.
+    # The usual headcount is the one that the median visit met.
     usual = np.median((regulars + guests)[attendance.visits.day])
     established = 2 * (regulars + guests) >= usual
     mean = attendance.present(attendance.visitors)[established].mean()
@@ -270,14 +271,14 @@ def _taking_turns(start: Array, stop: Array) -> Array:
 def _tell_gaps(origin: str, gaps: list[Array]) -> None:
     if gaps := [gap for gap in gaps if gap.size]:
         named = [f"{as_date(gap[0])} to {as_date(gap[-1])}" for gap in gaps[:_MOST_GAPS_NAMED]]
-        more = f" and {len(gaps) - len(named):,} more" * (len(gaps) > len(named))
+        more = f" and {len(gaps) - len(named):,} more" if len(gaps) > len(named) else ""
         notify(
             f"{origin}: days left out as a gap in the recording: {sum(map(len, gaps)):,}. There is "
             f"no session at all from {', '.join(named)}{more}"
         )
 
 
-def _tell_crowd(attendance: Attendance) -> None:
+def _tell_users(attendance: Attendance) -> None:
     origin, counted = attendance.origin, attendance.established
     if visitors := int((attendance.visitors & (attendance.user_days > 0)).sum()):
         daily = attendance.present(attendance.visitors)[counted].mean()

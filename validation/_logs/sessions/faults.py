@@ -52,7 +52,7 @@ class Faults:
     def report(self, skip: bool) -> Array:
         """[row]: whether it is good. The others are refused, or skipped with a notice."""
         faults = [
-            f"{export.origin}, " * (export.origin != self.origin)
+            ("" if export.origin == self.origin else f"{export.origin}, ")
             + f"{export.place} {line}: {export.faults[line]}"
             for export in self.exports
             for line in sorted(export.faults)

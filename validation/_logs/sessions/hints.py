@@ -38,8 +38,8 @@ _CUT_SHORT = re.compile(r".{4,}(\+|…|\.\.\.)")
 # These thresholds are round figures, chosen by judgement. A false alarm costs only a notice.
 _NOTABLE_SHARE = 0.02  # of the sessions, that run into another day
 _NEARLY_ALL = 0.9
-_CROWD_FACTOR = 4  # times the sessions of the user at the ninth decile
-_CROWD_SESSIONS = 2  # on a mean day of the log
+_SHARED_FACTOR = 4  # times the sessions of the user at the ninth decile
+_SHARED_SESSIONS = 2  # on a mean day of the log
 _FEWEST_STEPS = 20
 
 
@@ -141,13 +141,13 @@ def _shared_names(table: Table, names: list[str]) -> Iterator[Remark]:
     sessions = np.bincount(table.user, minlength=len(names))
     # One person seldom has so many more sessions than the others, and several on a mean day.
     days = np.ptp(table.moment // DAY_MS) + 1
-    crowd = max(
-        _CROWD_FACTOR * np.quantile(sessions, _NEARLY_ALL, method="lower"), _CROWD_SESSIONS * days
+    most = max(
+        _SHARED_FACTOR * np.quantile(sessions, _NEARLY_ALL, method="lower"), _SHARED_SESSIONS * days
     )
     suspects = [
         user
         for user in np.argsort(-sessions, kind="stable").tolist()
-        if sessions[user] > crowd
+        if sessions[user] > most
         or (sessions[user] > 1 and _PLACEHOLDER.fullmatch(names[user]))
         or _CUT_SHORT.fullmatch(names[user])
     ]

@@ -3,7 +3,7 @@ from __future__ import annotations
 from datetime import date
 from pathlib import Path
 
-from meanfield.data.errors import notices_so_far
+from meanfield.data.errors import notices_so_far, notify
 from meanfield.data.files import PathLike, write_csv
 from meanfield.data.sources import file_label
 from validation._logs.inferred.attendance import attendance_of
@@ -12,10 +12,16 @@ from validation._logs.reading import Reading, Where
 from validation._logs.sessions.read import Logs, read_sessions
 from validation._machinery.notices import with_warnings
 from validation._studies.fit.compute import Fit, Plan, fit_scenario
-from validation._studies.fit.settings import Settings
+from validation._studies.fit.settings import CONGESTION, Settings
 
 __all__ = ["Fit", "fit"]
 _DEFAULT = Settings.defaults()
+_WHICH_RULE = (
+    "congestion: the scenario treats the resource as a road, where a priority lane slows everyone "
+    "else. At chargers, desks and rooms, those who get no place go without: for those, give "
+    "--congestion rationed. For one queue, give --congestion queue. The choice can decide "
+    "whether karma helps"
+)
 
 
 @Settings.entry_point
@@ -40,6 +46,7 @@ def fit(
     end: str | None = None,
     timezone: str | None = None,
     where: Where | None = None,
+    congestion: str | None = None,
     out: PathLike | None = None,
     users: PathLike | None = None,
 ) -> Fit:
@@ -53,11 +60,14 @@ def fit(
     """
     check_outputs(parts_of(log), out=out, users=users)
     reading = Reading.of(locals())
+    congestion = CONGESTION.checked("congestion", congestion)
     sessions = read_sessions(log, reading)
     attendance = attendance_of(sessions, reading)
     name = file_label(Path(sessions.origin if out is None else out)) or "log"
-    plan = Plan(name, str(resource), types, population, places, priority_places)
+    plan = Plan(name, str(resource), types, population, places, priority_places, congestion)
     result = fit_scenario(attendance, reading, plan, sessions.names)
+    if congestion is None:
+        notify(_WHICH_RULE)
     result = with_warnings(result, notices_so_far(), result.warnings)
     if out is not None:
         result.save(out)

@@ -12,16 +12,19 @@ from meanfield.data.errors import whole_number
 from meanfield.data.files import PathLike, write_bytes
 from meanfield.data.headcount import MAX_USERS, largest_remainder, users_by_type
 from meanfield.data.layout import layout_of
+from meanfield.data.values import NOISE
+from meanfield.internal import delay_curve
 from validation._logs.inferred.attendance import Attendance
 from validation._logs.inferred.demand import Demand, demand_of, needs
 from validation._logs.reading import Reading
 from validation._machinery.records import as_plain, flat_frame
 from validation._studies._playing.assignment import VISITOR, amount_limits, profiles, types_of_users
 from validation._studies.fit import estimation
-from validation._studies.fit.cautions import cautions_about
 from validation._studies.fit.finer import Finer, finer_types
 from validation._studies.fit.grouping import groups_of, visits_by_level
 from validation._studies.fit.scenario_file import Basis, scenario_file
+from validation._studies.fit.supply import full_days, places_for
+from validation._studies.fit.warnings import warnings_about
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,8 +34,6 @@ _TYPE_NAMES = {1: ["user"], 2: ["heavy", "light"], 3: ["heavy", "medium", "light
 # All of these are assumptions, and the file says so.
 _URGENCIES = {3: [0, 1, 8], 4: [0, 1, 3, 8]}
 _LEAST_NOMINAL_PAYOFF = 3
-_PLACES_PER_DEMAND = 0.8
-_PRIORITY_PER_PLACE = 0.3
 _RULES = {"discount": 0.97, "redistribution": "all", "exchange": "none"}
 _KARMA = {"mean_karma": 10, "max_karma": 40}
 
@@ -46,6 +47,7 @@ class Plan(NamedTuple):
     population: int | None
     places: int | None
     priority_places: int | None
+    congestion: str | None = None
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,7 @@ class Fit:
             "types": as_plain(self.types),
             "amount_limits": self.basis.amount_limits,
             "demand": self.demand.summary(),
+            "full_days": full_days(self.economy, self.demand),
             "scenario": self.economy.to_dict(),
             "warnings": list(self.warnings),
         }
@@ -142,10 +145,11 @@ def fit_scenario(attendance: Attendance, reading: Reading, plan: Plan, users: li
         given=[key for key, value in plan._asdict().items() if value is not None],
         amount_limits=[float(f"{limit:.6g}") for limit in limits],
         observed=observed.sum(axis=2).round().astype(int).tolist(),
+        logged_population=days.population,
         steady=days.steady,
         finer=_finer(days, level, economy, groups),
     )
-    # Users are listed under the types in which `replay` seats them.
+    # Users are listed under the types in which `replay` plays them.
     types = types_of_users(attendance, economy)
     need, top = needs(economy), layout_of(economy).urgency_shares[:, 0, -1]
     fitted = [
@@ -161,8 +165,8 @@ def fit_scenario(attendance: Attendance, reading: Reading, plan: Plan, users: li
     ]
     named = {user: names[t] for user, t in zip(users, types.tolist(), strict=True) if t >= 0}
     demand = demand_of(attendance, types, economy)
-    cautions = tuple(cautions_about(economy, basis, demand, attendance.sessions / len(users)))
-    return Fit(economy, len(users), attendance.sessions, fitted, demand, basis, cautions, named)
+    warnings = tuple(warnings_about(economy, basis, demand, attendance.sessions / len(users)))
+    return Fit(economy, len(users), attendance.sessions, fitted, demand, basis, warnings, named)
 
 
 def _number_of_types(days: Attendance, plan: Plan) -> int:
@@ -208,10 +212,10 @@ def _counts(weights: Array, names: list[str], population: int, plan: Plan) -> Ar
 
 
 def _economy(days: Attendance, plan: Plan, counts: dict[str, int], chains: Array) -> Economy:
-    users = sum(counts.values())
+    users, rule = sum(counts.values()), plan.congestion or "linear"
 
     def economy(places: int, priority: int, nominal_payoff: int) -> Economy:
-        resource = {"places": places, "priority_places": priority, **_KARMA}
+        resource = {"places": places, "priority_places": priority, "congestion": rule, **_KARMA}
         scenario = {
             "name": plan.name,
             "population": users,
@@ -227,28 +231,9 @@ def _economy(days: Attendance, plan: Plan, counts: dict[str, int], chains: Array
         return restore_economy(scenario, plan.name)
 
     demand = float(needs(economy(users, 0, 0)) @ list(counts.values()))
-    places, priority = _places(plan, users, demand)
-    logged = (days.demand / days.crowd).max() * users
+    places, priority = places_for(plan.places, plan.priority_places, rule, users, demand)
+    logged = (days.demand / days.headcount).max() * users
     busiest = min(max(logged, demand + 3 * math.sqrt(demand * (1 - demand / users))), users)
-    worst_delay = (busiest - places) / (places - priority)
-    return economy(places, priority, math.floor(worst_delay) + 1)
-
-
-def _places(plan: Plan, users: int, demand: float) -> tuple[int, int]:
-    priority = plan.priority_places
-    if priority is not None:
-        priority = whole_number("priority_places", priority, 0, MAX_USERS)
-    assumed = min(max(round(_PLACES_PER_DEMAND * demand), (priority or 1) + 1), users)
-    places = whole_number("places", assumed if plan.places is None else plan.places, 1, MAX_USERS)
-    if places > users:
-        raise InputError(
-            f"places: {places:,} are more than the {users:,} users, so nobody would ever wait; "
-            "give fewer, or plan for more users with --population"
-        )
-    if priority is None:
-        priority = min(max(round(_PRIORITY_PER_PLACE * places), 1), places - 1)
-    if priority >= places:
-        raise InputError(
-            f"priority_places: {priority:,} of {places:,} places leave no general access; use fewer"
-        )
-    return places, priority
+    curve = delay_curve(economy(places, priority, 0), 0)
+    worst_delay = curve(max(busiest - priority, 0) / users, priority / users)
+    return economy(places, priority, math.floor(worst_delay + NOISE) + 1)

@@ -2,7 +2,7 @@
 
 Karma gives every user about the same number of priority days, and each spends them on their most
 urgent ones. That is enough to estimate a group's gain from how often it has each urgency. Groups
-are formed on every other week and judged on the weeks between, so that luck makes no group.
+are formed on every other week and judged on the weeks between, so that chance makes no group.
 """
 
 from __future__ import annotations
@@ -12,14 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield import Economy
-from meanfield.data.economy import Array
+from meanfield.data.economy import Array, restore_economy
+from meanfield.internal import delay_curve
 from validation._logs.inferred.attendance import Attendance
 from validation._studies._playing.assignment import LEVEL_SHARES, profiles
 from validation._studies.fit.grouping import groups_of, visits_by_level
 
 _MORE = 2
 _LEAST_GROUP = 4  # users, on average
-_LEAST_DAYS = 42  # On fewer, luck alone would raise the alarm.
+_LEAST_DAYS = 42  # On fewer, chance alone would raise the alarm.
 # In shares of what delay costs with no karma: a notable change of the mean gain, and a loss.
 _CHANGE, _LOSS = 0.04, 0.05
 _NOTABLE_SHARE = 0.1
@@ -59,8 +60,8 @@ def finer_types(days: Attendance, level: Array, economy: Economy, types: int) ->
         change = weight @ (gains[1] - gains[0])
         changes.append(change * (abs(change) > _CHANGE * cost))
         losers.append(weight @ ((gains[1] < -_LOSS * cost) & (gains[0] > 0)))
-    change = float(np.mean(changes)) * bool(changes[0] * changes[1] > 0)
-    share = float(np.mean(losers)) * bool(min(losers) >= _NOTABLE_SHARE)
+    change = float(np.mean(changes)) if changes[0] * changes[1] > 0 else 0.0
+    share = float(np.mean(losers)) if min(losers) >= _NOTABLE_SHARE else 0.0
     return Finer(more, change, share) if change or share else None
 
 
@@ -73,16 +74,24 @@ def _rough_gains(
     held = np.bincount(group, present)
     rates = np.stack([np.bincount(group, own) for own in visits.T[::-1]], 1) / held.clip(1)[:, None]
     need, shares = rates.sum(axis=1), held / held.sum()
-    came = days.demand / days.crowd.clip(1)
+    came = days.demand / days.headcount.clip(1)
 
-    def delay(priority: float) -> float:
-        waiting = (came - priority).clip(0)
-        borne = (waiting / (resource.capacity - priority) - 1).clip(0)
-        return float(waiting @ borne / max(waiting.sum(), 1e-9))
+    def delay(scheme: Economy) -> float:
+        """What a loser bears, on average over the log's days."""
+        winners = np.minimum(came, scheme.resources[0].priority)
+        losers = came - winners
+        return float(losers @ delay_curve(scheme, 0)(losers, winners) / max(losers.sum(), 1e-9))
 
     steps = np.sort(np.append(0, need))
     wins = np.interp(resource.priority, np.minimum(steps[:, None], need) @ shares, steps)
     spared = np.diff(np.minimum(rates.cumsum(axis=1), wins), axis=1, prepend=0) @ urgencies
-    cost = delay(0) * rates @ urgencies
-    gain = cost - delay(resource.priority) * (rates @ urgencies - spared)
+    cost = delay(_without_priority(economy)) * rates @ urgencies
+    gain = cost - delay(economy) * (rates @ urgencies - spared)
     return gain[group], float(shares @ cost)
+
+
+def _without_priority(economy: Economy) -> Economy:
+    scenario = economy.to_dict()
+    for table in scenario["resources"].values():
+        table["priority_places"] = 0
+    return restore_economy(scenario)

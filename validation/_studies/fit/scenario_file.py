@@ -11,7 +11,7 @@ from typing import NamedTuple
 from meanfield import Economy
 from meanfield.data.errors import shown
 from meanfield.data.layout import type_counts
-from validation._logs.reading import Reading
+from validation._logs.reading import Reading, conditions_of
 from validation._studies._playing.assignment import LEVEL_SHARES, VISITOR
 from validation._studies.fit.finer import Finer
 
@@ -25,8 +25,35 @@ class Basis(NamedTuple):
     given: list[str]  # the keys that the planner gave
     amount_limits: list[float]  # empty if amounts tell nothing, and the levels are drawn
     observed: list[list[int]]  # [type, measured level]: the moves that were counted from there
+    logged_population: int = 0  # the users who competed at once
     steady: bool = True  # whether the number of users stayed about the same
     finer: Finer | None = None  # what more types would change, if anything
+
+
+class Words(NamedTuple):
+    """How a rule of congestion is spoken of."""
+
+    meaning: str
+    harm: str = "delay"
+    worst: str = "the worst delay"
+    delay: str = ""  # what the key `delay` means, if the rule has it
+
+
+_WORDS = {
+    "linear": Words("a road, where a priority lane slows the others"),
+    "queue": Words("one queue, where going first moves the wait to the others"),
+    "rationed": Words(
+        "those without priority draw lots for what is left, or go without",
+        harm="going without",
+        worst="the cost of going without",
+        delay="the cost of going without, at an urgency of 1",
+    ),
+}
+
+
+def words_for(economy: Economy) -> Words:
+    (table,) = economy.to_dict()["resources"].values()
+    return _WORDS[table.get("congestion", "linear")]
 
 
 def level_rule(basis: Basis) -> str:
@@ -44,7 +71,11 @@ def scenario_file(economy: Economy, basis: Basis) -> str:
     scenario["idle_cost"] = economy.idle_cost
     day = "a usual day" if basis.steady else "the fuller days"
     ((resource, table),) = scenario["resources"].items()
-    weekdays = ", weekdays only" * basis.reading.weekdays
+    table.setdefault("congestion", "linear")
+    words = words_for(economy)
+    own_keys = {"congestion": f"assumed: {words.meaning}"}
+    if words.delay:
+        table["delay"], own_keys["delay"] = economy.resources[0].delay, f"assumed: {words.delay}"
 
     def given(key: str, otherwise: str) -> str:
         return "assumed: as you gave it" if key in basis.given else otherwise
@@ -53,15 +84,15 @@ def scenario_file(economy: Economy, basis: Basis) -> str:
         return [f"{key} = {_value(source[key])}".ljust(26) + f" # {n}" for key, n in notes.items()]
 
     lines = [
-        f"# Fitted to {shown(Path(basis.origin).name)}, {' to '.join(basis.days)}{weekdays}.",
+        f"# Fitted to {shown(Path(basis.origin).name)}, {', '.join(_extent(basis))}.",
         "# A log records use, not urgency. Check what is assumed, and vary what you are unsure of.",
         f"name = {_value(economy.name)}",
         *values(
             scenario,
             population=given("population", f"measured: the users who compete at once, on {day}"),
-            urgencies="assumed: no need, then what delay costs on each kind of day",
-            idle_cost="assumed: what delay costs a user who turns up without need",
-            nominal_payoff="assumed: above the worst delay, so that users in need still come",
+            urgencies=f"assumed: no need, then what {words.harm} costs on each kind of day",
+            idle_cost=f"assumed: what {words.harm} costs a user who turns up without need",
+            nominal_payoff=f"assumed: above {words.worst}, so that users in need still come",
             discount="assumed: users look about a month ahead",
             redistribution="assumed: payments go back to everyone",
             exchange="assumed: there is one kind of karma",
@@ -72,6 +103,7 @@ def scenario_file(economy: Economy, basis: Basis) -> str:
             table,
             places=given("places", "assumed: a little below the demand; PUT YOUR OWN NUMBER"),
             priority_places=given("priority_places", "assumed: a start, for `design` to improve"),
+            **own_keys,
             mean_karma="assumed: a start, for `design` to improve",
             max_karma="assumed: four times the mean",
         ),
@@ -99,6 +131,20 @@ def scenario_file(economy: Economy, basis: Basis) -> str:
             lines.append(f"    [{chances}],  # measured on {days:,} days")
         lines += ["]", ""]
     return "\n".join(lines)
+
+
+def _extent(basis: Basis) -> list[str]:
+    """Which days and rows were read. The values of `where` stay out, since they may be names."""
+    reading, parts = basis.reading, [" to ".join(basis.days)]
+    if reading.weekdays:
+        parts.append("weekdays only")
+    if reading.timezone is not None:
+        parts.append(f"in the zone {shown(reading.timezone)}")
+    if reading.end is not None:
+        parts.append(f"each session until {shown(reading.end)}")
+    if columns := dict.fromkeys(shown(one.column) for one in conditions_of(reading.where)):
+        parts.append(f"rows chosen by {' and '.join(columns)}")
+    return parts
 
 
 def _value(value: object) -> str:
