@@ -18,12 +18,12 @@ from validation._comparison.schemes import Changes
 from validation._studies.design.judge import SEARCHED, Judge
 from validation._studies.design.records import FINALISTS, GENTLE, Finalist, Scheme
 from validation._studies.design.search import Score, neighbours
-from validation._studies.design.selection import by_merit, trade_off_ends
+from validation._studies.design.selection import by_objective, trade_off_ends
 from validation._studies.design.space import Lattice
 from validation._studies.design.surrogate import Axis, Point
 
 SOLVES = 150
-# The shares of the budget by which evolution ends: for the merit, and then for the second aim.
+# The shares of the budget by which evolution ends: for the objective, and then for the second aim.
 _EVOLVED, _TRADED = 0.6, 0.8
 _MEMBERS_PER_AXIS, _LEAST_MEMBERS, _MOST_MEMBERS = 4, 10, 40
 # Generations that only meet known points cost no budget, so their number needs its own limit.
@@ -54,7 +54,7 @@ def finalists(judge: Judge, tried: list[Scheme]) -> list[Finalist]:
         lows = (other.simulated.nash.low for other in played)
         return high is not None and any(low is not None and low > high for low in lows)
 
-    played = judge.finalists(_shortlist(by_merit(tried)))
+    played = judge.finalists(_shortlist(by_objective(tried)))
     return sorted(played, key=lambda one: (not one.confirmed, not one.harmless, beaten(one)))
 
 
@@ -91,8 +91,8 @@ class _Search:
             return list(self.tried)
         random = np.random.default_rng(seed)
         self._try(known)
-        self._evolve(lambda score: score.merit, _EVOLVED, random)
-        if not any(score and score.merit > 0 for score in self.tried.values()):
+        self._evolve(lambda score: score.objective, _EVOLVED, random)
+        if not any(score and score.objective > 0 for score in self.tried.values()):
             self._evolve(lambda score: score.second, _TRADED, random)
         self._climb()
         return list(self.tried)
@@ -131,20 +131,22 @@ class _Search:
     def _climb(self) -> None:
         climbed: set[Point] = set()
         while len(self.tried) < self.budget:
-            merits = {p: s.merit for p, s in self.tried.items() if s and p not in climbed}
-            if not merits:
+            objectives = {p: s.objective for p, s in self.tried.items() if s and p not in climbed}
+            if not objectives:
                 return
-            climbed.add(best := max(merits, key=merits.__getitem__))
+            climbed.add(best := max(objectives, key=objectives.__getitem__))
             self._try(near := neighbours(self.axes, best))
             self._try(self._strides(best, near))
 
     def _strides(self, point: Point, near: list[Point]) -> list[Point]:
         """Each ordered axis moved by multiples of its best step, all together."""
-        merits = {other: s.merit for other in [point, *near] if (s := self.tried.get(other))}
+        objectives = {
+            other: s.objective for other in [point, *near] if (s := self.tried.get(other))
+        }
         move = np.zeros(len(point), int)
-        for other in sorted(merits, key=merits.__getitem__):
+        for other in sorted(objectives, key=objectives.__getitem__):
             step = np.subtract(other, point) * [axis.ordered for axis in self.axes]
-            if merits[other] > merits[point]:
+            if objectives[other] > objectives[point]:
                 move = np.where(step, step, move)
         last = [axis.size - 1 for axis in self.axes]
         return [tuple(np.clip(point + k * move, 0, last).tolist()) for k in _STRIDES]

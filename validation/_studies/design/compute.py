@@ -4,18 +4,19 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from meanfield import Economy
+from meanfield.internal import one_thread
 from validation._comparison.schemes import Changes, as_text
 from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.study import Study
-from validation._studies._released import evolved_design
+from validation._studies._released import evolved_design, stressed_design
 from validation._studies.design import jobs, selection
-from validation._studies.design.cautions import cautions_about
-from validation._studies.design.judge import PLAYED, SEARCHED, Judge
+from validation._studies.design.judge import SEARCHED, Judge
 from validation._studies.design.records import Finalist, Prediction, Scheme
-from validation._studies.design.settings import Settings
+from validation._studies.design.settings import SCREENED, Settings
 from validation._studies.design.space import Lattice, Setting
 from validation._studies.design.split import Halves, Split
 from validation._studies.design.stress import Assumption
+from validation._studies.design.warnings import warnings_about
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -149,10 +150,12 @@ def run(study: Study[Settings], halves: Halves | None = None) -> Design:
             result = result if log and not log.held_out else _searched(result, judge, lattice)
     finally:
         jobs.solved.forget()
+    if study.options.progress:
+        study.options.progress(1)
     if not result.finalists:
         return result
-    cautions = cautions_about(study.economy, result.finalists[0], bool(result.best), bool(log))
-    return replace(result, warnings=cautions)
+    warnings = warnings_about(study.economy, result.finalists[0], bool(result.best), bool(log))
+    return replace(result, warnings=warnings)
 
 
 def _split(study: Study[Settings], halves: Halves | None) -> Split:
@@ -163,19 +166,19 @@ def _split(study: Study[Settings], halves: Halves | None) -> Split:
 
 
 def _searched(empty: Design, judge: Judge, lattice: Lattice) -> Design:
-    budget, earlier = judge.study.settings.solves, judge.study.settings.stress is None
-    if earlier:
+    study, budget = judge.study, judge.study.settings.solves
+    if study.settings.stress is None:
         tried = evolved_design.searched(judge, lattice, budget)
     else:
+        search = (selection if study.edition >= SCREENED else stressed_design).searched
         name = f"schemes of {budget} solves"
-        tried = judge.study.record(
-            name, list[Scheme], lambda: selection.searched(judge, lattice, budget)
-        )
-    judge.settle(SEARCHED)
-    finalists = (evolved_design if earlier else selection).finalists(judge, tried)
+        with one_thread:  # The surrogates' small matrices would keep idle threads spinning.
+            tried = study.record(name, list[Scheme], lambda: search(judge, lattice, budget))
+    judge.done = SEARCHED
     on_lattice = any(one.changes == lattice.as_given for one in tried)
-    given = judge.finalists(judge.predict([lattice.as_given if on_lattice else {}]))
-    judge.done = PLAYED
+    as_given = judge.predict([lattice.as_given if on_lattice else {}])
+    finalists = _finalists(judge, lattice, tried, as_given)
+    given = judge.finalists(as_given)
     around = lattice.around(finalists[0].changes) if finalists else []
     return replace(
         empty,
@@ -185,6 +188,18 @@ def _searched(empty: Design, judge: Judge, lattice: Lattice) -> Design:
         neighbours=_neighbours(judge, around, tried),
         equilibria=judge.equilibria(finalists[0].changes) if finalists else [],
     )
+
+
+def _finalists(
+    judge: Judge, lattice: Lattice, tried: list[Scheme], as_given: list[Scheme]
+) -> list[Finalist]:
+    if judge.study.settings.stress is None:
+        return evolved_design.finalists(judge, tried)
+    if judge.study.edition < SCREENED:
+        return stressed_design.finalists(judge, tried)
+    if shortlist := selection.shortlist(judge, lattice, tried):
+        judge.solve_ahead([*shortlist, *as_given], lattice.around(shortlist[0].changes))
+    return judge.finalists(shortlist)
 
 
 def _completed(scheme: Scheme, finalists: list[Finalist]) -> Scheme:

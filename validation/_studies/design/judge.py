@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import json
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
-from meanfield import InputError
+from meanfield import Economy, InputError
 from meanfield.data.sources import overridden
 from validation._comparison.schemes import Changes, changed
 from validation._machinery.study import Study
@@ -21,8 +19,8 @@ from validation._studies.design.stress import Assumption, assumptions_of
 
 # Without a population, the finalists are played among this many users.
 MANY_USERS = 100_000
-# How far the progress has come after the search, and after the finalists.
-SEARCHED, PLAYED = 0.8, 0.9
+# How far the progress has come after the search, and after the last solve.
+SEARCHED, _SOLVED = 0.8, 0.95
 
 
 class Judge:
@@ -34,14 +32,15 @@ class Judge:
         self.logged = study.settings.logged_days is not None
         self._solved: dict[str, list[Prediction]] = {}
         self._played: dict[str, Trial] = {}
-        self._breaks: Counter[str] = Counter()
-
-    def settle(self, done: float) -> None:
-        """Forget what broke schemes so far, as a study that finds its search stored has."""
-        self.done = done
-        self._breaks.clear()
+        self._economies: dict[str, Economy] = {}
 
     def predict(self, wanted: Sequence[Changes]) -> list[Scheme]:
+        work = self._predictions(wanted)
+        solved = self._solve(work)
+        found = ([*solved[name], None, None] for name in work)
+        return [Scheme(changes, one[0], one[1]) for changes, one in zip(wanted, found, strict=True)]
+
+    def _predictions(self, wanted: Sequence[Changes]) -> dict[str, Job]:
         work = {}
         for changes in wanted:
             name, scenario = f"predict {json.dumps(changes)}", self._scenario(changes)
@@ -50,50 +49,62 @@ class Judge:
                 work[name] = Job(jobs.predict_and_replay, (scenario, *days))
             else:
                 work[name] = Job(jobs.predict, (scenario,))
-        solved = self._solve(work)
-        found = ([*solved[name], None, None] for name in work)
-        return [Scheme(changes, one[0], one[1]) for changes, one in zip(wanted, found, strict=True)]
+        return work
 
-    def stress(self, schemes: Sequence[Scheme], count: int | None = None) -> list[Scheme]:
-        """Each under `count` more assumptions, or under all. Those that broke most come first."""
-        order = sorted(self.assumptions, key=lambda one: -self._breaks[one.name])
+    def untested(self, scheme: Scheme) -> list[Assumption]:
+        tested = {case.assumption for case in scheme.stress}
+        return [one for one in self.assumptions if one.name not in tested]
+
+    def stress(self, asked: Sequence[tuple[Scheme, Sequence[Assumption]]]) -> list[Scheme]:
+        """Each scheme, with its cases under those assumptions added."""
         work: dict[str, Job] = {}
-        asked = []
-        for scheme in schemes:
-            tested = {case.assumption for case in scheme.stress}
-            left = [one for one in order if one.name not in tested][:count]
-            asked.append([self._case(scheme, one, work) for one in left])
+        named = [[self._case(scheme, one, work) for one in some] for scheme, some in asked]
         solved, found = self._solve(work), []
-        for scheme, named in zip(schemes, asked, strict=True):
+        for (scheme, _), own in zip(asked, named, strict=True):
             cases = [
                 replace(case, predicted=next(iter(solved[name]), None)) if name else case
-                for name, case in named
+                for name, case in own
             ]
-            self._breaks.update(case.assumption for case in cases if not case.holds)
             found.append(replace(scheme, stress=[*scheme.stress, *cases]))
         return found
+
+    def stress_fully(self, schemes: Sequence[Scheme]) -> list[Scheme]:
+        return self.stress([(one, self.untested(one)) for one in schemes if one.predicted])
 
     def _case(
         self, scheme: Scheme, one: Assumption, work: dict[str, Job]
     ) -> tuple[str | None, Case]:
-        """With the name of the job that it adds to `work`, if it needs one."""
-        economy = changed(self.study.economy, scheme.changes)
-        changes = one.changes(economy)
-        with suppress(InputError):  # Fewer places, say, leave this scheme no general access.
-            if (other := changed(economy, changes)) == economy:
+        """With the name of its job, if it has one. A job that is still to do is added to `work`."""
+        economy = self._economy(scheme.changes)
+        changes, name = one.changes(economy), f"predict {json.dumps(scheme.changes)} if {one.name}"
+        if name not in self._solved:
+            try:
+                other = changed(economy, changes)
+            except InputError:  # Fewer places, say, leave this scheme no general access.
+                return None, Case(one.name, changes, None)
+            if other == economy:
                 return None, Case(one.name, changes, scheme.predicted)
-            name = f"predict {json.dumps(scheme.changes)} if {one.name}"
             work[name] = Job(jobs.predict, (other.to_dict(),))
-            return name, Case(one.name, changes, None)
-        return None, Case(one.name, changes, None)
+        return name, Case(one.name, changes, None)
+
+    def solve_ahead(self, schemes: Sequence[Scheme], around: Sequence[Changes]) -> None:
+        """All that the report will ask of these finalists, in one batch that keeps the cores busy.
+
+        The search for the first one's equilibria is the longest job, and so goes first.
+        """
+        work = self._equilibria(schemes[0].changes) | self._predictions(around)
+        for scheme in schemes:
+            for one in self.untested(scheme) if scheme.predicted else ():
+                self._case(scheme, one, work)
+        self._solve(work, _SOLVED)
 
     def finalists(self, schemes: Sequence[Scheme]) -> list[Finalist]:
         """Each that has a prediction, played with seeds that nothing before has used."""
         study, work = self.study, {}
         agents = study.economy.population or MANY_USERS
-        solved = self.stress([scheme for scheme in schemes if scheme.predicted])
+        solved = self.stress_fully(schemes)
         for scheme in solved:
-            economy, key = changed(study.economy, scheme.changes), json.dumps(scheme.changes)
+            economy, key = self._economy(scheme.changes), json.dumps(scheme.changes)
             run = (
                 agents,
                 study.settings.schedule(study.seed_for(f"simulate {key}"), economy, agents),
@@ -120,17 +131,28 @@ class Judge:
         ]
 
     def equilibria(self, changes: Changes) -> list[Prediction]:
+        solved = self._solve(work := self._equilibria(changes))
+        return [found for name in work for found in solved[name]]
+
+    def _equilibria(self, changes: Changes) -> dict[str, Job]:
         if (starts := self.study.settings.starts) == 1:
-            return []
+            return {}
         name = f"equilibria from {starts} starts {json.dumps(changes)}"
-        job = Job(jobs.predict_all, (self._scenario(changes), starts))
-        return self.study.run({name: job}, list[Prediction], (PLAYED, 1))[name]
+        return {name: Job(jobs.predict_all, (self._scenario(changes), starts))}
 
     def _scenario(self, changes: Changes) -> jobs.Scenario:
         """Unchecked, since its job checks it."""
         return overridden(self.study.economy.to_dict(), changes)
 
-    def _solve(self, work: Mapping[str, Job]) -> dict[str, list[Prediction]]:
+    def _economy(self, changes: Changes) -> Economy:
+        if (key := json.dumps(changes)) not in self._economies:
+            self._economies[key] = changed(self.study.economy, changes)
+        return self._economies[key]
+
+    def _solve(self, work: Mapping[str, Job], done: float = 0) -> dict[str, list[Prediction]]:
+        """The progress moves on to `done`, if that is further."""
         new = {name: job for name, job in work.items() if name not in self._solved}
-        self._solved |= self.study.run(new, list[Prediction], (self.done, self.done))
+        span = self.done, max(self.done, done)
+        self._solved |= self.study.run(new, list[Prediction], span)
+        self.done = span[1]
         return self._solved

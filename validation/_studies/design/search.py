@@ -1,10 +1,10 @@
-"""A search of a lattice for the safe point of the highest merit. It knows nothing of karma.
+"""A search of a lattice for the safe point of the highest objective. It knows nothing of karma.
 
-After a Latin hypercube, one surrogate guesses the merit and another whether a point is safe. The
-next points are those with the highest expected improvement times chance of being safe (Gardner et
-al., Bayesian optimization with inequality constraints, 2014). Some of each batch are neighbours of
-the best point, since the merit is jagged. The batches depend on the seed and on the scores alone,
-and never on a budget, so a longer search begins as a shorter one does.
+After a Latin hypercube, one surrogate guesses the objective and another whether a point is safe.
+The next points are those with the highest expected improvement times chance of being safe (Gardner
+et al., Bayesian optimization with inequality constraints, 2014). Some of each batch are neighbours
+of the best point, since the objective is jagged. The batches depend on the seed and on the scores
+alone, and never on a budget, so a longer search begins as a shorter one does.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ _ANYWHERE, _AROUND, _LEADERS = 150, 350, 4
 _LISTED = 100_000
 # The surrogates' cost is cubic, so they see no more points than this.
 _MOST_KNOWN = 200
-# While no point has a merit above 0, one batch in this many pursues the second aim.
+# While no point has an objective above 0, one batch in this many pursues the second aim.
 _TRADING = 3
 # The part of a guess's spread that counts. With all of it, a small budget goes on far corners.
 _BOLDNESS = 0.6
@@ -37,7 +37,7 @@ _erf = np.vectorize(math.erf, otypes=[float])
 
 
 class Score(NamedTuple):
-    merit: float  # acceptable above 0
+    objective: float  # acceptable above 0
     second: float  # pursued as well if no point is acceptable, to chart the trade-off
     margin: float | None = None  # safe from 0 up, and None if that was not tested
 
@@ -58,7 +58,7 @@ class Search:
     def __init__(self, axes: Sequence[Axis], valid: Callable[[Point], bool], seed: int) -> None:
         self.axes, self.valid, self.random = axes, valid, np.random.default_rng(seed)
         self.sizes = np.array([axis.size for axis in axes])
-        self.merit, self.second, self.safety = (Surrogate(axes) for _ in range(3))
+        self.objective, self.second, self.safety = (Surrogate(axes) for _ in range(3))
         self.tried: dict[Point, Score | None] = {}
 
     def batches(self, first: Point) -> Iterator[list[Point]]:
@@ -74,18 +74,18 @@ class Search:
 
     def _batch(self, number: int) -> list[Point]:
         scores = {point: score for point, score in self.tried.items() if score}
-        trading = number % _TRADING == 0 and all(one.merit <= 0 for one in scores.values())
-        aims = {point: one.second if trading else one.merit for point, one in scores.items()}
+        trading = number % _TRADING == 0 and all(one.objective <= 0 for one in scores.values())
+        aims = {point: one.second if trading else one.objective for point, one in scores.items()}
         safe = {point for point, one in scores.items() if _is_safe(one)}
         ranked = sorted(aims, key=lambda point: (point not in safe, -aims[point]))
         near = neighbours(self.axes, ranked[0]) if ranked else []
         pool = self._pool(near, ranked[:_LEADERS] + self._least_unsafe(scores) * (not safe))
         if not pool or not ranked:
             return list(itertools.islice(filter(self.valid, pool), _BATCH))
-        known, model = self._kept(ranked), self.second if trading else self.merit
+        known, model = self._kept(ranked), self.second if trading else self.objective
         values = _normal_scores([aims[point] for point in known])
         model.fit(known, values)
-        # Any safe point with a merit above 0 improves on none.
+        # Any safe point with an objective above 0 improves on none.
         beaten = [value for value, point in zip(values, known, strict=True) if aims[point] <= 0]
         to_beat = max(beaten, default=values.min()) if not safe and not trading else values[0]
         # The jitter settles ties, which rounding would settle differently on another processor.
@@ -144,7 +144,7 @@ class Search:
 
 
 def _is_safe(score: Score) -> bool:
-    return score.merit > 0 and score.margin is not None and score.margin >= 0
+    return score.objective > 0 and score.margin is not None and score.margin >= 0
 
 
 def _points(places: Array) -> list[Point]:

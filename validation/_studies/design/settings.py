@@ -5,6 +5,8 @@ from validation._logs.reading import TIME, USER, Reading
 from validation._machinery import options as o
 from validation._machinery.settings import RunSettings, option_words
 
+# The edition of a folder from which the search is today's. See `_released` for the earlier ones.
+SCREENED = 3
 Grid = dict[str, list[Any]]  # by key, its values as they were typed
 # By default a search solves this many schemes, and this many more for each setting.
 SOLVES, SOLVES_A_SETTING = 50, 10

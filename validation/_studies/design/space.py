@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -120,7 +119,7 @@ def _setting(economy: Economy, key: str, typed: list[Any]) -> Setting:
     if not table and field in _RULES:
         given = economy.to_dict().get(field, economy.payment)
         values = [given, *_rules(economy, field)] if typed == [ANY] else typed
-        unique = list({json.dumps(value): value for value in values}.values())
+        unique = [value for at, value in enumerate(values) if value not in values[:at]]
         setting = Setting(key, field, None, given, unique)
     elif len(table) == 2 and table[0] == "resources" and field in _AMOUNTS:
         if table[1] not in resources:

@@ -43,7 +43,7 @@ class Surrogate:
         self.known, self.values = np.array(points), values
         gaps = self._gaps(self.known, self.known)
 
-        def surprise(shape: Array) -> float:
+        def deviance(shape: Array) -> float:
             """Twice the negative log likelihood, at the likeliest scale."""
             lower = np.linalg.cholesky(self._noisy(gaps, shape))
             misfit = np.square(np.linalg.solve(lower, values)).sum() + 1e-12
@@ -51,10 +51,10 @@ class Surrogate:
             unusual = _PULL * np.square(shape - _USUAL).sum()
             return round(float(len(values) * np.log(misfit) + volume + unusual), 6)
 
-        least = surprise(self.shape)
+        least = deviance(self.shape)
         for step in np.eye(len(self.shape), dtype=int):
             for other in (self.shape + step, self.shape - step):
-                if 0 <= other @ step < len(_LENGTHS) and (found := surprise(other)) < least:
+                if 0 <= other @ step < len(_LENGTHS) and (found := deviance(other)) < least:
                     self.shape, least = other, found
                     break
         self.weights = np.linalg.solve(self._noisy(gaps, self.shape), values)

@@ -6,7 +6,7 @@ from validation._comparison.cautions import side_effects
 from validation._studies.design.records import Finalist
 
 
-def cautions_about(
+def warnings_about(
     economy: Economy, first: Finalist, advised: bool, logged: bool
 ) -> tuple[str, ...]:
     """`first` is the best scheme if it is `advised`, and else the nearest to one."""
