@@ -5,12 +5,12 @@ Internal: it may change in any release. A run's totals are in `Simulation.raw`.
 
 from agents._engines.choice import ENGINES, day_cost, quicker_engine
 from agents._kernels.rules import ABSTAINED, GENERAL, PRICE
-from agents._learning.course import (
+from agents._learning.runs import (
     LEARNERS,
     check_rules,
-    courses_that_fit,
     learners_at_once,
-    play_course,
+    learning_runs_that_fit,
+    play_learners,
 )
 from agents._results.estimate import estimate, half_widths, ratio_values, student_quantile
 from agents._results.simulation import NO_HISTORIES, drift_warnings, plain, settings_of
@@ -44,6 +44,6 @@ __all__ = [  # noqa: RUF022
     "half_widths", "measure_market", "plain", "play_days", "play_logs", "preflight",
     "quicker_engine", "ratio_values", "runs_at_once", "settings_of", "simulation_from_bytes",
     "simulation_to_bytes", "student_quantile", "take_turns", "type_counts",
-    "LEARNERS", "check_rules", "courses_that_fit", "learners_at_once", "play_course",
+    "LEARNERS", "check_rules", "learning_runs_that_fit", "learners_at_once", "play_learners",
     "available_bytes", "drift_warnings", "mixing_warnings",
 ]  # fmt: skip

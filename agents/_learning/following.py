@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from agents._kernels.streams import Array, Stream, new_stream, uniform
+from agents._learning.auctions import Auctions, Users
 from agents._learning.compiled import kernel
 from agents._learning.learner import Learner
-from agents._learning.venue import Users, Venue
 from meanfield.data.policy import Policy
 
 
 class Following(Learner):
-    def __init__(self, venue: Venue, seed: np.random.SeedSequence, policy: Policy) -> None:
-        self._users, self._draws = venue.users, new_stream(seed)
+    def __init__(self, auctions: Auctions, seed: np.random.SeedSequence, policy: Policy) -> None:
+        self._users, self._draws = auctions.users, new_stream(seed)
         self._cumulative = policy.probabilities.cumsum(axis=4)
         # The last feasible action then ends at exactly 1, which no draw reaches.
         self._cumulative /= self._cumulative[..., -1:].copy()
@@ -26,7 +26,7 @@ class Following(Learner):
 def _draw(users: Users, cumulative: Array, r: int, draws: Stream) -> None:
     for n in range(users.meant.shape[0]):
         for i in range(users.meant.shape[1]):
-            t, u, k = users.kind[i], users.urgency[n, i], users.state[n, i]
+            t, u, k = users.user_type[i], users.urgency[n, i], users.state[n, i]
             drawn, action = uniform(draws), 0
             while cumulative[t, r, u, k, action] <= drawn:
                 action += 1

@@ -8,7 +8,7 @@ from meanfield.data.economy import Economy
 
 
 class Learner(ABC):
-    """All the users of a `Venue`, in all its replicates."""
+    """All the users of some `Auctions`, in all their replicates."""
 
     @abstractmethod
     def bid(self, day: int, r: int) -> None:

@@ -13,9 +13,9 @@ import math
 import numpy as np
 
 from agents._kernels.streams import Array, Stream, new_stream, uniform
+from agents._learning.auctions import Auctions, Users
 from agents._learning.compiled import kernel
 from agents._learning.learner import Learner
-from agents._learning.venue import Users, Venue
 from meanfield.data.economy import Economy
 from meanfield.data.layout import layout_of
 
@@ -29,8 +29,8 @@ _MOST_DRIFT = 5.0
 
 
 class Pacing(Learner):
-    def __init__(self, venue: Venue, seed: np.random.SeedSequence) -> None:
-        economy, self._users, self._draws = venue.economy, venue.users, new_stream(seed)
+    def __init__(self, auctions: Auctions, seed: np.random.SeedSequence) -> None:
+        economy, self._users, self._draws = auctions.economy, auctions.users, new_stream(seed)
         rates, start = np.array(economy.exchange, float), layout_of(economy).mean_karma
         # [r, k]: spending less refunds so far, in the accounts that can pay for r.
         self._spent = rates @ (start - economy.accounts).T / np.maximum(rates @ start, 1)[:, None]

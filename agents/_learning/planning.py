@@ -1,12 +1,14 @@
 """One user's best plan against what it believes of the market.
 
-The bid to beat is c with chance m[c], and a tie with it is won with chance θ[c]. With W the
-value of the next round after the refund, and k − p the accounts after paying p,
+The bid to beat is c with chance m[c], and a tie with it is won with chance θ[c]. With W_o(k) the
+value of the next round for a user with the outcome o, who holds k before the tax and the refund,
+and with k − p the accounts after paying p,
 
-    Q(b) = urgency · nominal payoff + Σ_c m[c] · (won · W(k − price) + lost · (W(k) − cost[c]))
+    Q(b) = urgency · nominal payoff
+           + Σ_c m[c] · (won · W_priority(k − price) + lost · (W_general(k) − cost[c]))
 
 where `won` is 1 for c < b and θ[c] for c = b, and the price is b, or c under a second price.
-Abstaining is worth W(k), without the refund if that goes to active users only.
+Abstaining is worth W_abstained(k). The refund is the believed one times the outcome's weight.
 
 This is written from the rules alone, and shares nothing with the solver.
 """
@@ -18,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents._kernels.compiled import inlined
-from agents._kernels.rules import ABSTAINED, Rules
+from agents._kernels.rules import ABSTAINED, GENERAL, PRIORITY, Rules
 from agents._kernels.streams import Array
 from agents._learning.compiled import kernel
 from meanfield.data.economy import Economy
@@ -26,7 +28,10 @@ from meanfield.data.layout import layout_of
 
 # What is believed of each bid to beat: its chance m, m·θ, and both times the delay of a loser.
 MET, TIE_WON, DELAYED, TIE_SPARED = range(4)
-# A bid that adds less than this to the chance of winning is not worth a thought.
+# The rows of the work space, after one for each outcome.
+_EXPECTED, _PAID, _OUTBID = range(3, 6)
+# A bid that adds less than this to the chance of winning is not tried, which saves most of the
+# time. It is a round number, below the noise in the beliefs.
 _NEGLIGIBLE = 1e-4
 # Of two actions whose values differ only by rounding, the lower is taken.
 _ROUNDING = 1e-11
@@ -36,7 +41,7 @@ class Knowledge(NamedTuple):
     """The rules, and a type's own needs."""
 
     second_price: bool
-    active_only: bool
+    refund_weight: Array  # [t, outcome]
     served: Array  # [u]
     impatience: Array  # [u]
     discount: Array  # [t]
@@ -47,6 +52,9 @@ class Knowledge(NamedTuple):
     # The same if a fraction that is owed is rounded up, and its chance. Empty if none can be.
     rounded_up: Array
     fraction: Array
+    # [r, (rounded down, up), k]: the karma state after the tax. Empty if there is none.
+    taxed: Array
+    tax_fraction: Array  # [r, k]: the chance that it is rounded up
 
 
 def knowledge_of(economy: Economy, rules: Rules) -> Knowledge:
@@ -65,9 +73,12 @@ def knowledge_of(economy: Economy, rules: Rules) -> Knowledge:
         after[r], rounded_up[r] = np.where(prices <= most[r], state, -1), state - last
     chains = np.array([[t.transitions, t.after_priority] for t in economy.types])
     kept = slice(None if fraction.any() else 0)
+    tax = np.take_along_axis(rules.mean_tax, balances.astype(np.int64), axis=1)
+    rounded = np.stack([np.floor(tax), np.ceil(tax)], axis=1).astype(np.int64)
+    taxed = np.arange(shape[2]) - rounded * rules.stride[:, None, None]
     return Knowledge(
-        second_price=rules.losing_part > 0,
-        active_only=bool(rules.refund_weight[0, ABSTAINED] == 0),
+        second_price=bool(rules.losing_part),
+        refund_weight=rules.refund_weight[:, : ABSTAINED + 1].astype(float),
         served=rules.served,
         impatience=rules.impatience,
         discount=np.array([t.discount for t in economy.types], float),
@@ -77,25 +88,58 @@ def knowledge_of(economy: Economy, rules: Rules) -> Knowledge:
         after=after,
         rounded_up=rounded_up[kept].copy(),
         fraction=fraction[kept].copy(),
+        taxed=taxed[: None if tax.any() else 0].astype(np.uint32, order="C"),
+        tax_fraction=np.ascontiguousarray(tax % 1),
     )
 
 
 @inlined
-def _look_ahead(
-    known: Knowledge, chain: Array, r: int, refund: float, values: Array, out: Array
-) -> None:
-    """`out` [(without, with the refund), k]: the mean of `values` [next u, k] under `chain`."""
-    states = values.shape[1]
-    for k in range(states):
-        out[0, k] = 0
+def _expect(chain: Array, values: Array, out: Array) -> None:
+    """`out` [k]: the mean of `values` [next u, k] under `chain`."""
+    for k in range(out.size):
+        out[k] = 0
     for v in range(chain.size):
-        for k in range(states if chain[v] > 0 else 0):
-            out[0, k] += chain[v] * values[v, k]
-    whole, stride = int(refund), known.stride[r]
-    for k in range(states):
-        less = out[0, np.uint64(k + stride * min(whole, known.room[r, k]))]
-        more = out[0, np.uint64(k + stride * min(whole + 1, known.room[r, k]))]
-        out[1, k] = less + (refund - whole) * (more - less)
+        for k in range(out.size if chain[v] > 0 else 0):
+            out[k] += chain[v] * values[v, k]
+
+
+@inlined
+def _before_refund(known: Knowledge, r: int, refund: float, later: Array, out: Array) -> None:
+    """`out` [k]: the mean of `later` [k] after a refund that is rounded at random."""
+    # No account has room for more than the number of states, so the bound changes nothing.
+    refund, stride = min(refund, later.size) if refund > 0 else 0.0, known.stride[r]
+    whole = int(refund)
+    for k in range(later.size):
+        less = later[np.uint64(k + stride * min(whole, known.room[r, k]))]
+        more = later[np.uint64(k + stride * min(whole + 1, known.room[r, k]))]
+        out[k] = less + (refund - whole) * (more - less)
+
+
+@inlined
+def _before_tax(known: Knowledge, r: int, values: Array) -> None:
+    """The same for the tax, in place. It only lowers a balance, so the top states go first."""
+    for k in range(values.size - 1, -1, -1):
+        less, more = values[known.taxed[r, 0, k]], values[known.taxed[r, 1, k]]
+        values[k] = less + known.tax_fraction[r, k] * (more - less)
+
+
+@inlined
+def _look_ahead(
+    known: Knowledge, t: int, r: int, u: int, refund: float, later: Array, work: Array
+) -> None:
+    """`work` [outcome, k]: W, from `later` [next u, k]."""
+    weight, depends_on_winning = known.refund_weight[t], known.chain.shape[2] > 1
+    _expect(known.chain[t, r, 0, u], later, work[_EXPECTED])
+    for outcome in range(ABSTAINED, PRIORITY - 1, -1):
+        if outcome == PRIORITY and depends_on_winning:
+            _expect(known.chain[t, r, 1, u], later, work[_EXPECTED])
+        elif outcome < ABSTAINED and weight[outcome] == weight[outcome + 1]:
+            for k in range(work.shape[1]):
+                work[outcome, k] = work[outcome + 1, k]
+            continue
+        _before_refund(known, r, weight[outcome] * refund, work[_EXPECTED], work[outcome])
+        if known.taxed.size:
+            _before_tax(known, r, work[outcome])
 
 
 @inlined
@@ -103,12 +147,12 @@ def _choose(
     known: Knowledge, r: int, u: int, belief: Array, work: Array, best: Array, plan: Array
 ) -> None:
     """The best action in each karma state, and its value."""
-    losing, winning, paid, outbid = work[1], work[2 * known.chain.shape[2] - 1], work[4], work[5]
+    losing, winning, paid, outbid = work[GENERAL], work[PRIORITY], work[_PAID], work[_OUTBID]
     below, waiting, tried = 0.0, 0.0, -1.0
     for c in range(belief.shape[1]):
         waiting += belief[DELAYED, c]
     for k in range(best.size):
-        best[k], plan[k], outbid[k] = work[0 if known.active_only else 1, k], 0, 0
+        best[k], plan[k], outbid[k] = work[ABSTAINED, k], 0, 0
     for bid in range(known.after.shape[1]):
         met, tie, after = belief[MET, bid], belief[TIE_WON, bid], known.after[r, bid]
         if below + tie > tried + _NEGLIGIBLE or (known.second_price and met > 0):
@@ -136,10 +180,10 @@ def improve(
 ) -> None:
     """Value iteration, which goes on from `values` [n, t, r, u, k] and leaves `plans` like them.
 
-    `beliefs` is [n, t, r, what, bid to beat], and `refunds` [n, r].
+    `beliefs` is [n, t, r, what, bid to beat], and `refunds` [n, r] are for a weight of 1.
     """
     replicates, types, resources, urgencies, states = values.shape
-    work, later = np.empty((6, states)), np.empty((urgencies, states))
+    work, later = np.empty((_OUTBID + 1, states)), np.empty((urgencies, states))
     for number in range(replicates * types):
         n, t = divmod(number, types)
         for step in range(sweeps * resources):
@@ -150,7 +194,5 @@ def improve(
                 for k in range(states):
                     later[u, k] = discount * following[u, k]
             for u in range(urgencies):
-                for won in range(known.chain.shape[2]):
-                    chain = known.chain[t, r, won, u]
-                    _look_ahead(known, chain, r, refunds[n, r], later, work[2 * won :])
+                _look_ahead(known, t, r, u, refunds[n, r], later, work)
                 _choose(known, r, u, beliefs[n, t, r], work, values[n, t, r, u], plans[n, t, r, u])

@@ -1,4 +1,4 @@
-from agents.internal import check_rules, courses_that_fit
+from agents.internal import check_rules, learning_runs_that_fit
 from meanfield import InputError
 from meanfield.data.files import PathLike
 from validation._machinery.inputs import Options, Progress, Source, checked_users, opened
@@ -45,7 +45,7 @@ def learn(
             "use 'agents'"
         )
     check_rules(economy, settings.learners)
-    fit = None if scheduler else courses_that_fit(economy, settings.learners, settings.agents)
+    fit = None if scheduler else learning_runs_that_fit(economy, settings.learners, settings.agents)
     study = Study("learn", source, settings, Options(seed, threads, out, scheduler, progress))
     study.threads = min(study.threads, fit or study.threads)
     result = run(study)

@@ -17,7 +17,7 @@ from validation._comparison.reference import prediction_among
 from validation._comparison.statistics import judge
 from validation._machinery.study import Study
 from validation._studies.learn import curves
-from validation._studies.learn.jobs import Lesson, Played, find_equilibria, play
+from validation._studies.learn.jobs import Played, RunPlan, find_equilibria, play
 from validation._studies.learn.nearness import ACTIONS, BIDS, ROUNDS
 from validation._studies.learn.result import Candidate, Habit, Learning, NoiseLevel, Period, Row
 from validation._studies.learn.settings import Settings
@@ -43,8 +43,8 @@ def run(study: Study[Settings]) -> Learning:
     settings, economy = study.settings, study.economy
     found = find_equilibria(study, 0.3)
     edges, quarter = curves.period_edges(settings.days), curves.last_quarter(settings.days)
-    lesson = Lesson(settings.noise, edges, [to_bytes(one) for one in found])
-    played = play(study, found[0], {"learning": lesson}, (0.3, 0.6))["learning"]
+    plan = RunPlan(settings.noise, edges, [to_bytes(one) for one in found])
+    played = play(study, found[0], {"learning": plan}, (0.3, 0.6))["learning"]
     erring = study.record("errors", WithErrors, lambda: _with_errors(study, found[0]))
 
     candidates, nearest, clearly = _candidates(found, settings.agents, played)
@@ -99,9 +99,9 @@ def _with_errors(study: Study[Settings], reference: Equilibrium) -> WithErrors:
     while errors := curves.errors_to_try(
         {error: gain.mean(axis=0) for error, gain in gains.items()}, balance, rounding_of(economy)
     ):
-        lessons = {f"noise {error:g}": Lesson(error, [days // 2, days]) for error in errors}
-        played = play(study, reference, lessons, (done, done := 1 - (1 - done) / 3))
-        gains |= {lessons[name].noise: one.gain[:, 0] for name, one in played.items()}
+        plans = {f"noise {error:g}": RunPlan(error, [days // 2, days]) for error in errors}
+        played = play(study, reference, plans, (done, done := 1 - (1 - done) / 3))
+        gains |= {plans[name].noise: one.gain[:, 0] for name, one in played.items()}
     if study.options.progress:
         study.options.progress(1.0)
     errors = sorted(gains)

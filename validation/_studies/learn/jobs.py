@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.internal import learners_at_once, play_course
+from agents.internal import learners_at_once, play_learners
 from meanfield import Equilibrium, Policy, equilibria, solve
 from meanfield.data.economy import Array, among, restore_economy
 from meanfield.data.files import write_bytes
@@ -21,7 +21,7 @@ from validation._studies.learn.nearness import action_scores, compare
 from validation._studies.learn.settings import Settings
 
 
-class Lesson(NamedTuple):
+class RunPlan(NamedTuple):
     """One run from the first day. The days of `edges` part its periods, and follow the burn-in."""
 
     noise: float
@@ -78,10 +78,10 @@ def _same_bids(one: Policy, other: Policy) -> bool:
 def play(
     study: Study[Settings],
     reference: Equilibrium,
-    lessons: dict[str, Lesson],
+    plans: dict[str, RunPlan],
     span: tuple[float, float],
 ) -> dict[str, Played]:
-    """All lessons meet the same needs, so that their differences are not luck."""
+    """All runs meet the same needs, so that their differences are not chance."""
     settings = study.settings
     scenario = among(study.economy, settings.agents).to_dict()
     followed = to_bytes(reference) if settings.learners == "equilibrium" else None
@@ -91,13 +91,13 @@ def play(
         batches[f"replicates {first + 1} to {first + size}"] = size
     jobs = {
         f"{name}, {batch}": Job(
-            _play_batch, (scenario, followed, settings, lesson, size, study.seed_for(batch))
+            _play_batch, (scenario, followed, settings, plan, size, study.seed_for(batch))
         )
-        for name, lesson in lessons.items()
+        for name, plan in plans.items()
         for batch, size in batches.items()
     }
     done = study.run(jobs, Played, span)
-    return {name: _joined([done[f"{name}, {batch}"] for batch in batches]) for name in lessons}
+    return {name: _joined([done[f"{name}, {batch}"] for batch in batches]) for name in plans}
 
 
 def _joined(batches: list[Played]) -> Played:
@@ -109,33 +109,33 @@ def _play_batch(
     scenario: dict[str, Any],
     followed: bytes | None,
     settings: Settings,
-    lesson: Lesson,
+    plan: RunPlan,
     replicates: int,
     seed: int,
     context: Context,
 ) -> Played:
-    economy, compared = restore_economy(scenario), list(map(from_bytes, lesson.compared))
-    scores, days = action_scores(economy, compared), lesson.edges[-1]
-    course = play_course(
+    economy, compared = restore_economy(scenario), list(map(from_bytes, plan.compared))
+    scores, days = action_scores(economy, compared), plan.edges[-1]
+    learned = play_learners(
         economy,
         settings.learners if followed is None else from_bytes(followed).policy,
         without_karma(economy, "benchmark"),
         agents=settings.agents,
         replicates=replicates,
-        edges=[settings.burn_in + day for day in lesson.edges],
+        edges=[settings.burn_in + day for day in plan.edges],
         scores=scores,
         scored_from=settings.burn_in + (last_quarter(days) if compared else days),
-        noise=lesson.noise,
+        noise=plan.noise,
         seed=seed,
         progress=context.check,
     )
-    habits, nearness = compare(course.habits, scores, compared)
+    habits, nearness = compare(learned.habits, scores, compared)
     return Played(
-        course.gain,
-        course.behind,
-        course.paid,
-        course.winners,
+        learned.gain,
+        learned.behind,
+        learned.paid,
+        learned.winners,
         habits,
         nearness,
-        np.full(replicates, course.conserved),
+        np.full(replicates, learned.conserved),
     )

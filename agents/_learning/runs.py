@@ -12,12 +12,12 @@ import numpy as np
 from agents._engines.per_user_run import PerUserRun
 from agents._kernels.rules import PAID, WINNERS
 from agents._kernels.streams import Array
+from agents._learning.auctions import Auctions, Users
 from agents._learning.beliefs import Beliefs
 from agents._learning.compiled import kernel
 from agents._learning.following import Following
 from agents._learning.learner import Learner
 from agents._learning.pacing import Pacing
-from agents._learning.venue import Users, Venue
 from agents._runs.hardware import runs_that_fit
 from agents._runs.replicates import Progress
 from meanfield.data.economy import Economy
@@ -28,11 +28,11 @@ from meanfield.data.policy import Policy
 _SELF_TAUGHT: dict[str, type[Beliefs | Pacing]] = {"beliefs": Beliefs, "pacing": Pacing}
 _KINDS: dict[str, type[Learner]] = {**_SELF_TAUGHT, "equilibrium": Following}
 LEARNERS = tuple(_KINDS)
-_BYTES_PER_USER = 100
+_BYTES_PER_USER = 100  # a generous count of `Users` and its positions, with and without karma
 _USER_DAYS_BETWEEN_REPORTS = 20_000
 
 
-class Course(NamedTuple):
+class LearningCurves(NamedTuple):
     """Each array has a first axis of replicates."""
 
     gain: Array  # [period, type]: payoff a round, less that of the same days without karma
@@ -44,7 +44,7 @@ class Course(NamedTuple):
 
 
 def learners_at_once(agents: int) -> int:
-    """The replicates that one `play_course` can play side by side."""
+    """The replicates that one `play_learners` can play side by side."""
     return PerUserRun.side_by_side(agents)
 
 
@@ -54,8 +54,8 @@ def check_rules(economy: Economy, learners: str) -> None:
         raise InputError(f"learners: {learners!r} cannot play {rule}; use {able}")
 
 
-def courses_that_fit(economy: Economy, learners: str, agents: int) -> int:
-    """How many courses fit in memory at once. Refuses if not even one."""
+def learning_runs_that_fit(economy: Economy, learners: str, agents: int) -> int:
+    """How many runs fit in memory at once. Refuses if not even one."""
     replicates = PerUserRun.side_by_side(agents)
     needed = 2 * PerUserRun.bytes_needed(economy, agents, False)
     needed += replicates * (_BYTES_PER_USER * agents + 100 * math.prod(layout_of(economy).shape))
@@ -69,7 +69,7 @@ def courses_that_fit(economy: Economy, learners: str, agents: int) -> int:
         ) from None
 
 
-def play_course(
+def play_learners(
     economy: Economy,
     learners: str | Policy,
     benchmark: Policy,
@@ -82,7 +82,7 @@ def play_course(
     noise: float,
     seed: int,
     progress: Progress | None = None,
-) -> Course:
+) -> LearningCurves:
     """Play until the last of `edges`, the days that part the periods.
 
     `learners` is a kind that teaches itself, and is then given nothing but the economy, or a
@@ -90,18 +90,18 @@ def play_course(
     counted. From the day `scored_from` on, the `scores` [resource, action, score] of each chosen
     action are added to the habits.
     """
-    venue = Venue(Policy.simple(economy, "urgency"), agents, replicates, seed)
-    twin = Venue(benchmark, agents, replicates, seed, venue)
+    auctions = Auctions(Policy.simple(economy, "urgency"), agents, replicates, seed)
+    twin = Auctions(benchmark, agents, replicates, seed, auctions)
     own_seed, twin_seed = np.random.SeedSequence(seed, spawn_key=(2,)).spawn(2)
     without = Following(twin, twin_seed, benchmark)
     if isinstance(learners, Policy):
-        learner: Learner = Following(venue, own_seed, learners)
+        learner: Learner = Following(auctions, own_seed, learners)
     else:
-        learner = _SELF_TAUGHT[learners](venue, own_seed)
+        learner = _SELF_TAUGHT[learners](auctions, own_seed)
     habits = np.zeros((replicates, *layout_of(economy).shape, scores.shape[2]))
     report_every = 1 + _USER_DAYS_BETWEEN_REPORTS // (agents * replicates)
     ahead, behind, markets = [], [], []
-    sizes, resources = np.bincount(venue.users.kind), len(economy.resources)
+    sizes, resources = np.bincount(auctions.users.user_type), len(economy.resources)
     starts = sizes.cumsum() - sizes
     for first, end in pairwise([0, *edges]):
         for day in range(first, end):
@@ -110,27 +110,27 @@ def play_course(
             for r in range(resources):
                 learner.bid(day, r)
                 if day >= scored_from:
-                    _score(venue.users, r, scores[r], habits)
-                venue.play(r, noise)
+                    _score(auctions.users, r, scores[r], habits)
+                auctions.play(r, noise)
                 learner.observe(day, r)
                 without.bid(day, r)
                 twin.play(r, 0.0)
         if end == edges[0]:
-            venue.users.payoff[:] = twin.users.payoff[:] = 0
-        lead = venue.users.payoff - twin.users.payoff
+            auctions.users.payoff[:] = twin.users.payoff[:] = 0
+        lead = auctions.users.payoff - twin.users.payoff
         ahead.append(np.add.reduceat(lead, starts, axis=1) / sizes)
         losing = lead < -1e-9 * np.abs(twin.users.payoff)
         behind.append(np.add.reduceat(losing, starts, axis=1, dtype=int) / sizes)
-        markets.append(venue.run.collect_market()[:replicates])
+        markets.append(auctions.run.collect_market()[:replicates])
     gain = np.diff(np.stack(ahead, axis=1), axis=1) / (resources * np.diff(edges)[:, None])
     market = np.stack(markets[1:], axis=1)
-    return Course(
+    return LearningCurves(
         gain,
         np.stack(behind[1:], axis=1),
         market[..., PAID],
         market[..., WINNERS],
         habits,
-        venue.run.conserved(),
+        auctions.run.conserved(),
     )
 
 
@@ -138,6 +138,6 @@ def play_course(
 def _score(users: Users, r: int, scores: Array, habits: Array) -> None:
     for n in range(users.meant.shape[0]):
         for i in range(users.meant.shape[1]):
-            t, u, k = users.kind[i], users.urgency[n, i], users.state[n, i]
+            t, u, k = users.user_type[i], users.urgency[n, i], users.state[n, i]
             for score in range(scores.shape[1]):
                 habits[n, t, r, u, k, score] += scores[users.meant[n, i], score]

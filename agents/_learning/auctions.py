@@ -21,23 +21,23 @@ from meanfield.data.policy import Policy
 
 
 class Users(NamedTuple):
-    kind: Array  # [i]: the type
-    urgency: Array  # [n, i]: the level, as the round opens
+    user_type: Array  # [i]
+    urgency: Array  # [n, i]: its index, as the round opens
     state: Array  # [n, i]: the karma state, as the round opens
     meant: Array  # [n, i]: the action that each chose
     placed: Array  # [n, i]: that action with its error
     payoff: Array  # [n, i]: the sum so far
 
 
-class Venue:
+class Auctions:
     """Replicates on the per-user engine, whose actions come from outside.
 
     The engine draws nothing here but urgencies and lotteries, and from separate streams. So two
-    venues with one seed and one first morning meet the same needs, unless winning changes them.
+    of these with one seed and one first morning meet the same needs, unless winning changes them.
     """
 
     def __init__(
-        self, policy: Policy, agents: int, replicates: int, seed: int, like: Venue | None = None
+        self, policy: Policy, agents: int, replicates: int, seed: int, like: Auctions | None = None
     ) -> None:
         """`policy` only stands for its economy. `like` gives the first morning's urgencies."""
         cohorts = form_cohorts(policy, agents, None, "mean")
@@ -46,14 +46,12 @@ class Venue:
         self.run = PerUserRun(cohorts, engine, replicates)
         if like is not None:
             self.run.game.users.urgency[:] = like.run.game.users.urgency
-        self._positions, self._errors = (
-            self.run.lane_map.positions()[:replicates].copy(),
-            new_stream(errors),
-        )
+        self._positions = self.run.lane_map.positions()[:replicates].copy()
+        self._errors = new_stream(errors)
         self._most = self.economy.max_bids.astype(np.int64)
         urgency, state, meant, placed = np.zeros((4, *self._positions.shape), np.int32)
-        kind = cohorts.user_type.repeat(cohorts.sizes.ravel())
-        self.users = Users(kind, urgency, state, meant, placed, np.zeros(self._positions.shape))
+        types = cohorts.user_type.repeat(cohorts.sizes.ravel())
+        self.users = Users(types, urgency, state, meant, placed, np.zeros(self._positions.shape))
         by_lane = self.run.game.users
         self._urgency, self._action = by_lane.urgency.reshape(-1), by_lane.action.reshape(-1)
         self._karma = by_lane.karma.reshape(len(by_lane.karma), -1)
