@@ -52,6 +52,7 @@ def test_the_end_of_a_branch_is_located_told_and_stored(upper, tmp_path):
     "changes",
     [
         {"resources.lane.max_karma": 28},
+        {"resources.lane.tax": 5e-5, "redistribution": {"absent": 0.999}},
         {"resources.lane.max_karma": 33, "resources.lane.mean_karma": 6.02},
         {
             "resources.lane.priority": 0.2005,

@@ -64,6 +64,21 @@ def test_a_second_price_is_not_eased_and_a_population_has_its_own_odds():
         check_against_dense(random_policy(economy, 1), random_start(economy), 5, 1e-8)
 
 
+@pytest.mark.filterwarnings("ignore::meanfield.Notice")
+@pytest.mark.parametrize("population", [None, 10])
+def test_taxes_and_weighted_refunds_are_the_dense_models(population):
+    economy = small(
+        {"priority": 0, "general": 2, "absent": 0.5},
+        population=population,
+        **{
+            "resources.highway.tax": 0.3,
+            "resources.parking.tax": [0, 0, 0.5, 1.5, 4],
+            "types.city.refund_weight": 0.4,
+        },
+    )
+    check_against_dense(random_policy(economy, 1), random_start(economy), 4, 1e-8)
+
+
 def test_from_the_mean_karma_it_reaches_the_equilibrium_and_stays_there(chargers, tmp_path):
     chargers.save(tmp_path / "e.npz")
     path = trajectory(tmp_path / "e.npz", 400)

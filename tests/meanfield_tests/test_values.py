@@ -28,12 +28,27 @@ def dense_values(found, policy):
     return values, q
 
 
+CHOSEN = {
+    "resources.highway.congestion": "rationed",
+    "resources.parking.congestion": "queue",
+    "resources.parking.tax": 0.2,
+    "redistribution": {"priority": 0.5, "absent": 0},
+    "types.city.refund_weight": 2,
+}
+
+
 @pytest.mark.parametrize(
     "rules",
-    [{}, {"payment": "second", "after": 1}, {"matching": "pairs", "redistribution": "peer"}],
+    [
+        {},
+        CHOSEN,
+        {"payment": "second", "after": 1},
+        {"matching": "pairs", "redistribution": "peer"},
+    ],
 )
 def test_values_and_best_response_of_any_policy_are_the_dense_models(rules):
-    economy = under(small(discount=0.8, **{"types.city.discount": 0.5}), **rules)
+    economy = small(discount=0.8, **{"types.city.discount": 0.5})
+    economy = economy.replace(rules) if rules is CHOSEN else under(economy, **rules)
     found = evaluate(random_policy(economy, 2))
     values, q = dense_values(found, found.policy)
     assert np.allclose(found.values, values, rtol=0, atol=1e-9)

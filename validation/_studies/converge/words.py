@@ -5,6 +5,7 @@ from agents import Estimate
 from meanfield.data.economy import MEASURES
 from validation._comparison.gains import outcome_of, rounding_of
 from validation._output.document import Document, Table, interval, listed, number, percent
+from validation._output.wording import wording_of
 from validation._studies.converge.compute import Convergence
 from validation._studies.converge.series import Row, Series
 
@@ -41,7 +42,8 @@ def document(result: Convergence) -> Document:
 
 def _holds_text(result: Convergence) -> str:
     sizes = result.played.sizes
-    margin = percent(result.tolerance) if result.relative else "1% of what delay costs each type"
+    usual = f"1% of what {wording_of(result.equilibrium.economy).delay} costs each type"
+    margin = percent(result.tolerance) if result.relative else usual
     holds = f"for the mean-field prediction to hold (within {margin})"
     if result.holds_from is None:
         enough = "are too few" if sizes[-1].verdict == "differs" else "were not shown to be enough"
