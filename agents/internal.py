@@ -16,6 +16,7 @@ from agents._results.estimate import estimate, half_widths, ratio_values, studen
 from agents._results.simulation import NO_HISTORIES, drift_warnings, plain, settings_of
 from agents._results.storage import simulation_from_bytes, simulation_to_bytes
 from agents._results.warnings import mixing_warnings
+from agents._runs.daily import play_from
 from agents._runs.deviator import deviation_gain, measure_market
 from agents._runs.given_days import play_days, play_logs
 from agents._runs.hardware import available_bytes, cores
@@ -41,7 +42,7 @@ __all__ = [  # noqa: RUF022
     "ENGINES", "GENERAL", "MAX_DAYS", "MAX_REPLICATES", "NO_HISTORIES", "PRICE",
     "STARTS", "Schedule", "checked_schedule", "checked_seed",
     "checked_threads", "cores", "day_cost", "deviation_gain", "estimate",
-    "half_widths", "measure_market", "plain", "play_days", "play_logs", "preflight",
+    "half_widths", "measure_market", "plain", "play_days", "play_from", "play_logs", "preflight",
     "quicker_engine", "ratio_values", "runs_at_once", "settings_of", "simulation_from_bytes",
     "simulation_to_bytes", "student_quantile", "take_turns", "type_counts",
     "LEARNERS", "check_rules", "learning_runs_that_fit", "learners_at_once", "play_learners",

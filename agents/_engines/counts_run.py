@@ -67,6 +67,32 @@ class CountsRun(Run):
         sums, market[:] = market[None].copy(), 0
         return sums
 
+    def collect_use(self) -> tuple[Array, Array]:
+        use, waited, _, _ = self.game.tallies
+        sums = use[None].copy(), waited[None].copy()
+        use[:], waited[:] = 0, 0
+        return sums
+
+    def distribution(self) -> Array:
+        types, _, *states = layout_of(self.cohorts.economy).shape
+        return np.asarray(self.game.counts.reshape(1, -1, types, *states).sum(axis=1))
+
+    def _set_balances(self, balances: Array) -> None:
+        """Urgencies are drawn again, as they do not depend on these balances."""
+        cohorts, states = self.cohorts, len(self.cohorts.economy.accounts)
+        counts, k = (
+            self.game.counts.reshape(cohorts.sizes.size, -1, states),
+            balances @ cohorts.rules.stride,
+        )
+        ends = cohorts.sizes.cumsum()
+        for cohort, size in enumerate(cohorts.sizes.flat):
+            if len(k) == 1:
+                holders = size * (np.arange(states) == k[0])
+            else:
+                holders = np.bincount(k[ends[cohort] - size : ends[cohort]], minlength=states)
+            counts[cohort] = self.rng.multinomial(holders, cohorts.first_urgencies(cohort)).T
+        self.game.books.pool[:] = 0
+
     def _holdings(self) -> tuple[Array, Books]:
         held = self.game.chances.balance[:, : self.game.counts.size] @ self.game.counts
         return held[None], Books(*(book[None] for book in self.game.books))

@@ -26,6 +26,16 @@ class Run(ABC):
         self.rng = np.random.default_rng(start)
         self._set_up(draws, lots, wanted, tracked)
         self._initial_stock = self.stock()
+        if cohorts.balances is not None:
+            self.start_from(cohorts.balances)
+
+    def start_from(self, balances: Array) -> None:
+        """Give every replicate `balances` [user, resource], or one row for all, and empty pools."""
+        self._set_balances(balances)
+        self._initial_stock = self.stock()
+
+    @abstractmethod
+    def _set_balances(self, balances: Array) -> None: ...
 
     @abstractmethod
     def _set_up(
@@ -47,6 +57,14 @@ class Run(ABC):
     @abstractmethod
     def collect_market(self) -> Array:
         """[replicate, resource, column]: the sums of the notes since the last call."""
+
+    @abstractmethod
+    def collect_use(self) -> tuple[Array, Array]:
+        """The tallies `use` and `waited`, which then start again from 0."""
+
+    @abstractmethod
+    def distribution(self) -> Array:
+        """[replicate, type, urgency, karma state]: the users in each state now."""
 
     @abstractmethod
     def _holdings(self) -> tuple[Array, Books]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -24,6 +25,7 @@ from meanfield.data.layout import layout_of
 
 _ROUND_OVERHEAD_ROWS = 10
 _COST_OF_PAIRS = 3
+_ROWS_COUNTED_AT_ONCE = 2**13  # Their cells take a megabyte.
 _UNSAMPLED = np.zeros(1, bool)
 # The refund weights by outcome that need no classes, and the last outcome that they refund.
 _EQUAL_REFUNDS = {(1, 1, 1): ABSTAINED, (1, 1, 0): GENERAL}
@@ -175,12 +177,10 @@ class PerUserRun(Run):
         self._records = game, extras
         return self._records
 
-    def start_from(self, balances: Array) -> None:
-        """Replace the karma of every replicate by `balances` [user, resource], with empty pools."""
+    def _set_balances(self, balances: Array) -> None:
         for by_lane, own in zip(self.game.users.karma, balances.T, strict=True):
-            self.lane_map.write(by_lane, own)
+            self.lane_map.write(by_lane, np.broadcast_to(own, self.cohorts.users))
         self.game.books.pool[:] = 0
-        self._initial_stock = self.stock()
 
     def _play(self, first: int, stages: int, sampled: Array, series: Array) -> None:
         per_user.play(*self.records, first, stages, sampled, series)
@@ -214,6 +214,27 @@ class PerUserRun(Run):
         market = self.game.tallies.market
         sums, market[:] = np.moveaxis(market[..., :: self.lane_map.span], -1, 0).copy(), 0
         return sums
+
+    def collect_use(self) -> tuple[Array, Array]:
+        use, waited, _, _ = self.game.tallies
+        sums = self.lane_map.by_replicate(use), self.lane_map.by_replicate(waited)
+        use[:], waited[:] = 0, 0
+        return sums
+
+    def distribution(self) -> Array:
+        users, lane_map, rules = self.game.users, self.lane_map, self.cohorts.rules
+        types, _, urgencies, states = layout_of(self.cohorts.economy).shape
+        counts = np.zeros((types, lane_map.replicates * urgencies * states), np.int64)
+        first_cell = (np.arange(LANES) // lane_map.span * urgencies * states).astype(np.int32)
+        for cohort, (first, end) in enumerate(pairwise(lane_map.first_row)):
+            for row in range(first, end, _ROWS_COUNTED_AT_ONCE):
+                rows = slice(row, min(row + _ROWS_COUNTED_AT_ONCE, end))
+                cell = first_cell + users.urgency[rows] * np.int32(states)
+                for karma, stride in zip(users.karma, rules.stride, strict=True):
+                    cell += karma[rows] * np.int32(stride)
+                found = np.bincount(cell[users.present[rows] > 0], minlength=counts.shape[1])
+                counts[self.cohorts.user_type[cohort]] += found
+        return counts.reshape(types, -1, urgencies, states).swapaxes(0, 1)
 
     def histories(self) -> Histories | None:
         return self.game.histories if self.game.histories.payoff.size else None

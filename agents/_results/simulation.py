@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from agents._kernels.rules import SERIES
 from agents._results.estimate import Estimate, estimate
 from agents._results.totals import Raw
 from agents._results.warnings import drift_in, mixing_warnings
-from agents._users.cohorts import roster
+from agents._users.cohorts import Cohorts, roster
 from meanfield.data.economy import MEASURES, Array, Economy, notices_of
 from meanfield.data.errors import InputError
 from meanfield.data.frames import use_frame, use_rows
@@ -19,6 +20,8 @@ from meanfield.data.refund import counted_once, refund_warnings
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from agents._runs.daily import Days
 
 NO_HISTORIES = (
     "engine: 'counts' follows how many users are in each state, so it has no per-user histories; "
@@ -57,6 +60,7 @@ class Simulation:
     raw: Raw
     _source: object = None  # what was played; its warnings are worked out only if asked for
     _notices: tuple[str, ...] = ()
+    _cohorts: Cohorts | None = None  # who played, unless the run was stored
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -106,19 +110,44 @@ class Simulation:
         """Return the shares of users who got priority, got general access, or abstained."""
         return use_frame(self.economy, self.raw.use_values().mean(axis=0))
 
-    def series_frame(self) -> pd.DataFrame:
-        """Return each day's market, averaged over the replicates. Burn-in days are negative."""
+    def series_frame(self, *, by_replicate: bool = False, welfare: bool = False) -> pd.DataFrame:
+        """Return each day's market, averaged over the replicates. Burn-in days are negative.
+
+        A run keeps only sums. So the first call with either option plays it again from its seed,
+        which takes about as long as the run did.
+
+        Parameters
+        ----------
+        by_replicate
+            Keep the replicates apart, and number them in a first column, ``replicate``.
+        welfare
+            Add a column ``welfare_TYPE`` for each type, with the mean payoff of its users in that
+            round. Its mean over the measured days is the endogenous welfare.
+        """
         import pandas as pd
 
-        names = self.economy.resource_names
-        days = np.arange(-self.burn_in, self.days)
-        return pd.DataFrame(
-            {
-                "day": np.repeat(days, len(names)),
-                "resource": np.tile(names, days.size),
-                **{key: self.raw.series[:, :, c].ravel() for c, key in enumerate(SERIES)},
-            }
+        names, days = self.economy.resource_names, np.arange(-self.burn_in, self.days)
+        series, copies = (
+            (self._days.series, self.replicates) if by_replicate else (self.raw.series, 1)
         )
+        columns = {
+            "day": np.tile(np.repeat(days, len(names)), copies),
+            "resource": np.tile(names, days.size * copies),
+            **{key: series[..., c].ravel() for c, key in enumerate(SERIES)},
+        }
+        if by_replicate:
+            columns = {"replicate": np.repeat(np.arange(copies), days.size * len(names))} | columns
+        if welfare:
+            payoff = self._days.payoff if by_replicate else self._days.payoff.mean(axis=0)
+            for t, name in enumerate(self.economy.type_names):
+                columns[f"welfare_{name}"] = payoff[..., t].ravel()
+        return pd.DataFrame(columns)
+
+    @cached_property
+    def _days(self) -> Days:
+        from agents._runs.daily import replay
+
+        return replay(self, self._cohorts, self._source)
 
     def karma_frame(self) -> pd.DataFrame:
         """Return the share of users at each balance of an account, when its round opens."""

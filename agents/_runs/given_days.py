@@ -47,7 +47,6 @@ def play_days(
     for number in range(batches):
         run = PerUserRun(cohorts, np.random.SeedSequence(seed, spawn_key=(number,)))
         positions, days = run.lane_map.positions().astype(np.intp), []
-        use, waited, _, _ = run.game.tallies
         for day, levels in enumerate(urgencies):
             run.set_present(np.asarray(present[day], bool))
             cohorts.rules.places[:] = layout.priority * scales[day]
@@ -55,8 +54,7 @@ def play_days(
             for r, level in enumerate(levels):
                 run.game.users.urgency.reshape(-1)[positions] = np.maximum(level, 0)
                 run.play_stages(r, ROUND | TALLY)
-            days.append([run.lane_map.by_replicate(tally.sum(axis=0)) for tally in (use, waited)])
-            use[:], waited[:] = 0, 0
+            days.append([tally.sum(axis=1) for tally in run.collect_use()])
             if progress:
                 progress((number + day / len(urgencies)) / batches)
         found.append([np.stack(by_day, axis=1) for by_day in zip(*days, strict=True)])

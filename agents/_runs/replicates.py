@@ -7,8 +7,9 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from agents._runs.schedule import (
     checked_schedule,
     preflight,
 )
+from agents._users.balances import Balances
 from agents._users.cohorts import Cohorts, Others, Prediction, form_cohorts
 from meanfield.data.economy import Array
 from meanfield.data.errors import kept_notices
@@ -33,6 +35,7 @@ from meanfield.data.policy import Policy
 from meanfield.data.progress import callback_of, with_progress_bar
 
 Progress = Callable[[float], None]
+Result = TypeVar("Result")
 # About a tenth of a second between looks at progress and at Ctrl-C.
 _CHUNK_COST = 50_000_000
 
@@ -63,6 +66,7 @@ def simulate(
     engine: str = "agents",
     start: str = "mean",
     others: Others | None = None,
+    karma: Balances | None = None,
     progress: Progress | bool | None = None,
 ) -> Simulation:
     """Play a policy among N users, with real auctions and whole-number payments.
@@ -94,14 +98,21 @@ def simulate(
     others
         The share of each type that follows another policy, as in ``{"random": 0.1}``. Each key is
         a `Policy`, or the name of a behaviour that `Policy.simple` knows.
+    karma
+        The balances that every replicate starts from, in the forms that `Population` takes: one
+        for each resource, or a row for each user. `start` then sets only the first urgencies, and
+        the result's `start` is ``"given"``.
     progress
         True shows a bar. A function is called now and then with the fraction of the work done.
     """
     schedule = checked_schedule(days, burn_in, replicates, seed, engine)
     with kept_notices() as notices:
         cohorts = form_cohorts(source, agents, others, start)
+        if karma is not None:
+            preflight(cohorts.economy, cohorts.users, schedule, threads)
+            cohorts = cohorts.starting_with(karma)
     run = play_out(ENGINES[schedule.engine], cohorts, schedule, threads, callback_of(progress))
-    return replace(run, _source=source, _notices=tuple(notices))
+    return replace(run, _source=source, _cohorts=cohorts, _notices=tuple(notices))
 
 
 def play_out(
@@ -113,15 +124,16 @@ def play_out(
 ) -> Simulation:
     workers = preflight(cohorts.economy, cohorts.users, schedule, threads, engine)
     totals, users, conserved, series = [], None, True, _blank_series(cohorts, schedule)
-    for batch in _in_order(engine, cohorts, schedule, workers, progress):
+    play = partial(_batch, engine, cohorts, schedule)
+    for batch in in_order(play, engine, cohorts, schedule, workers, progress):
         totals.append(batch.totals)
         users, conserved = users or batch.users, conserved and batch.conserved
         series += batch.series
-    series /= schedule.replicates * _divisors(cohorts)
+    series /= schedule.replicates * divisors(cohorts)
     return Simulation(
         agents=cohorts.users,
         **schedule._asdict(),
-        start="mean" if cohorts.start is None else "stationary",
+        start=cohorts.start_name,
         karma_conserved=conserved,
         economy=cohorts.economy,
         raw=Raw(
@@ -139,29 +151,38 @@ def _blank_series(cohorts: Cohorts, schedule: Schedule) -> Array:
     return np.zeros((schedule.burn_in + schedule.days, len(cohorts.economy.resources), COLUMNS))
 
 
-def _divisors(cohorts: Cohorts) -> Array:
-    divisors = np.ones(COLUMNS)
-    divisors[HEADCOUNTS] = cohorts.users
-    return divisors
+def divisors(cohorts: Cohorts) -> Array:
+    """[column]: what turns a round's notes into figures per user."""
+    by_column = np.ones(COLUMNS)
+    by_column[HEADCOUNTS] = cohorts.users
+    return by_column
 
 
-def _in_order(
-    engine: type[Run], cohorts: Cohorts, schedule: Schedule, workers: int, progress: Progress | None
-) -> Iterator[Batch]:
-    """Batches in their own order, whichever ends first, so that sums never depend on threads."""
+def in_order(
+    batch: Callable[[int, Callable[[int], None]], Result],
+    engine: type[Run],
+    cohorts: Cohorts,
+    schedule: Schedule,
+    workers: int,
+    progress: Progress | None,
+) -> Iterator[Result]:
+    """Batches in their own order, whichever ends first, so that sums never depend on threads.
+
+    `batch` takes its number, and a function to call with the days that it has just played.
+    """
     batches = -(-schedule.replicates // engine.side_by_side(cohorts.users))
     played, stop = np.zeros(batches), threading.Event()
 
-    def run(number: int) -> Batch:
+    def run(number: int) -> Result:
         def advance(days: int) -> None:
             played[number] += days / (schedule.days + schedule.burn_in)
             if stop.is_set():
                 raise _Stopped
 
-        return _batch(engine, cohorts, schedule, number, advance)
+        return batch(number, advance)
 
     pool = ThreadPoolExecutor(workers)
-    pending: deque[Future[Batch]] = deque()
+    pending: deque[Future[Result]] = deque()
     try:
         for number in range(batches):
             for ahead in range(number + len(pending), min(number + 2 * workers, batches)):
@@ -177,6 +198,16 @@ def _in_order(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+def new_run(
+    engine: type[Run], cohorts: Cohorts, schedule: Schedule, number: int, tracked: bool
+) -> tuple[Run, slice]:
+    """The run of a batch, and which of the schedule's replicates it plays."""
+    together = engine.side_by_side(cohorts.users)
+    own = slice(number * together, min((number + 1) * together, schedule.replicates))
+    seed = np.random.SeedSequence(schedule.seed, spawn_key=(number,))
+    return engine(cohorts, seed, own.stop - own.start, tracked), own
+
+
 def _batch(
     engine: type[Run],
     cohorts: Cohorts,
@@ -185,9 +216,7 @@ def _batch(
     advance: Callable[[int], None],
 ) -> Batch:
     together, resources = engine.side_by_side(cohorts.users), len(cohorts.economy.resources)
-    wanted = min(together, schedule.replicates - number * together)
-    seed = np.random.SeedSequence(schedule.seed, spawn_key=(number,))
-    run = engine(cohorts, seed, wanted, tracked=number == 0)
+    run, own = new_run(engine, cohorts, schedule, number, tracked=number == 0)
     day_cost = together * resources * engine.round_cost(cohorts.economy, cohorts.users)
     chunk, series = max(_CHUNK_COST // day_cost, 1), _blank_series(cohorts, schedule)
     # Balances change slowly, so counting them every few days loses little.
@@ -204,8 +233,8 @@ def _batch(
         markets.append(run.collect_market())
         if stretch in (0, stretches):
             conserved = conserved and run.conserved()
-    totals = _totals(run, np.stack(markets[1:], axis=1) / _divisors(cohorts), np.diff(ends))
-    kept = Totals(*(part[:wanted].copy() for part in totals))
+    totals = _totals(run, np.stack(markets[1:], axis=1) / divisors(cohorts), np.diff(ends))
+    kept = Totals(*(part[: own.stop - own.start].copy() for part in totals))
     return Batch(kept, series, run.histories(), conserved)
 
 

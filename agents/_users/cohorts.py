@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from agents._kernels.payment import price_parts
 from agents._kernels.refund import refund_weights
 from agents._kernels.rules import ABSTAINED, Books, Rules
 from agents._kernels.tax import mean_tax
+from agents._users.balances import Balances, checked_balances
 from meanfield.data.economy import Array, Economy, rules_of
 from meanfield.data.errors import InputError, notify, one_of, real_number, shown
 from meanfield.data.headcount import largest_remainder
@@ -48,6 +49,8 @@ class Cohorts:
     labels: tuple[str, ...]
     sizes: Array  # [policy, type]
     start: Array | None  # [type, urgency, karma state]: the mass, or None for the mean karma
+    own_stock: bool = False  # whether `start` keeps its own stock, and not that of the economy
+    balances: Array | None = None  # [user, resource] or one row for all; they replace the start's
 
     @property
     def economy(self) -> Economy:
@@ -56,6 +59,20 @@ class Cohorts:
     @property
     def users(self) -> int:
         return int(self.sizes.sum())
+
+    @property
+    def start_name(self) -> str:
+        if self.balances is not None or self.own_stock:
+            return "given"
+        return "mean" if self.start is None else "stationary"
+
+    def starting_with(self, karma: Balances) -> Cohorts:
+        """One row for all stays one row, so that it costs nothing among very many users."""
+        if _same_for_all(karma, len(self.economy.resources)):
+            return replace(self, balances=checked_balances(self.economy, 1, karma))
+        # Beyond this, only the counts engine plays, and a row each would not fit in memory.
+        types = self.user_type.repeat(self.sizes.ravel()) if self.users < 2**31 else None
+        return replace(self, balances=checked_balances(self.economy, self.users, karma, types))
 
     def roster(self) -> pd.DataFrame:
         return roster(self.economy, self.labels, self.sizes)
@@ -84,13 +101,22 @@ class Cohorts:
         within = start / start.sum(axis=(1, 2), keepdims=True)
         return within, np.rint(self.users * (layout.shares @ within.sum(axis=1) @ economy.accounts))
 
+    def first_urgencies(self, cohort: int) -> Array:
+        """[urgency]: the chances on the first morning."""
+        return np.asarray(self._first_day[0][self.user_type[cohort]].sum(axis=1).clip(max=1))
+
     def starting_counts(self, rng: np.random.Generator) -> Array:
         """[cohort, urgency, karma state], with each account's total as near its mean as can be."""
         layout, (within, totals) = layout_of(self.economy), self._first_day
         counts = np.zeros((self.sizes.size, *within.shape[1:]), np.int64)
         for cohort, size in enumerate(self.sizes.flat):
             chances = within[self.user_type[cohort]]
-            counts[cohort][chances > 0] = rng.multinomial(size, chances[chances > 0])
+            if self.own_stock:
+                counts[cohort] = _rounded(size, chances.T, rng).T
+            else:
+                counts[cohort][chances > 0] = rng.multinomial(size, chances[chances > 0])
+        if self.own_stock:
+            return counts
         # The stock picks the equilibrium, so it must not be left to sampling noise.
         for balance, cap, stride, total in zip(
             self.economy.accounts.T, layout.caps, layout.strides, totals, strict=True
@@ -106,13 +132,29 @@ class Cohorts:
         """[resource, replicate]. A stationary start keeps in the pool what overflows accounts."""
         layout = layout_of(self.economy)
         pool = np.zeros((layout.caps.size, replicates), np.int64)
-        if self.start is not None:
+        if self.start is not None and not self.own_stock:
             holding = self.start.sum(axis=(0, 1)) @ self.economy.accounts
             for weights in layout.stock_weights:
                 r = np.argmax((weights > 0) * (1 + holding / np.maximum(layout.caps, 1)))
                 missing = weights @ (layout.mean_karma - holding)
                 pool[r] = max(round(self.users * missing / weights[r]), 0)
         return Books(pool, rng.integers(layout.weights[:, None], size=pool.shape))
+
+
+def _rounded(users: int, chances: Array, rng: np.random.Generator) -> Array:
+    """Whole users by systematic sampling: each state gets its mean, rounded up or down."""
+    cumulative = chances.cumsum()
+    ends = np.minimum(np.floor(users * (cumulative / cumulative[-1]) + rng.random()), users)
+    return np.diff(ends, prepend=0).astype(np.int64).reshape(chances.shape)
+
+
+def _same_for_all(karma: Any, resources: int) -> bool:
+    try:
+        if isinstance(karma, Mapping):
+            return all(np.ndim(value) == 0 for value in karma.values())
+        return np.shape(karma) in ((), (1,), (resources,), (1, resources))
+    except ValueError:
+        return False
 
 
 def rule_arrays(economy: Economy, users: int) -> Rules:
