@@ -42,7 +42,7 @@ def _branch_warnings(result: Sweep) -> list[str]:
         return []
     return [
         f"Neighbouring designs lie on different branches of equilibria: {some_of(list(pairs))}. "
-        "Following the equilibrium of the one does not lead to that of the other. So a difference "
-        "between them may come from which equilibrium was selected, and not from the design. "
-        "`--starts` gives each design's range over its equilibria."
+        "Following the equilibrium of the one does not lead to that of the other. This is common "
+        "where prices are a few whole units. Part of such a pair's difference is then a jump "
+        "between equilibria. `--starts` gives each design's range over its equilibria."
     ]
