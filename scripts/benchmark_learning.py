@@ -2,6 +2,7 @@
 
 `cost` times both commands with their defaults. `share` lets `beliefs` learn for 2,000 days on the
 auction presets, on scenario files, and on drawn economies that had no part in designing it.
+`rules` lets each kind of learner play `chargers` under other congestion, taxes and refunds.
 """
 
 import argparse
@@ -31,6 +32,17 @@ LARGEST_CAP = {1: 50, 2: 16, 3: 6}
 STARTS_AFTER_A_MISS = 8
 # Fewer users play more replicates, for intervals of about one width.
 USERS_IN_ALL, LEAST_REPLICATES = 640, 4
+RATIONED = {"resources.charger.congestion": "rationed"}
+RULES: dict[str, dict[str, Any]] = {
+    "rationed": RATIONED,
+    "rationed, all places auctioned": RATIONED | {"resources.charger.priority": 0.4},
+    "one queue": {"resources.charger.congestion": "queue"},
+    "BPR, 0.15 and 2": {"resources.charger.congestion": {"bpr": [0.15, 2]}},
+    "measured points": {"resources.charger.congestion": [[0, 0], [1, 0.2], [3, 1.5]]},
+    "rationed, a tax of 10%": RATIONED | {"resources.charger.tax": 0.1},
+    "rationed, no refund to winners": RATIONED | {"redistribution": {"priority": 0}},
+    "rationed, double refunds to distant": RATIONED | {"types.distant.refund_weight": 2},
+}
 
 
 def drawn_type(rng: np.random.Generator, names: list[str], levels: int) -> dict[str, Any]:
@@ -94,7 +106,9 @@ def share_row(economy: Economy, users: int, threads: int | None) -> list[object]
     judged = [row for row in result.rows if row.equilibrium_gain >= LEAST_GAIN]
     worst = min((row.share for row in judged), key=float, default=None)
     verdict = "reached" if float(result.share) >= TARGET else "MISSED"
-    if gain > 0 and verdict == "MISSED":
+    if gain <= 0:
+        verdict = "no gain to reach"
+    elif verdict == "MISSED":
         searched = played(starts=STARTS_AFTER_A_MISS)
         nearest = searched.candidates[searched.approached - 1]
         its_gain = sum(row.users * nearest.gain[row.type] for row in result.rows) / users
@@ -107,7 +121,7 @@ def share_row(economy: Economy, users: int, threads: int | None) -> list[object]
         f"{result.share:.0%}",
         f"{worst:.0%}" if worst else "",
         f"{result.candidates[0].bid_distance.mean:.2f}",
-        ("no gain to reach" if gain <= 0 else verdict) + ", uncertified" * (not result.converged),
+        verdict if result.converged else f"{verdict}, uncertified",
     ]
     print(*row, sep="  ", file=sys.stderr, flush=True)
     return row
@@ -122,6 +136,22 @@ def shares(options: argparse.Namespace) -> None:
         "The share of the equilibrium's gain that `beliefs` reach in the days 1,501 to 2,000",
         ["economy", "users", "predicted", "learned", "share", "lowest type", "distance", "verdict"],
         [share_row(one, users, options.threads) for one in economies for users in options.sizes],
+    )
+
+
+def rules(options: argparse.Namespace) -> None:
+    kinds, rows = [("beliefs", 0), ("pacing", 0), ("equilibrium", 1)], []
+    for name, changes in RULES.items():
+        found = solve(Economy.load("chargers", changes | {"population": options.users}))
+        played = partial(learn, found, replicates=16, seed=1, starts=1, threads=options.threads)
+        results = [played(learners=learners, noise=noise) for learners, noise in kinds]
+        gain = sum(row.users * row.equilibrium_gain for row in results[0].rows) / options.users
+        rows.append([name, f"{gain:+.3f}", *(f"{result.share:.0%}" for result in results)])
+        print(*rows[-1], sep="  ", file=sys.stderr, flush=True)
+    print_table(
+        f"The share of the equilibrium's gain that {options.users} users of `chargers` reach",
+        ["rules", "predicted", "beliefs", "pacing", "equilibrium, error 1"],
+        rows,
     )
 
 
@@ -150,6 +180,10 @@ def main() -> None:
     learned.add_argument("--first", type=int, default=FIRST_HELD_OUT, help="their first seed")
     learned.add_argument("--sizes", type=int, nargs="+", default=[40, 1000])
     learned.add_argument("--threads", type=int)
+    varied = parts.add_parser("rules")
+    varied.set_defaults(part=rules)
+    varied.add_argument("--users", type=int, default=40)
+    varied.add_argument("--threads", type=int)
     options = parser.parse_args()
     warnings.simplefilter("ignore", Notice)
     options.part(options)
