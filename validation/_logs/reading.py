@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
@@ -98,9 +99,8 @@ def conditions_of(where: object) -> list[Condition]:
 
 def fingerprint(value: str) -> str:
     """What stands for a value in a folder, whatever its capitals. It is its own fingerprint."""
-    from meanfield.data.text import tidy_name
-
-    plain = re.sub(r"^(\d+)[.,]0+$", r"\1", tidy_name(value).casefold())
+    text = " ".join(unicodedata.normalize("NFKC", value).casefold().split())
+    plain = re.sub(r"^(\d+)[.,]0+$", r"\1", text)
     if re.fullmatch(r"#[0-9a-f]{12}", plain):
         return plain
     return "#" + hashlib.sha256(plain.encode(errors="backslashreplace")).hexdigest()[:12]

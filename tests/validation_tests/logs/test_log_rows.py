@@ -110,7 +110,8 @@ MIXED = pd.concat(
 )
 def test_where_chooses_rows_before_they_are_judged(tmp_path, where):
     for log in MIXED, saved(tmp_path, as_csv(MIXED)):
-        assert assert_reads_as(log, where=where).endswith("left out by --where: 49 of 438")
+        notices = assert_reads_as(log, where=where)
+        assert "--where: 49 of 438. They have 'Cancelled' (40), '2" in notices
 
 
 def test_where_may_name_the_users_column():

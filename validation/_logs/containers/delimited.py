@@ -106,7 +106,7 @@ def _with_note(rows: Rows, lines: list[str], at: int) -> tuple[list[str], int] |
     """The row whose quoted cell runs over several lines, unless those are rows of their own."""
     export = rows.exports[-1]
     row, taken = first_row(lines[at : at + _MOST_NOTE_LINES], export.separator, strict=True)
-    if len(row) <= max(export.positions) or any("\n" in row[n].strip() for n in export.positions):
+    if len(row) <= max(export.positions) or any("\n" in row[n].strip() for n in export.own):
         return None
     time = export.positions[TIME]
     inner = [first_row([line], export.separator, False)[0] for line in lines[at + 1 : at + taken]]

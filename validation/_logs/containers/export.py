@@ -66,10 +66,14 @@ class Export:
         self.sample = list(compress(self.sample, rows))
 
     @property
+    def own(self) -> list[int]:
+        """The positions of user, time and any amount."""
+        return self.positions[: AMOUNT + self.has_amounts]
+
+    @property
     def others(self) -> list[int]:
-        """The positions of all columns but user, time and amount, in the order of their names."""
-        own = self.positions[: AMOUNT + self.has_amounts]
-        unwanted = (at for at in range(len(self.header)) if at not in own)
+        """The positions of the other columns, in the order of their names."""
+        unwanted = (at for at in range(len(self.header)) if at not in self.own)
         return sorted(unwanted, key=lambda at: loosely(self.header[at]))
 
     @property

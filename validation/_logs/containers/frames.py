@@ -71,8 +71,9 @@ def _cell(value: object) -> Cell:
         return value.decode(errors="backslashreplace")
     if isinstance(value, Decimal | numbers.Real) and not isinstance(value, bool):
         # Only a whole number's digits go as text. They have no mark, and a long name loses none.
+        number: Any = value
         whole = isinstance(value, numbers.Integral) or (
-            math.isfinite(value) and value == int(value)
+            math.isfinite(number) and number == int(number)
         )
-        return str(int(value)) if whole else float(value)
+        return str(int(number)) if whole else float(number)
     return str(value)

@@ -53,7 +53,8 @@ def hints(exports: list[Export], table: Table, names: list[str], reading: Readin
     remarks = [*_shared_names(table, names)]
     if reading.end is None:
         remarks += _ends(found)
-    remarks += _called_off(found, {loosely(one.column) for one in conditions_of(reading.where)})
+    chosen = {loosely(one.column) for one in conditions_of(reading.where) if not one.negated}
+    remarks += _called_off(found, chosen)
     if reading.amount is not None and _is_meter(table):
         text = (
             f"the amounts in {shown(reading.amount)} rise with time, as a running meter's do. "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from validation._logs.containers.export import Export, loosely
 from validation._logs.reading import Condition, fingerprint
 from validation._machinery.notices import NAME, Remark
 
-_MOST_VALUES_LISTED = 20
+_MOST_VALUES_LISTED = 10
 
 
 def select_rows(
@@ -25,7 +26,7 @@ def select_rows(
     that are ruled out.
     """
     rows = sum(len(export.lines) for export in exports)
-    kept, remarks = np.ones(rows, bool), []
+    kept, remarks, left_out = np.ones(rows, bool), [], Counter[str]()
     for name in dict.fromkeys(loosely(one.column) for one in conditions):
         cells = [cell for export in exports for cell in export.text(columns[name])]
         own = [one for one in conditions if loosely(one.column) == name]
@@ -33,21 +34,30 @@ def select_rows(
         asked = [found for one, found in zip(own, holds, strict=True) if not one.negated]
         if asked and rows and not np.any(asked):
             raise InputError(f"{origin}: where: {_unmatched(own, cells)}")
-        if asked:
-            kept &= np.any(asked, axis=0)
+        passes = np.any(asked, axis=0) if asked else np.ones(rows, bool)
         for one, found in zip(own, holds, strict=True):
             if one.negated:
-                kept &= ~found
+                passes &= ~found
             if not found.any():
                 text = f"where: no row has {NAME} in {shown(one.column)}; check its spelling"
                 remarks.append(Remark(text, (shown(one.value),)))
+        left_out.update(compress(cells, (kept & ~passes).tolist()))
+        kept &= passes
     if rows and not kept.any():
         raise InputError(f"{origin}: where: no row meets all the conditions; drop one")
     start = 0
     for export in exports:
         start, own_rows = start + len(export.lines), kept[start : start + len(export.lines)]
         export.keep(own_rows.tolist())
-    return [Remark(f"rows left out by --where: {(~kept).sum():,} of {rows:,}"), *remarks]
+    text = f"rows left out by --where: {(~kept).sum():,} of {rows:,}"
+    if not left_out:
+        return [Remark(text), *remarks]
+    # They are listed so that another spelling of a wanted value does not go unseen.
+    values = [
+        f"{shown(cell)} ({count:,})" for cell, count in left_out.most_common(_MOST_VALUES_LISTED)
+    ]
+    more = ", and other values" if len(left_out) > len(values) else ""
+    return [Remark(f"{text}. They have {NAME}{more}", (", ".join(values),)), *remarks]
 
 
 def _holds(cells: list[str], value: str) -> Array:
