@@ -33,6 +33,14 @@ def test_payoff_is_the_welfare_of_a_round():
         assert means[:, :, 1] @ [0.6, 0.4] == pytest.approx(0.2)
 
 
+def test_the_allocations_meet_the_same_urgencies():
+    """With room for all, they can then differ in nothing."""
+    roomy = DEPOT.replace({"resources.charger.capacity": 1, "resources.charger.priority": 0})
+    result = fairness(roomy, agents=20, days=10, burn_in=5, replicates=2, seed=1)
+    payoffs = [one[:, :, 0] for one in result.summaries.values()]
+    assert np.ptp(payoffs[0][:, 0, 0]) > 0 and np.ptp(payoffs, axis=0).max() < 1e-9
+
+
 def test_percentiles_and_differences_are_those_of_known_users(monkeypatch):
     def known(*args, **options):
         run = simulate(*args, **options)

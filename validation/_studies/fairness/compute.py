@@ -113,7 +113,11 @@ def run(study: Study[Settings]) -> Fairness:
     jobs = {}
     for allocation, replicate in product(allocations, range(settings.replicates)):
         key = f"{allocation}, replicate {replicate}"
-        one = settings.per_user(study.seed_for(key))._replace(replicates=1)
+        # With one seed, the allocations meet the same urgencies, so luck does not part their means.
+        seed = study.seed_for(f"replicate {replicate}" if study.edition >= 3 else key)
+        one = settings.per_user(seed)._replace(replicates=1)
+        if study.edition < 3 and allocation == "random" and layout_of(economy).exogenous:
+            one = one._replace(burn_in=0)
         # Sorting the users' totals takes about as much memory again.
         jobs[key] = Job(_spread, (stored, allocation, users, one), (economy, 2 * users, one))
     results = np.array(list(study.run(jobs, list, (0, 0.7)).values()))
@@ -142,8 +146,6 @@ def _spread(
     policy = from_bytes(stored).policy
     if allocation != "karma":
         policy = without_karma(policy.economy, "random")
-    if allocation == "random" and layout_of(policy.economy).exogenous:
-        schedule = schedule._replace(burn_in=0)
     if allocation == "turns":
         run = take_turns(policy, agents, schedule, context.check)
     else:

@@ -36,7 +36,7 @@ def charts(result: Replay) -> list[Chart]:
         Chart(
             "users",
             "The gain of each user who was present for a week or more, with its 95% interval.",
-            [partial(_plot_users, result)] * bool(result.individuals),
+            [partial(_plot_users, result)] if result.individuals else [],
         ),
         Chart(
             "demand",
@@ -73,6 +73,7 @@ def _plot_users(result: Replay, *, ax: Axes) -> Axes:
             ax.plot(own["rank"], own["gain"], "o", color=colour(t), ms=3, label=literal(name, 20))
     ax.axhline(0, color="black", linestyle=":")
     ax.set(xlabel="users, from the worst off", ylabel="gain over no karma (payoff a round)")
+    ax.locator_params(axis="x", integer=True)
     legend(ax, loc="upper left", ncols=2)
     return ax
 
@@ -104,5 +105,6 @@ def plot_demand(result: Replay, *, ax: Axes | None = None) -> Axes:
     ax.xaxis.set_major_locator(locator := AutoDateLocator())  # type: ignore[no-untyped-call]
     ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     ax.set(ylabel="users who came", ylim=(0, 1.3 * np.nanmax([high, came])))
+    ax.locator_params(axis="y", integer=True)
     legend(ax, loc="upper left", ncols=2)
     return ax

@@ -86,8 +86,8 @@ def _people_table(people: Individuals) -> Table:
     note = (
         "By luck alone is the mean over logs drawn from the scenario, and so includes the users of "
         "any type that is predicted to lose. The worst-off are taken from those who were present "
-        f"for a week or more. {people.clearly_lose:,} users have their whole interval below 0. "
-        "The option --users writes each user's gain to a file."
+        f"for a week or more. The whole interval lies below 0 for {people.clearly_lose:,} of the "
+        "users. The option --users writes each user's gain to a file."
     )
     header = ["", "on the real days", "by luck alone"]
     return Table(f"The {people.users:,} users, one by one", header, rows, note=note)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from validation._studies.sweep.labels import label, some_of
+from validation._studies.sweep.labels import key_label, label, some_of, value_label
 from validation._studies.sweep.result import Point, Sweep
 
 # A screenful. The rows of the files have the rest.
@@ -28,12 +28,8 @@ def warnings_about(result: Sweep) -> tuple[str, ...]:
 
 
 def _branch_warnings(result: Sweep) -> list[str]:
-    def named(point: Point) -> str:
-        among = f" among {point.agents:,} users" if result.adapted else ""
-        return label(result, point.changes) + among
-
     pairs = dict.fromkeys(
-        f"{named(point)} and {named(result.points[other - 1])}"
+        _step(result, point, result.points[other - 1])
         for point in result.points
         for other in point.other_branch or ()
         if other > point.point
@@ -46,3 +42,15 @@ def _branch_warnings(result: Sweep) -> list[str]:
         "where prices are a few whole units. Part of such a pair's difference is then a jump "
         "between equilibria. `--starts` gives each design's range over its equilibria."
     ]
+
+
+def _step(result: Sweep, one: Point, other: Point) -> str:
+    """What two neighbours differ in, and then what they share."""
+    shared = {key: value for key, value in one.changes.items() if other.changes[key] == value}
+    text = f"{one.agents:,} and {other.agents:,} users"
+    for key in one.changes.keys() - shared.keys():
+        ends = (value_label(result, key, point.changes[key]) for point in (one, other))
+        text = f"{key_label(key)}={' and '.join(ends)}"
+        if result.adapted:
+            text += f" among {one.agents:,} users"
+    return f"{text} (with {label(result, shared)})" if shared else text
