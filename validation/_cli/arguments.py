@@ -37,7 +37,7 @@ def keywords(context: typer.Context, function: Callable[..., Any]) -> dict[str, 
 
     Each is read as its declared kind. An option that repeats is left to the command.
     """
-    parameters, found = inspect.signature(function).parameters.values(), {}
+    parameters, found = inspect.signature(function).parameters.values(), dict[str, Any]()
     names = [one.name for one in parameters if one.kind is one.KEYWORD_ONLY]
     for option in context.command.params:
         name = str(option.name)

@@ -18,15 +18,15 @@ _TABLE_LINES = 8
 
 
 @contextmanager
-def notices_held() -> Iterator[list[str]]:
+def notices_held(hold: bool) -> Iterator[list[str]]:
     """Keep notices back, so that they can follow the answer. If none comes, they are given."""
     from meanfield.data.errors import kept_notices, notify
 
     try:
-        with kept_notices(hold=True) as notices:
+        with kept_notices(hold) as notices:
             yield notices
     except BaseException:
-        for notice in notices:
+        for notice in notices if hold else ():
             notify(notice)
         raise
 

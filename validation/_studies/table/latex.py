@@ -15,8 +15,8 @@ class WideFrame(pd.DataFrame):
     def _constructor(self) -> type["WideFrame"]:
         return WideFrame
 
-    def to_latex(self, *given: Any, **named: Any) -> Any:  # type: ignore[override]
-        usual = {
+    def to_latex(self, *given: Any, **named: Any) -> Any:
+        usual: Any = {
             "float_format": "${:z.4f}$".format,
             "na_rep": "--",
             "multicolumn_format": "c",

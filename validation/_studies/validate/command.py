@@ -1,4 +1,3 @@
-from contextlib import nullcontext
 from typing import Annotated
 
 import typer
@@ -33,7 +32,7 @@ def command(
     from validation._machinery.inputs import economy_of
     from validation._studies.validate import api, words
 
-    with nullcontext([]) if full or as_json else notices_held() as notices:
+    with notices_held(not (full or as_json)) as notices:
         played, changes = arguments.split_changes(source, set_, policy)
         check_run(economy_of(played).replace(changes), arguments.keywords(context, api.validate))
         result = perform(context, api.validate, played, changes=changes)
