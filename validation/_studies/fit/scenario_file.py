@@ -25,9 +25,9 @@ class Basis(NamedTuple):
     given: list[str]  # the keys that the planner gave
     amount_limits: list[float]  # empty if amounts tell nothing, and the levels are drawn
     observed: list[list[int]]  # [type, measured level]: the moves that were counted from there
-    logged_population: int = 0  # the users who competed at once
     steady: bool = True  # whether the number of users stayed about the same
     finer: Finer | None = None  # what more types would change, if anything
+    logged_population: int = 0  # the users who competed at once
 
 
 class Words(NamedTuple):
