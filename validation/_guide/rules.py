@@ -47,12 +47,13 @@ def rule_texts(economy: Economy) -> list[str]:
         _contest(economy),
         f"If you win, you pay {_payment(rules.payment)}. If you lose, you pay nothing.",
     ]
-    if taxes := _by_resource(economy, list(map(_tax, rules.tax))):
+    if taxed := set(rules.tax) != {NoTax()}:
+        taxes = _by_resource(economy, list(map(_tax, rules.tax)))
         texts.append(
             "After the winners have paid, everyone pays a tax in karma, even those who stayed out. "
             f"{taxes} A lottery rounds fractions up or down."
         )
-    refund = _refund(rules.refund, bool(taxes), _type_weights(economy))
+    refund = _refund(rules.refund, taxed, _type_weights(economy))
     texts.append(f"{refund} That is how you earn karma, until your balance is full.")
     if any(_lenders(economy, r) for r in range(len(economy.resources))):
         texts.append(
@@ -65,14 +66,14 @@ def rule_texts(economy: Economy) -> list[str]:
 
 
 def _by_resource(economy: Economy, sentences: Sequence[str]) -> str:
-    """A sentence for each resource, or none. Each is said once, and says where it holds."""
+    """A sentence for each resource. Each is said once, and says where it holds."""
     if len(set(sentences)) == 1:
         return sentences[0]
     where: dict[str, list[str]] = {}
     for name, sentence in zip(economy.resource_names, sentences, strict=True):
         where.setdefault(sentence, []).append(name)
     return " ".join(
-        f"For {listed(names)}, {text[0].lower()}{text[1:]}" for text, names in where.items() if text
+        f"For {listed(names)}, {text[0].lower()}{text[1:]}" for text, names in where.items()
     )
 
 
@@ -121,7 +122,7 @@ def _payment(rule: Payment) -> str:
 def _tax(rule: Tax) -> str:
     match rule:
         case NoTax():
-            return ""
+            return "There is none."
         case FlatTax():
             return f"It is {100 * rule.rate:.4g}% of your balance each day."
         case TaxTable():

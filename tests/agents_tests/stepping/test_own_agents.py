@@ -13,7 +13,7 @@ from support.checks import assert_mean
 from support.manual import python_blocks
 
 from agents import Population, parallel_env, simulate
-from meanfield import InputError, Notice
+from meanfield import Economy, InputError, Notice, Policy
 
 BALANCES = np.array([[0, 16], [24, 3], [5, 5], [3, 8]])
 
@@ -147,6 +147,23 @@ def test_pettingzoos_own_tests_pass(name, request):
     source = request.getfixturevalue(name)
     parallel_api_test(parallel_env(source, agents=6, days=10))
     parallel_seed_test(lambda: parallel_env(source, agents=6, days=10))
+
+
+def test_an_episode_plays_rationing_a_tax_and_weighted_refunds():
+    """One place for four. The winner pays 6, all pay half of the rest, and the others share."""
+    own = {"congestion": "rationed", "delay": 2, "capacity": 0.25, "priority": 0.25, "tax": 0.5}
+    changes = {f"resources.charger.{key}": value for key, value in own.items()}
+    changes["redistribution"] = {"priority": 0, "general": 2, "absent": 0.5}
+    economy = Economy.load("chargers", changes | {"types.distant.refund_weight": 2})
+    env = parallel_env(Policy.simple(economy, "random"), agents=4, karma=[16, 12, 10, 0])
+    before, _ = env.reset(seed=1)
+    seen, rewards, _, _, infos = env.step({"user_0": 7, "user_1": 2, "user_2": 1, "user_3": 0})
+    # The pool of 6 + 16 goes out by the weights 0, 2, 4 and 1, so g is 22/7.
+    after = np.array([one["karma"][0] for one in seen.values()])
+    assert np.abs(after - [5, 6, 5, 0] - np.array([0, 2, 4, 1]) * 22 / 7).max() < 1
+    assert after.sum() == 38 and infos["user_1"]["delay"] == 2
+    urgency = economy.urgencies[before["user_1"]["observation"][2]]
+    assert rewards["user_1"] == 3 * urgency - 2 * (urgency or 1)
 
 
 def test_observations_fit_their_spaces_and_an_unaffordable_bid_is_the_highest(commute):

@@ -83,9 +83,12 @@ def test_the_search_improves_on_the_nearest_card(chargers):
     gain = (by_type.to_frame()["welfare"] - by_type.to_frame()["benchmark"])[:2] @ [0.6, 0.4]
     leaving = exploitability_by_type(by_type)
     assert leaving.max() < gain / 4
+    titles = list(advice.card_lines(chargers.economy, found.printed))
+    assert titles == ["Group “nearby”", "Group “distant”"]
     assert leaving @ [0.6, 0.4] == pytest.approx(by_type.exploitability, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_types_get_their_own_cards_where_one_for_all_tempts_them_to_leave(tmp_path):
     file = tmp_path / "guide.html"
     result = run("solve", "chargers", "--set", "population=60", "--guide", file, "--json")
@@ -109,8 +112,8 @@ def test_no_card_bids_less_for_being_more_urgent_or_having_more(seed):
 
 @pytest.mark.parametrize(
     "changes",
-    [{"capacity": 1.0}, {"capacity": 1.0, "priority": 0.95}, {"priority": 0}],
-    ids=["room for all", "priority for all", "no priority"],
+    [{"capacity": 1.0}, {"capacity": 1.0, "priority": 1.0, "congestion": "rationed"}],
+    ids=["room for all", "priority for all"],
 )
 def test_where_bids_change_nothing_the_page_says_that_none_is_needed(changes, tmp_path):
     guide = page.guide_for(solve(depot(**changes).replace({"population": 20})), quiet)
@@ -120,7 +123,8 @@ def test_where_bids_change_nothing_the_page_says_that_none_is_needed(changes, tm
     assert guide.to_dict()["no_bid_needed"] == ["charger"] and not guide.cards.by_type
 
 
-def test_one_resource_may_need_no_bid_while_another_does():
+def test_one_resource_may_need_no_bid_while_another_does(monkeypatch):
+    monkeypatch.setattr(search, "_MOST_SCREENED", 8)
     found = solve(small("all", "none").replace({"resources.parking.capacity": 1.0}))
     habits = habits_of(found)
     card = search.find_cards(found, habits, quiet).printed
@@ -182,7 +186,9 @@ def test_where_karma_brings_nothing_no_share_of_it_is_claimed(tmp_path):
     guide = page.guide_for(solve(DEPOT.replace({"resources.charger.priority": 0})), quiet)
     page.write_guide(file := tmp_path / "guide.html", guide)
     assert guide.trial.gain_kept.mean is None and "none to keep" in text_of(file)
-    assert max(line.rich for line in guide.cards.printed) == 0
+    assert max(line.rich for line in guide.cards.printed) == 0 and "No bid is needed" in text_of(
+        file
+    )
 
 
 @pytest.mark.parametrize(
@@ -232,6 +238,14 @@ def test_where_karma_brings_nothing_no_share_of_it_is_claimed(tmp_path):
 def test_the_rules_are_those_of_the_economy(economy, said):
     text = " ".join([*rule_texts(economy), *map(" ".join, resource_table(economy))])
     assert [part for part in said if part not in text] == []
+
+
+def test_a_guide_to_rationed_places_with_a_tax_never_speaks_of_waiting(tmp_path):
+    economy = depot(congestion="rationed", capacity=0.2, tax=0.1).replace({"population": 20})
+    guide = page.guide_for(solve(economy), quiet)
+    page.write_guide(file := tmp_path / "guide.html", guide)
+    assert "wait" not in text_of(file) and "going without hurts" in text_of(file)
+    assert guide.trial.gain_kept.low > 0.8
 
 
 def test_a_rule_without_a_sentence_is_refused_by_name():

@@ -68,6 +68,17 @@ def test_beliefs_learn_several_resources_with_exchange():
     assert result.share.low > 0.9 and result.karma_conserved
 
 
+def test_beliefs_learn_rationed_places_with_a_tax_and_weighted_refunds():
+    own = {"congestion": "rationed", "priority": 0.4, "tax": 0.1}
+    changes = {f"resources.charger.{key}": value for key, value in own.items()}
+    changes |= {"redistribution": {"priority": 0.5}, "types.distant.refund_weight": 3}
+    result = learn(Economy.load("chargers", changes), agents=40, days=300, seed=1, starts=1)
+    assert 0.9 < result.share.low < result.share.high < 1.1 and result.karma_conserved
+    assert all(row.bid_distance.high < 0.5 for row in result.rows)
+    told = document(result)
+    assert "daily lottery" in told.notes[0] and "wait" not in " ".join([*told.answer, *told.notes])
+
+
 @pytest.mark.slow
 def test_beliefs_may_reach_another_equilibrium_than_the_solvers():
     economy = small("all", "none", caps=(8, 8), means=(3, 3))
