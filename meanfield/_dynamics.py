@@ -75,7 +75,8 @@ class Dynamics:
         self.temperature = first_temperature(self.economy) if temperature is None else temperature
         self._checked_settings()
         if isinstance(played, Equilibrium):
-            played, start = played.policy, played if start is None else start
+            start = played if start is None else start
+            played = played.policy
         actions = None if played is None else kernel_layout(played)
         self._evolution = Evolution(self.economy, actions, first_morning(self.economy, start))
         if played is not None:

@@ -21,6 +21,12 @@ if TYPE_CHECKING:
     from validation._studies.replay.api import Replay, plot_demand, plot_replay, replay
     from validation._studies.sweep.api import Sweep, plot_sweep, sweep
     from validation._studies.table.api import PublishedTable, plot_table, plot_use, table
+    from validation._studies.transient.api import (
+        Transient,
+        plot_transient,
+        plot_transient_rate,
+        transient,
+    )
     from validation._studies.validate.api import (
         Validation,
         plot_karma,
@@ -39,6 +45,7 @@ __all__ = [  # noqa: RUF022
     "Learning", "learn", "plot_learning", "plot_noise",
     "Sweep", "sweep", "plot_sweep",
     "PublishedTable", "table", "plot_table",
+    "Transient", "transient", "plot_transient", "plot_transient_rate",
     "Validation", "validate", "plot_karma", "plot_prices", "plot_welfare",
 ]  # fmt: skip
 

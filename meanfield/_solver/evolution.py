@@ -50,10 +50,8 @@ class Evolution:
             self.actions[:] = 0
             self.actions[:, :, :, : actions.shape[3]] = actions
         self._flow = ClearedFlow(economy, self.actions, with_delays=True)
-        self.morning, self._pool = start or (
-            starting_mass(economy),
-            np.zeros(len(economy.resources)),
-        )
+        self.morning: Array = start[0] if start else starting_mass(economy)
+        self._pool: Array = start[1] if start else np.zeros(len(economy.resources))
         self.values = np.zeros(self.morning.shape)  # [t, u, k]: centred, in the morning
 
     @property

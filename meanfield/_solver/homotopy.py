@@ -108,7 +108,7 @@ def _noise(economy: Economy) -> float:
 
 def _in_numbers(economy: Economy) -> dict[str, Any]:
     """The scenario without its population, and with numbers for the words that stand for some."""
-    scenario = DEFAULTS | among(economy, None).to_dict()
+    scenario: dict[str, Any] = DEFAULTS | among(economy, None).to_dict()
     del scenario["population"]
     if isinstance(refund := rules_of(economy).refund, Weighted):
         scenario["redistribution"] = asdict(refund)

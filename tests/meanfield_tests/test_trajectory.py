@@ -42,7 +42,7 @@ def check_against_dense(policy, start, days, accuracy=1e-10):
 
 @pytest.mark.filterwarnings("ignore::meanfield.Notice")
 @settings(max_examples=25)
-@given(games())
+@given(games(new_rules=True))
 def test_the_path_is_the_dense_models_from_any_stock(policy):
     check_against_dense(policy, random_start(policy.economy), 3, 1e-8)
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from validation._output.axes import GREY, legend
+from validation._output.axes import GREY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,13 +20,11 @@ def reference_slope(ax: Axes, sizes: Sequence[int], point: tuple[int, float]) ->
         ax.plot(ends, 2 * height * (ends / size) ** -0.5, color=GREY, label="slope −1/2")
 
 
-def legend_below(ax: Axes, **options: Any) -> None:
-    """At a journal's column width, a legend within the axes would cover the data."""
-    from matplotlib.transforms import ScaledTranslation
+def users_in_powers(ax: Axes) -> None:
+    """Label only the powers of ten, if there are two. At a column's width, more labels collide."""
+    from matplotlib import ticker
 
-    # Half an inch clears the ticks and the label of the axis, whatever the figure's size.
-    below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
-    tight = {"borderaxespad": 0, "labelspacing": 0.3, "columnspacing": 1, "handlelength": 1.5}
-    small = {"fontsize": "x-small", "title_fontsize": "x-small"}
-    legend(ax, **place | tight | small | options, frameon=False)
+    low, high = np.log10(ax.get_xlim())
+    if len(powers := np.arange(np.ceil(low), np.floor(high) + 1)) > 1:
+        ax.set_xticks(10**powers, [f"$10^{{{power:.0f}}}$" for power in powers])
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())

@@ -26,7 +26,7 @@ from validation._output.axes import (
     plot_of,
 )
 from validation._output.document import interval
-from validation._output.rates import legend_below, reference_slope
+from validation._output.rates import reference_slope, users_in_powers
 from validation._studies.converge.compute import Convergence
 from validation._studies.converge.series import Series
 
@@ -57,7 +57,7 @@ def charts(result: Convergence) -> list[Chart]:
             "and simulated karma.",
             [partial(plot_convergence, result), partial(_draw_karma_distance, result)],
             2,
-            (5.0, 4.4),
+            (5.0, 3.8),
         ),
         by_resource(
             "karma",
@@ -119,7 +119,8 @@ def plot_convergence(result: Convergence, *, ax: Axes | None = None) -> Axes:
     if height := abs(largest.gap_to_limit.mean or 0):
         reference_slope(ax, [size.agents for size in series.sizes], (largest.agents, height))
     ax.set(xscale="log", yscale="log", xlabel=USERS, ylabel="|error| (payoff a round)")
-    legend_below(ax)
+    users_in_powers(ax)
+    legend(ax, fontsize="x-small")
     return ax
 
 
