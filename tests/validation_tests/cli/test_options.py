@@ -39,6 +39,7 @@ NEEDED = {"sweep": ["--vary", "discount=0.9"], "replay": ["--user", "who", "--ti
 SAMPLES = {
     "agents": ("40", (40, [40])),
     "vary": ("redistribution=active", ({"redistribution": ["active"]},)),
+    "start": ("stationary", ("stationary",)),
     "user": ("who", ("who",)),
     "time": ("when", ("when",)),
     "amount": ("kWh", ("kWh",)),

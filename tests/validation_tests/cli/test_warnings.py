@@ -34,6 +34,7 @@ STUDIES = {
     "validate": ([FILE], RUN),
     "converge": ([FILE], RUN | {"agents": 12, "budget": 1}),
     "deviate": ([FILE], RUN),
+    "transient": ([FILE], {"agents": 20, "days": 5, "replicates": 2, "seed": 1}),
     "fairness": ([FILE], RUN),
     "sweep": ([FILE], RUN | {"agents": 12}),
     "learn": ([FILE], RUN | {"starts": 1, "learners": "equilibrium"}),

@@ -4,6 +4,7 @@ from functools import partial
 
 from numpy.typing import ArrayLike
 
+from agents.internal import day_cost, quicker_engine
 from meanfield import Economy, Equilibrium, InputError
 from meanfield.data.files import PathLike
 from meanfield.data.layout import layout_of
@@ -20,6 +21,9 @@ from validation._studies.transient.words import document
 
 __all__ = ["Transient", "plot_transient", "plot_transient_rate", "transient"]
 _DEFAULT = Settings.defaults()
+# The most work at a size that is tried by default, in user-rounds: well under the budget that
+# `converge` has for one size, and enough for a million users of the paper's economy.
+_MOST_WORK = 1.2e9
 
 
 @Settings.entry_point
@@ -66,8 +70,14 @@ def _sizes(economy: Economy, agents: Iterable[int] | int | None) -> list[int]:
     if agents is None:
         least = 1 / layout_of(economy).shares.min() - 1e-9
         usable = [size for size in SIZES if size >= least] or [math.ceil(least)]
+        usable[2:] = [size for size in usable[2:] if _usual_cost(economy, size) <= _MOST_WORK]
         agents = [*usable, *filter(None, [economy.population])]
     return checked_sizes(economy, agents, SIZES[-1])
+
+
+def _usual_cost(economy: Economy, size: int) -> float:
+    each = day_cost(economy, size, quicker_engine(economy, size))
+    return float(each * _DEFAULT.days * _DEFAULT.replicates)
 
 
 def _check_size(economy: Economy, settings: Settings) -> None:

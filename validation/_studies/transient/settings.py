@@ -7,7 +7,9 @@ from validation._machinery import settings
 SIZES = (100, 1000, 10_000, 100_000, 1_000_000)
 # A start that came from a file or an array is stored as this, and then a digest of its masses.
 DIGEST = "sha256:"
-_SIZES = o.sizes("").but(usual="100,1000,...,1000000, and the scenario's population")
+_SIZES = o.sizes("").but(
+    usual="100,1000,... up to a million where that is quick, and the scenario's population"
+)
 _DAYS = o.DAYS.but(help="The days that are played from the start.", default=150, limits=(2, 10**5))
 _START = o.Option(
     "START",
