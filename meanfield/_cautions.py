@@ -25,6 +25,8 @@ _LARGE_CORRECTION, _LOOSE = 0.01, 0.05
 # The share of a type's needs that it gives up, from which an economy is strained.
 _DRIVEN_AWAY = 0.01
 _WATCHED_DAYS = 40
+# Karma per user, beyond the start. Less than half a unit is not worth a warning.
+_GATHERED = 0.5
 _MEASURE = "`multikarma validate` measures by how much."
 
 
@@ -67,8 +69,25 @@ def cautions(state: SocialState) -> list[str]:
             "to 0 and no karma moves again. They then never reach this prediction, and would have "
             "reason to bid otherwise. `multikarma validate` shows what they get instead."
         )
+    found += _idle_karma(state)
     found += refund_warnings(economy, state.usage.use, economy.population)
     return found + _about_rivals(state)
+
+
+def _idle_karma(state: SocialState) -> list[str]:
+    """Of types that never take part, and have gathered more karma than they started with."""
+    economy, mass = state.policy.economy, state.crowd.mass[:, 0].sum(axis=1)
+    held, use = mass @ economy.accounts.sum(axis=1), state.use.sum(axis=(1, 2))
+    gathered = held > mass.sum(axis=1) * (mean_balances(economy).sum() + _GATHERED)
+    idle = gathered & (use[:, :2].sum(axis=1) < 1e-9 * use.sum(axis=1))
+    if not idle.any():
+        return []
+    names = ", ".join(repr(economy.type_names[t]) for t in np.flatnonzero(idle))
+    return [
+        f"Karma comes to rest with those who never bid: the users of type {names} get refunds, "
+        f"and end with {held[idle].sum() / held.sum():.0%} of all karma. The others cannot bid "
+        "it. A `refund_weight` of 0 for them, or a `tax`, keeps it in circulation."
+    ]
 
 
 def _freezes(state: SocialState) -> bool:
@@ -137,7 +156,9 @@ def _size_of_correction(state: SocialState) -> float:
         return np.array([list(by_type.values()) for by_type in found], dtype=float)
 
     model, predicted = table(state.independent_usage), table(state.usage)
-    scale = np.maximum(np.abs(model), np.abs(predicted)) + 1e-300
+    scale = np.fmax(np.abs(model), np.abs(predicted))
+    # A welfare of next to nothing would change by any part of itself.
+    scale = np.fmax(scale, _LARGE_CORRECTION * np.nanmax(scale)) + 1e-300
     return float(np.nan_to_num(np.abs(predicted - model) / scale).max())
 
 

@@ -17,6 +17,8 @@ TARGET = 1e-5
 MOST_TYPES = 12
 # The largest cap for 1, 2 and 3 resources, which keeps the whole run to minutes.
 LARGEST_CAP = {1: 60, 2: 20, 3: 8}
+_CONGESTIONS = (0.1, 0.35, 0.25, 0.15, 0.15)
+_OUTCOMES = ("priority", "general", "absent")
 
 
 def random_exchange(rng: np.random.Generator, size: int) -> Any:
@@ -103,6 +105,40 @@ def draw_rules(rng: np.random.Generator, scenario: dict[str, Any]) -> None:
             }
 
 
+def draw_congestion(rng: np.random.Generator, resource: dict[str, Any]) -> None:
+    kind = str(rng.choice(["linear", "rationed", "queue", "bpr", "points"], p=_CONGESTIONS))
+    resource["congestion"] = kind
+    if kind == "rationed":
+        resource["delay"] = rng.uniform(0.5, 1.5)
+    if kind in ("rationed", "queue") and rng.random() < 0.4:
+        resource["priority"] = resource["capacity"]
+    if kind == "bpr":
+        resource["congestion"] = {"bpr": [rng.uniform(0.1, 0.5), rng.uniform(1, 4)]}
+    if kind == "points":
+        loads, delays = np.cumsum(rng.uniform([[0.3], [0]], [[1], [1]], (2, 4)), axis=1)
+        resource["congestion"] = np.column_stack([loads, delays - delays[0]]).tolist()
+
+
+def draw_chosen_rules(rng: np.random.Generator, scenario: dict[str, Any]) -> None:
+    """Any congestion. Half the accounts are taxed, and half the refunds are weighted each way."""
+    for resource in scenario["resources"].values():
+        if scenario.get("matching") != "pairs":
+            draw_congestion(rng, resource)
+        balances, kind = np.arange(resource["max_karma"] + 1), rng.random()
+        if kind < 0.3:
+            resource["tax"] = rng.uniform(0.005, 0.2)
+        elif kind < 0.5:
+            above = (balances - rng.uniform(0, balances[-1])).clip(0)
+            resource["tax"] = (rng.uniform(0.05, 0.8) * above).tolist()
+    if scenario["redistribution"] != "peer" and rng.random() < 0.5:
+        weights = rng.choice([0, 0.5, 1, 2], 3)
+        weights[rng.integers(3)] = 1
+        scenario["redistribution"] = dict(zip(_OUTCOMES, weights.tolist(), strict=True))
+    if rng.random() < 0.5:
+        for table in scenario["types"].values():
+            table["refund_weight"] = rng.uniform(0.3, 3)
+
+
 def populate(scenario: dict[str, Any], users: int) -> None:
     """If a type's share is under one user, every type gets one and the rest go by share."""
     types = dict(list(scenario["types"].items())[:users])
@@ -116,13 +152,15 @@ def populate(scenario: dict[str, Any], users: int) -> None:
 
 
 def random_economy(
-    seed: int, population: int | None = None, rules: bool = False, most_types: int = MOST_TYPES
+    seed: int, population: int | None = None, rules: bool = False, most_types: int = MOST_TYPES, chosen: bool = False
 ) -> Economy:
     """A seed gives the same users and accounts, whatever the population and the rules."""
     rng = np.random.default_rng(seed)
     scenario = random_scenario(rng, most_types)
     if rules:
         draw_rules(rng, scenario)
+    if chosen:
+        draw_chosen_rules(rng, scenario)
     if population is not None:
         populate(scenario, population)
     with warnings.catch_warnings(action="ignore", category=Notice):
@@ -136,10 +174,10 @@ def _compile() -> None:
         solve(Economy.load("chargers", {"population": population}))
 
 
-def attempt(seed: int, population: int | None, rules: bool) -> tuple[bool, bool, float]:
+def attempt(seed: int, population: int | None, rules: bool, chosen: bool) -> tuple[bool, bool, float]:
     _compile()
     start = time.process_time()
-    found = solve(random_economy(seed, population, rules))
+    found = solve(random_economy(seed, population, rules, chosen=chosen))
     seconds = time.process_time() - start
     if not found.converged:
         print(
@@ -160,10 +198,13 @@ def main() -> None:
         action="store_true",
         help="also draw the matching, payment, redistribution and after_priority",
     )
+    parser.add_argument(
+        "--chosen", action="store_true", help="also draw the congestion, tax and refund weights"
+    )
     options = parser.parse_args()
     if options.population is not None and options.population < 2:
         parser.error("--population must be 2 or more")
-    one = partial(attempt, population=options.population, rules=options.rules)
+    one = partial(attempt, population=options.population, rules=options.rules, chosen=options.chosen)
     with ProcessPoolExecutor(options.processes) as pool:
         seeds = range(options.first_seed, options.first_seed + options.count)
         reached, certified, seconds = np.array(list(pool.map(one, seeds))).T

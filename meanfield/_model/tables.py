@@ -88,6 +88,11 @@ def leaking_accounts(economy: Economy) -> Array:
     return np.asarray(reaches & leaves[:, None])
 
 
+def never_in_need(economy: Economy) -> Array:
+    """[t]: whether urgency 0 lasts for ever, so that karma is worth nothing there."""
+    return np.asarray((tables_of(economy).transitions[..., 0, 0] == 1).all(axis=(0, 2)))
+
+
 def starting_mass(economy: Economy) -> Array:
     """[t, u, k]: the first morning, with everyone at the mean karma or its two neighbours."""
     nearness = 1 - np.abs(economy.accounts - mean_balances(economy))

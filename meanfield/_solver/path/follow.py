@@ -21,6 +21,7 @@ import numpy as np
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.dynamics import Crowd
 from meanfield._model.rules.payment import price_of
+from meanfield._model.tables import never_in_need
 from meanfield._solver import real_bids
 from meanfield._solver.path.position import Position, first_position
 from meanfield._solver.path.step import Stepper
@@ -53,6 +54,7 @@ def follow(
     """
     economy, stake = task.economy, stake_of(task.economy)
     actions = start.actions * (start.actions > _RARE * start.actions.max(axis=3, keepdims=True))
+    actions[never_in_need(economy), :, 0] = np.eye(actions.shape[3], 1)
     actions /= actions.sum(axis=3, keepdims=True)
     at = best = first_position(economy, stake, actions, start.crowd, direct)
     stepper, trail = Stepper(stake), _Trail()

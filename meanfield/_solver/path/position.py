@@ -13,7 +13,7 @@ from meanfield._model.dynamics import Crowd, Flow, bid_shares, real_flow
 from meanfield._model.market import Market, market_of
 from meanfield._model.rules.payment import price_of
 from meanfield._model.rules.tax import karma_can_hurt
-from meanfield._model.tables import type_masses
+from meanfield._model.tables import never_in_need, type_masses
 from meanfield._model.values import best_day, centred
 from meanfield._solver.task import slowest_drift
 from meanfield.data.economy import Array, Economy
@@ -164,7 +164,11 @@ def _shares_of(economy: Economy, actions: Array, mass: Array) -> Array:
 
 
 def _rule_out_needless_bids(economy: Economy, odds: list[Odds], actions: Array, gap: Array) -> None:
-    """Past the cheapest sure winner no bid is better, and a hopeless bid is no better than 0."""
+    """Past the cheapest sure winner no bid is better, and a hopeless bid is no better than 0.
+
+    Users who will never be in need could bid for nothing at times, and are taken to stay away.
+    """
+    gap[never_in_need(economy), :, 0, 1:] = np.inf
     for r, one in enumerate(odds):
         sure = np.count_nonzero((one.outright < one.outright[:, -1:]).any(axis=0))
         sure = actions.shape[3] if karma_can_hurt(economy) else sure
