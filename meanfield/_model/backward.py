@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from meanfield._model import effort
 from meanfield._model.compiled import compiled, step
 from meanfield._model.logit import logit, maximum
 from meanfield._model.market import Market
@@ -32,6 +33,7 @@ def expect_day(
 
     Payoffs count only if `paid`; without them this is the discounted adjoint of a day's push.
     """
+    effort.spend(1)
     work = np.empty((2 + tables.classes.branch.size, tomorrow.shape[2]))
     _sweep_day(tables, market, _NO_PRIOR, 0.0, paid, policy, tomorrow, values, work)
     return values[:, 0].copy()
@@ -47,6 +49,7 @@ def respond_day(
     At temperature 0 the maximum is taken, and `actions`, unless it is empty, gets Q, with -inf for
     a bid that the user cannot afford.
     """
+    effort.spend(1)
     work = np.empty((2 + tables.classes.branch.size + prior.shape[2], tomorrow.shape[2]))
     _sweep_day(tables, market, prior, float(temperature), True, actions, tomorrow, values, work)
     return values[:, 0].copy()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meanfield._model import effort
 from meanfield._model.anderson import History, fixed_point
 from meanfield._model.contest import Odds, contests_of
 from meanfield._model.forward import push_rounds, restore_totals
@@ -53,13 +54,15 @@ class Flow:
     If `balanced`, the market's level follows the payments; if not, karma is not conserved.
     """
 
+    PASSES = 1  # that a day costs
+
     def __init__(
         self, economy: Economy, actions: Array, market: Market, *, balanced: bool = True
     ) -> None:
         self.economy, self.actions, self.market = economy, actions, market
         self.tables, self.totals = tables_of(economy), totals_of(economy)
         self.mass = np.empty(layout_of(economy).shape)  # [t, r, u, k]: on the latest day
-        self.balanced, self.days_pushed = balanced, 0
+        self.balanced = balanced
         self.memory = np.empty(0)  # whatever else carries over from day to day
 
     def rounds(self, first: int, rounds: int, start: Array, pool: Array) -> Array:
@@ -70,7 +73,7 @@ class Flow:
         )  # fmt: skip
 
     def days(self, days: int, morning: Array, pool: Array) -> Array:
-        self.days_pushed += days
+        effort.spend(days * self.PASSES)
         return self.rounds(0, days * pool.size, morning, pool)
 
     def settle(
@@ -127,6 +130,8 @@ class Flow:
 
 class ClearedFlow(Flow):
     """The real thing: each round's odds follow from that round's bids."""
+
+    PASSES = 3
 
     def __init__(self, economy: Economy, actions: Array, *, with_delays: bool = False) -> None:
         types, resources, _, slots, _ = actions.shape

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from meanfield._equilibrium import Equilibrium
+from meanfield._model import effort
 from meanfield._model.certificate import DRIFT_LIMIT
 from meanfield._model.contest import contests_of
 from meanfield._model.dynamics import Crowd, stationary_crowd
@@ -32,7 +33,16 @@ class Task:
     ) -> None:
         self.economy, self.tolerance, self._progress = economy, tolerance, callback_of(progress)
         self.work, self.done = 0, 0.0
+        self._limit = np.inf
         self.history: list[tuple[int, float, float]] = []
+
+    def limit(self, passes: float) -> None:
+        """Allow so many more passes over the states."""
+        self._limit = effort.spent() + passes
+
+    @property
+    def exhausted(self) -> bool:
+        return effort.spent() > self._limit
 
     def report(self) -> None:
         """Report the progress as it stands, which also lets the caller stop the work."""

@@ -60,7 +60,7 @@ def follow(
     stepper, trail = Stepper(stake), _Trail()
     for goal in task.tolerance / 10.0 ** np.arange(_OFFERS):
         while (error := max(at.error, at.worst_regret / _WORST_PER_GOAL)) > goal:
-            if trail.add(at, error) > most_steps or trail.has_stalled():
+            if trail.add(at, error) > most_steps or trail.has_stalled() or task.exhausted:
                 yield from _candidates(task, best)
                 return
             at = stepper.step(at, goal)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from meanfield._model import effort
 from meanfield._model.contest import contests_of
 from meanfield._model.tables import totals_of
 from meanfield._solver.kernels.choosing import nearest_distributions
@@ -24,6 +25,8 @@ _POOR, _GOOD = 0.5, 0.2
 # A move is taken back if it brings this many times the error as regret, or this large a surprise.
 _UNFORESEEN_REGRET, _UNFORESEEN_SHARE = 3, 0.05
 _TRIES = 3
+# What the slopes and the local game of one step cost, in passes. By the profile of drawn economies.
+_PASSES = 200
 # The first pace of the dynamics, and the slowest to try first later, in 1 / stakes.
 _FIRST_PACE, _LEAST_PACE = 30, 0.1
 # About the most that a gap changes by, in stakes, as a share changes by 1.
@@ -42,6 +45,7 @@ class Stepper:
     def step(self, at: Position, goal: float) -> Position:
         choices = choices_at(at, _GAP_PER_SHARE * at.stake * self._stride + 10 * at.error)
         slopes = slopes_at(at, choices, self._known)
+        effort.spend(_PASSES)
         game = LocalGame(at, slopes, choices, 0 if at.direct else _LAG)
         for _ in range(_TRIES):
             move = game.follow(self.pace, self._radius, max(_OF_ERROR * at.error, _OF_GOAL * goal))
