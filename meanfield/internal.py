@@ -18,6 +18,7 @@ from meanfield._model.values import best_response
 from meanfield._model.welfare import Usage, mean_welfare
 from meanfield._model.yardsticks import without_karma, yardstick_usage, yardstick_welfare
 from meanfield._solver.continuation import same_branch
+from meanfield._solver.path.rehearsal import rehearse_rivals
 from meanfield._solver.search import DEFAULT_STARTS, MAX_STARTS
 from meanfield._start import first_morning
 from meanfield._storage import decode, encode
@@ -46,6 +47,7 @@ __all__ = [
     "mean_welfare",
     "one_thread",
     "played_in",
+    "rehearse_rivals",
     "same_branch",
     "stationary_crowd",
     "to_bytes",

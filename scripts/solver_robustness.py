@@ -152,7 +152,11 @@ def populate(scenario: dict[str, Any], users: int) -> None:
 
 
 def random_economy(
-    seed: int, population: int | None = None, rules: bool = False, most_types: int = MOST_TYPES, chosen: bool = False
+    seed: int,
+    population: int | None = None,
+    rules: bool = False,
+    most_types: int = MOST_TYPES,
+    chosen: bool = False,
 ) -> Economy:
     """A seed gives the same users and accounts, whatever the population and the rules."""
     rng = np.random.default_rng(seed)
@@ -174,7 +178,9 @@ def _compile() -> None:
         solve(Economy.load("chargers", {"population": population}))
 
 
-def attempt(seed: int, population: int | None, rules: bool, chosen: bool) -> tuple[bool, bool, float]:
+def attempt(
+    seed: int, population: int | None, rules: bool, chosen: bool
+) -> tuple[bool, bool, float]:
     _compile()
     start = time.process_time()
     found = solve(random_economy(seed, population, rules, chosen=chosen))
@@ -204,7 +210,9 @@ def main() -> None:
     options = parser.parse_args()
     if options.population is not None and options.population < 2:
         parser.error("--population must be 2 or more")
-    one = partial(attempt, population=options.population, rules=options.rules, chosen=options.chosen)
+    one = partial(
+        attempt, population=options.population, rules=options.rules, chosen=options.chosen
+    )
     with ProcessPoolExecutor(options.processes) as pool:
         seeds = range(options.first_seed, options.first_seed + options.count)
         reached, certified, seconds = np.array(list(pool.map(one, seeds))).T

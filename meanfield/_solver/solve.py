@@ -15,12 +15,14 @@ from meanfield._solver import long_run, starts
 from meanfield._solver.continuation import continued
 from meanfield._solver.evolution import evolve
 from meanfield._solver.path.follow import Start, follow
+from meanfield._solver.path.rehearsal import rehearse_path
 from meanfield._solver.task import Progress, Task, nearest
 from meanfield._threads import one_thread
 from meanfield.data.economy import Economy, as_economy
 from meanfield.data.errors import InputError, one_of, shown
 from meanfield.data.files import PathLike
 from meanfield.data.progress import with_progress_bar
+from meanfield.data.rehearsal import compiling_ahead
 
 METHODS = ("newton", "evolution")
 
@@ -93,7 +95,8 @@ def _from_start(task: Task, start: Equilibrium) -> Equilibrium:
 
 
 def _unaided(task: Task) -> Equilibrium:
-    found = _selected(task)
+    with compiling_ahead(rehearse_path):
+        found = _selected(task)
     return long_run.reached(task, found) if found.converged else found
 
 

@@ -5,8 +5,10 @@ It builds on numba's private classes, so importing it may fail. `compiling` then
 
 from __future__ import annotations
 
+import gc
 import pickle
 import re
+import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,11 +16,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba.core import caching, serialize
+from numba.core import caching, event, serialize
 
 from meanfield.data.files import probe_folder
 
 _CACHE_FILE = re.compile(r".+_([0-9a-f]{8})-\d+\.py\w+(\.\d+)?\.nb[ic](\.tmp\.\w+)?")
+# The longest wait for a kernel that another process is compiling: several times the longest that
+# one takes. After it, that process is taken to hang.
+_PATIENCE_SECONDS = 90
 
 
 @cache
@@ -68,6 +73,35 @@ class _Locating(caching.CompileResultCacheImpl):  # type: ignore[misc]
         super().__init__(function)
 
 
+class _Compilations(event.Listener):  # type: ignore[misc]
+    """Holds a lock for each kernel that is being compiled, and pauses the garbage collector.
+
+    numba makes many objects that live to the end of a compilation, and searching them again and
+    again took 7% of its time.
+    """
+
+    def __init__(self) -> None:
+        self.locks: dict[Path, Any] = {}
+        self._collected: list[bool] = []
+
+    def on_start(self, _: Any) -> None:
+        self._collected.append(gc.isenabled())
+        gc.disable()
+
+    def on_end(self, _: Any) -> None:
+        if self._collected and self._collected.pop():
+            gc.enable()
+        # What fails to compile is never saved. The event's own `is_failed` is always false.
+        while sys.exception() and self.locks:
+            self.locks.popitem()[1].release()
+
+
+@cache
+def _compilations() -> _Compilations:
+    event.register("numba:compile", listener := _Compilations())
+    return listener
+
+
 class DiskCache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _Locating
     _cache_file: Any
@@ -75,6 +109,31 @@ class DiskCache(caching.FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], checksum: str) -> None:
         super().__init__(function)
         self._cache_file, self._checksum = _CheckedFiles(self._cache_file), checksum
+        self._lock = Path(self.cache_path) / f"{function.__module__}.{function.__name__}.lock"
+
+    def load_overload(self, *wanted: Any, **named: Any) -> object:
+        """After a miss, other processes wait for this one to save the kernel, and then load it."""
+        if (found := super().load_overload(*wanted, **named)) is not None:
+            return found
+        from filelock import FileLock
+
+        with suppress(OSError, NotImplementedError):
+            lock = FileLock(self._lock)
+            lock.acquire(_PATIENCE_SECONDS)
+            _compilations().locks[self._lock] = lock
+        if (found := super().load_overload(*wanted, **named)) is not None:
+            self._unlock()
+        return found
+
+    def save_overload(self, *compiled: Any, **named: Any) -> None:
+        try:
+            super().save_overload(*compiled, **named)
+        finally:
+            self._unlock()
+
+    def _unlock(self) -> None:
+        if lock := _compilations().locks.pop(self._lock, None):
+            lock.release()
 
     def remove_stale(self) -> None:
         _remove_stale(Path(self.cache_path), self._checksum)

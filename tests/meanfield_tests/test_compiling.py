@@ -1,13 +1,20 @@
 """Each run imports a small module of kernels afresh, as a new process would."""
 
 import errno
+import gc
 import importlib.util
 import subprocess
 import sys
+import threading
 
 import numba
 import pytest
+from filelock import FileLock
 
+from meanfield import solve
+from meanfield._model import rivals
+from meanfield._solver.kernels import choosing, recursion, terms
+from meanfield._solver.path.rehearsal import rehearse_path, rehearse_rivals
 from meanfield.data import compiling
 
 KERNEL = """
@@ -96,6 +103,39 @@ def test_an_edit_next_door_recompiles_and_removes_only_our_stale_files(run, tmp_
     assert run()
     assert stale and not any(file.exists() for file in stale)
     assert foreign.exists()
+
+
+def test_a_kernel_that_another_process_compiles_is_waited_for(run, tmp_path):
+    run()
+    (lock,), saved = tmp_path.rglob("*.lock"), {f: f.read_bytes() for f in tmp_path.rglob("*.nb?")}
+    for file in saved:
+        file.unlink()
+    (other := FileLock(lock, thread_local=False)).acquire()
+
+    def finish():
+        for file, content in saved.items():
+            file.write_bytes(content)
+        other.release()
+
+    threading.Timer(1, finish).start()
+    assert not run()
+
+
+def test_a_failed_compilation_leaves_no_lock_and_the_collector_on(run, tmp_path):
+    run()
+    with pytest.raises(numba.TypingError):
+        sys.modules["kernels"].triple(None)
+    with FileLock(next(tmp_path.rglob("*.lock")), timeout=0):
+        assert gc.isenabled()
+
+
+def test_the_rehearsal_of_the_path_compiles_what_a_solve_calls(chargers):
+    kernels = [choosing._list_choices, choosing.respond, choosing.nearest_distributions]
+    kernels += [terms.write_day, recursion.sort_terms, recursion._bicgstab, rivals._integrate]
+    solve(chargers.economy.replace({"population": 20}))
+    rehearse_path()
+    rehearse_rivals()
+    assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
 
 
 def test_an_option_that_numba_lacks_is_left_out(run):

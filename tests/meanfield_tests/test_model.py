@@ -25,7 +25,12 @@ def among_few(draw):
     return Policy(policy.economy.replace({"population": users}), policy.probabilities)
 
 
-GAMES = {"the paper's": policies(), "other rules": games(), "N users": among_few()}
+GAMES = {
+    "the paper's": policies(),
+    "other rules": games(),
+    "N users": among_few(),
+    "chosen rules": games(new_rules=True),
+}
 
 
 def setting(policy):

@@ -10,9 +10,11 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
+
+from meanfield.data.compiling import when_compiling
 
 _PROGRAM = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
@@ -21,7 +23,20 @@ _PROGRAM = (
 _is_rehearsal = False
 
 
-def start(function: Callable[..., object], *arguments: Any) -> subprocess.Popen[bytes] | None:
+@contextmanager
+def compiling_ahead(function: Callable[..., object], *arguments: Any) -> Iterator[None]:
+    """If anything has to be compiled within the block, another process calls the function."""
+    started: list[subprocess.Popen[bytes] | None] = []
+    try:
+        with when_compiling(lambda: started.append(_start(function, *arguments))):
+            yield
+    finally:
+        for process in filter(None, started):
+            process.kill()
+            process.wait()
+
+
+def _start(function: Callable[..., object], *arguments: Any) -> subprocess.Popen[bytes] | None:
     """The process that calls the function, unless there is no core or interpreter for one."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     if _is_rehearsal or (cores or 1) < 2 or not sys.executable or getattr(sys, "frozen", False):
@@ -43,6 +58,10 @@ def start(function: Callable[..., object], *arguments: Any) -> subprocess.Popen[
 def rehearse() -> None:
     global _is_rehearsal
     _is_rehearsal = True
-    function, arguments = pickle.load(sys.stdin.buffer)
-    function(*arguments)
+    with suppress(Exception):
+        from meanfield.data._disk_cache import DiskCache
+
+        function, arguments = pickle.load(sys.stdin.buffer)
+        DiskCache(rehearse, "")  # It fails if no folder can be written.
+        function(*arguments)
     os._exit(0)  # Taking numba's objects apart would keep a core busy for another second.
