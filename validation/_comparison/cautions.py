@@ -20,8 +20,8 @@ def doubts_about(*played: Equilibrium) -> tuple[str, ...]:
 
 def refund_warnings(gains: Gains) -> list[str]:
     """Empty unless a notable number of users come for the refund."""
-    crowds = ((one.resource, one.without_need, one.in_need) for one in gains.resources)
-    return crowd_warnings(crowds, gains.agents) if gains.refund_draws else []
+    counts = ((one.resource, one.without_need, one.in_need) for one in gains.resources)
+    return crowd_warnings(counts, gains.agents) if gains.refund_draws else []
 
 
 def side_effects(gains: Gains) -> list[str]:

@@ -10,6 +10,7 @@ from agents import Estimate
 from agents.internal import student_quantile
 from meanfield.data.economy import Array
 
+# Added to a margin, relative to the prediction, so that rounding cannot fail a run without noise.
 _ROUNDING = 1e-12
 
 

@@ -3,6 +3,7 @@
 from validation._logs.inferred.demand import Demand
 from validation._output.document import Table
 
+# Spreads within this factor are called alike. Two months of days measure one to about a tenth.
 _ALIKE = 1.2
 
 

@@ -7,6 +7,7 @@ from validation._comparison.statistics import half_width
 from validation._output.document import listed
 
 PLUS_MINUS = "± is a 95% interval."
+# An interval narrower than this is what rounding left of none.
 _NOISE = 1e-13
 # By outcome, the losers' first: the verb for one type, and for several.
 VERBS = {

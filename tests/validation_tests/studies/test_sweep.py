@@ -101,9 +101,9 @@ def test_each_size_is_solved_for_if_adapted_and_a_population_sets_its_own():
 
 
 def test_a_change_of_branch_between_neighbours_is_named(tmp_path, undrawn):
-    vary = {"resources.lane.priority": [0.2, "19%", 0.195]}
+    vary = {"resources.lane.priority": [0.2, "19%", 0.195, 0]}
     result = sweep(two_branches(), vary, agents=50, **QUICK, out=tmp_path)
-    assert result.to_frame()["other_branch"].tolist() == ["3", "", "1"]
+    assert result.to_frame()["other_branch"].tolist() == ["3", "", "1", ""]
     assert "branches of equilibria: lane priority=0.2 and 0.195." in result.warnings[0]
     assert load(tmp_path).to_dict() == result.to_dict()
 

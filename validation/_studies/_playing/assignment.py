@@ -26,6 +26,8 @@ LEVEL_SHARES = np.array([0.5, 0.35, 0.15])
 _SAME_SHARES = 0.03
 # A profile leans on everyone's as if by this many days.
 _PRIOR_DAYS = 5
+# The rounds in which the prices of three or more types are adjusted. The last step fills each type
+# to its share in any case, so this bounds only how near the best assignment comes.
 _SWEEPS = 20
 
 

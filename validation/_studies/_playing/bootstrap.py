@@ -168,7 +168,7 @@ def drawn_realisations(
     levels[:, days.accounts.guest] = 0
     levels[day, account] = 1 + draw(in_need / in_need.sum(axis=1)[:, None], rng.random(len(day)))
     day, account = np.nonzero(levels)
-    amount = levels[day, account] * bool(np.ptp(days.visits.amount))
+    amount = levels[day, account] if np.ptp(days.visits.amount) else np.zeros(len(day))
     assignment = assignment_of(economy, days.accounts, account, amount)
     for _ in range(2):
         seen = np.zeros_like(levels)

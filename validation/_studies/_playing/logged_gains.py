@@ -153,13 +153,7 @@ def play(
 
 def judged(economy: Economy, played: Played, bootstrap: Bootstrap, population: int) -> LoggedGains:
     """The gains, less what the assignment of types adds to them, with their intervals."""
-    own, base = (
-        corrected(economy, Usage(*real), Usage(*drawn), Usage(*bias))
-        for real, drawn, bias in (
-            (played.karma, bootstrap.karma_mean, bootstrap.karma_bias),
-            (played.benchmark, bootstrap.benchmark_mean, bootstrap.benchmark_bias),
-        )
-    )
+    own, base = corrected(economy, Usage(*played.karma), Usage(*played.benchmark), bootstrap)
     gains = stretch_gains(own, base).mean(axis=0)
     return with_intervals(economy, played, bootstrap, population, gains, own, base)
 

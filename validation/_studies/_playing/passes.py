@@ -67,8 +67,8 @@ class Timeline:
         present = np.zeros((len(days), len(accounts.days)), bool)
         present[day, accounts.of_spell[spell]] = True
         cell = day * present.shape[1] + accounts.of_spell[spell]
-        crowd = days.headcount if fixed_users is None else np.full(len(days), fixed_users)
-        return cls(days, present, cell, user[spell], crowd)
+        users = days.headcount if fixed_users is None else np.full(len(days), fixed_users)
+        return cls(days, present, cell, user[spell], users)
 
     @property
     def stretch(self) -> Array:

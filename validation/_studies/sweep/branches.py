@@ -42,5 +42,8 @@ def _number(value: object) -> float | None:
 
 
 def compare(one: bytes, other: bytes, context: Context) -> dict[str, bool | None]:
-    """A job. None is no result to a folder, so the answer has a key."""
-    return {"same": same_branch(from_bytes(one), from_bytes(other))}
+    """A job. Its answer has a key, since a folder takes None for a job that is still to do."""
+    first, second = from_bytes(one), from_bytes(other)
+    # Where nothing is auctioned, any bid is as good as another, and there is no branch to be on.
+    auctions = {tuple(r.priority > 0 for r in end.economy.resources) for end in (first, second)}
+    return {"same": same_branch(first, second) if len(auctions) == 1 else None}

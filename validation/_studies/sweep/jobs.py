@@ -47,7 +47,7 @@ def play(stored: bytes, agents: int, schedule: Schedule, context: Context) -> Pl
     usage = usage_of(run, equilibrium.state.usage)
     warnings = transient_warnings(equilibrium, equilibrium.policy, schedule.burn_in)
     slow = mixing_warnings(equilibrium.economy, schedule.burn_in + schedule.days)
-    crowd = refund_warnings(equilibrium.economy, usage.use.mean(axis=0), agents)
+    idle = refund_warnings(equilibrium.economy, usage.use.mean(axis=0), agents)
     return Played(
         welfare_values(usage),
         predicted_welfare(equilibrium.state.usage),
@@ -55,7 +55,7 @@ def play(stored: bytes, agents: int, schedule: Schedule, context: Context) -> Pl
         schedule.engine,
         " ".join(slow or warnings or drift_warnings(run)),
         list(usage),
-        list(counted_once(crowd, equilibrium.warnings)),
+        list(counted_once(idle, equilibrium.warnings)),
     )
 
 

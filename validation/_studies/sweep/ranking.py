@@ -14,7 +14,7 @@ import numpy as np
 from agents.internal import half_widths, student_quantile
 from meanfield.data.economy import Array
 
-_LEVEL = 0.05
+_FALSE_DISCOVERY_RATE = 0.05
 
 
 def with_nash(gains: Sequence[Array], shares: Array, rounding: float) -> list[bool]:
@@ -44,7 +44,7 @@ def ties(worst_off: Array, nash: Array) -> list[Array]:
     has_nash = ~np.isnan(nash[0])
     apart = pairs = len(has_nash) * (len(has_nash) - 1) // 2
     while True:
-        tail = _LEVEL / 2 * max(apart, 1) / max(pairs, 1)
+        tail = _FALSE_DISCOVERY_RATE / 2 * max(apart, 1) / max(pairs, 1)
         found = [np.empty(0, int)] * len(has_nash)
         if not has_nash.all():
             for one, near in enumerate(_welch_ties(worst_off, tail)):

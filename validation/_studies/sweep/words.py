@@ -126,7 +126,8 @@ def _losses(rows: list[Row]) -> str:
 
 
 def _benchmark(result: Sweep, rows: list[Row]) -> str:
-    text = f"All gains are over one benchmark: {benchmark_of(result)}."
+    opening = "The benchmark is" if rows[0][0].users else "All gains are over one benchmark:"
+    text = f"{opening} {benchmark_of(result)}."
     if all(scores.own_benchmark for _, scores in rows):
         return text
     place = "capacity" if wording_of(result.economy).rationed else "capacity or delay"
