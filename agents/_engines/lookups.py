@@ -15,10 +15,7 @@ from meanfield.data.policy import Policy
 
 Policies = tuple[Policy, ...]
 _ENTRIES_AT_ONCE = 2**16
-_CACHED_BYTES = (
-    2**19
-)  # The most for one resource's tables with a row for each cell: a core's cache.
-_MOST_CELLS = 2**16  # A cell of such tables is worked out in 16 bits.
+_NARROW_ENTRIES = 2**16  # The most in a table whose index is worked out in 16 bits.
 
 
 def whole_parts(probabilities: Array) -> Array:
@@ -77,18 +74,25 @@ def _moves(policies: Policies) -> Array:
     return chains[:, : 1 if layout_of(economy).exogenous else 2].swapaxes(0, 2)
 
 
-def in_halves(tables: Array, bits: int) -> Alias:
-    """Tables [table, entry] of `alias_table`'s entries, in the two halves that kernels read."""
+def in_halves(tables: Array, bits: int, rows: Array | None = None) -> Alias:
+    """Tables [table, entry] of `alias_table`'s entries, in the two halves that kernels read.
+
+    `rows` [table] are in use, or else all.
+    """
+    entries = np.full(len(tables), tables.shape[1]) if rows is None else rows << bits
+    if tables.shape[1] < SMALL_TABLE:
+        tables = np.pad(tables, ((0, 0), (0, SMALL_TABLE - tables.shape[1])))
     columns = np.uint32((1 << bits) - 1)
     coarse = (tables >> 16 & ~columns | tables & columns) ^ 2**15
-    return Alias(coarse.astype(np.uint16).view(np.int16), (tables >> bits).astype(np.uint16), bits)
+    fine = (tables >> bits).astype(np.uint16)
+    return Alias(coarse.astype(np.uint16).view(np.int16), fine, entries.astype(np.int64), bits)
 
 
 @lru_cache(maxsize=2)
 def choices_of(policies: Policies) -> Choices:
     rows, index = policy_rows(policies)
     policy, bits = alias_table(rows)
-    shared = 2 * index[0].size << bits > _CACHED_BYTES or index[0, 0].size > _MOST_CELLS
+    shared = index[0, 0].size << bits > _NARROW_ENTRIES
     index = index.reshape(-1, index[0, 0].size)
     chains = _moves(policies).swapaxes(1, 2)
     _, _, outcomes, urgencies, _ = chains.shape
@@ -100,8 +104,7 @@ def choices_of(policies: Policies) -> Choices:
     return Choices(
         in_halves(policy.reshape(1, -1) if shared else policy[index].reshape(len(index), -1), bits),
         index if shared else np.empty((len(index), 0), index.dtype),
-        in_halves(np.pad(moves, ((0, 0), (0, max(SMALL_TABLE - moves.shape[1], 0)))), move_bits),
-        np.select([stay, afresh], [0, 1], outcomes * urgencies),
+        in_halves(moves, move_bits, np.select([stay, afresh], [0, 1], outcomes * urgencies)),
         (outcomes - 1) * urgencies,
     )
 

@@ -12,7 +12,7 @@ from agents._engines.interface import Run, blank_tallies
 from agents._engines.lane_map import LaneMap, aligned, aligned_zeros, span_for
 from agents._engines.lookups import choices_of, tax_tables
 from agents._kernels import per_user
-from agents._kernels.game import ROUNDS_NOTED, Extras, Game, Histories, Scratch, Users
+from agents._kernels.game import BLOCK, ROUNDS_NOTED, Extras, Game, Histories, Scratch, Users
 from agents._kernels.lanes import LANES
 from agents._kernels.lottery import PLANES, ROWS_A_WORD
 from agents._kernels.records import Record
@@ -79,12 +79,13 @@ class PerUserRun(Run):
         )
         count, sums = (np.int16, np.int32) if narrow else (np.int32, np.int64)
         kept, words = cohorts.users if tracked else 0, -(-lane_map.rows // ROWS_A_WORD)
+        leading = (np.arange(LANES) % lane_map.span == 0).astype(float)
         self.game = Game(
             rules=rules,
             span=lane_map.span,
-            wanted=min(wanted, lane_map.replicates),
             last_refunded=_last_refunded(rules) or 0,
-            leading=aligned((np.arange(LANES) % lane_map.span == 0).astype(float)),
+            leading=aligned(leading),
+            counted=aligned(leading * (np.arange(LANES) < wanted * lane_map.span)),
             first_row=lane_map.first_row,
             user_type=cohorts.user_type,
             choices=choices_of(cohorts.policies),
@@ -100,8 +101,11 @@ class PerUserRun(Run):
                 fates=aligned_zeros((ROUNDS_NOTED, lane_map.rows * tracked, LANES), np.uint8),
                 worth=aligned_zeros((ROUNDS_NOTED, 4 * len(economy.urgencies)), float),
                 tickets=aligned_zeros((PLANES, words, LANES), np.int16),
-                index=aligned_zeros((LANES,), np.uint32),
-                tied=aligned_zeros((LANES,), np.int16),
+                index=aligned_zeros((BLOCK, LANES), np.uint16),
+                wide_index=aligned_zeros((BLOCK, LANES), np.uint32),
+                words=aligned_zeros((BLOCK, LANES), np.int16),
+                picked=aligned_zeros((BLOCK, LANES), np.int16),
+                tied=aligned_zeros((BLOCK,), np.uint32),
                 count=np.empty(0, count),
             ),
             draws=aligned(new_lane_stream(draws)),

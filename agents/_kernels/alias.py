@@ -1,58 +1,72 @@
-"""A draw from a row of an alias table in every lane, exact to 2^-32."""
+"""Draws from alias tables, exact to 2^-32, for a block of rows of users.
+
+A random word's low bits pick a column, and its others meet that column's threshold. A word has
+16 bits. Only where it equals the threshold's leading bits are 16 more drawn, so that most draws
+take half the random bits, and tables that are half as large.
+"""
 
 from __future__ import annotations
 
-from numpy import int16, uint16, uint32
+from numpy import uint16, uint64
 
-from agents._kernels.compiled import inlined
+from agents._kernels.compiled import inlined, outlined
 from agents._kernels.game import Alias, Scratch
-from agents._kernels.lanes import LANES, Lanes, any_lane, gather, lanes, load, permute, store, where
-from agents._kernels.streams import Stream, below
+from agents._kernels.lanes import (
+    LANES,
+    SMALL_TABLE,
+    Lanes,
+    as_bits,
+    gather,
+    load,
+    permute,
+    store,
+    view,
+    where,
+)
+from agents._kernels.streams import Array, Stream, below, draw, resume, suspend
 
 
-@inlined
+@outlined
 def pick(
-    alias: Alias, table: int, row: Lanes, word: Lanes, scratch: Scratch, ties: Stream
-) -> Lanes:
-    """A word's low bits pick a column, and its others meet that column's threshold.
+    alias: Alias,
+    table: int,
+    index: Array,
+    rows: int,
+    scratch: Scratch,
+    draws: Stream,
+    ties: Stream,
+) -> None:
+    """Fill `scratch.picked` [row of the block, lane]. `index` holds each table's row << bits.
 
-    Only if they equal its leading bits are 16 more drawn, from `ties`.
+    The look-ups have a pass of their own, in which none waits for its index.
     """
-    store(scratch.index, (), _index(alias, row, word))
-    return _settle(alias, table, gather(alias.coarse[table], scratch.index), word, scratch, ties)
+    columns, state, coarse = (1 << alias.bits) - 1, resume(draws), alias.coarse[table]
+    for j in range(rows):
+        state, word = draw(state)
+        store(scratch.words, j, word)
+        store(index, j, load(index, j) | view(word & columns, uint16))
+    suspend(draws, state)
+    tied = 0
+    if alias.entries[table] <= SMALL_TABLE:
+        for j in range(rows):
+            tied |= _compare(scratch, j, permute(coarse, load(index, j)), columns)
+    else:
+        for j in range(rows):
+            tied |= _compare(scratch, j, gather(coarse, index, j), columns)
+    if tied:
+        for j in range(rows):
+            for lane in range(LANES if scratch.tied[j] else 0):
+                if scratch.tied[j] >> lane & 1 and (
+                    below(ties, 1 << 16) < alias.fine[table, index[j, lane]]
+                ):
+                    scratch.picked[j, lane] = scratch.words[j, lane] & columns
 
 
 @inlined
-def pick_among_few(
-    alias: Alias, table: int, row: Lanes, word: Lanes, scratch: Scratch, ties: Stream
-) -> Lanes:
-    """As `pick`, where the rows in use have at most SMALL_TABLE entries in all."""
-    index = row << alias.bits | word & (1 << alias.bits) - 1
-    store(scratch.index, (), lanes(index, uint16))
-    return _settle(alias, table, permute(alias.coarse[table], index), word, scratch, ties)
-
-
-@inlined
-def _index(alias: Alias, row: Lanes, word: Lanes) -> Lanes:
-    return lanes(row, uint32) << alias.bits | lanes(word & (1 << alias.bits) - 1, uint32)
-
-
-@inlined
-def _settle(
-    alias: Alias, table: int, entry: Lanes, word: Lanes, scratch: Scratch, ties: Stream
-) -> Lanes:
-    columns = (1 << alias.bits) - 1
+def _compare(scratch: Scratch, j: int, entry: Lanes, columns: int) -> int:
+    """Returns a bit for each lane whose word leaves it open."""
+    word = load(scratch.words, j)
     drawn, threshold = word | columns, entry | columns
-    found = where(drawn < threshold, word, entry)
-    if any_lane(drawn == threshold):
-        store(scratch.tied, (), drawn == threshold)
-        _break_ties(alias, table, scratch, ties)
-        found = where(load(scratch.tied, ()) > 0, word, found)
-    return lanes(found & columns, int16)
-
-
-@inlined
-def _break_ties(alias: Alias, table: int, scratch: Scratch, ties: Stream) -> None:
-    for lane in range(LANES):
-        if scratch.tied[lane]:
-            scratch.tied[lane] = below(ties, 2**16) < alias.fine[table, scratch.index[lane]]
+    store(scratch.picked, j, where(drawn < threshold, word, entry) & columns)
+    scratch.tied[uint64(j)] = tied = as_bits(drawn == threshold)
+    return tied  # type: ignore[no-any-return]

@@ -14,6 +14,7 @@ With no losers nobody bears it. The curve's value as L → 0 is noted then, and 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -66,7 +67,7 @@ def loser_delay(
     """With `places` for priority and `general` others. It can be called from Python too."""
     kind, terms, delay = curves.kind[r], curves.terms, 0.0
     if kind == _LINEAR:
-        delay = max(losers / general - 1, 0.0)
+        delay = losers / general - 1 if losers > general else 0.0
     elif kind == _RATIONED:
         if general == 0 or losers > general:
             delay = terms[r, 0, 0] * (1 - general / losers if general > 0 else 1.0)
@@ -75,12 +76,13 @@ def loser_delay(
         if losers > 0 and bidders > places + general > 0:
             delay = bidders * (bidders / (places + general) - 1) / losers
     elif kind == _BPR:
-        delay = terms[r, 0, 0] * (losers / general) ** terms[r, 0, 1]
+        delay = terms[r, 0, 0] * math.pow(losers / general, terms[r, 0, 1])
     elif kind == _POINTS:
         load, j = losers / general, 0
         while j + 1 < terms.shape[1] and terms[r, j + 1, 0] <= load:
             j += 1
-        delay = terms[r, j, 1] + terms[r, j, 2] * max(load - terms[r, j, 0], 0.0)
+        beyond = load - terms[r, j, 0] if load > terms[r, j, 0] else 0.0
+        delay = terms[r, j, 1] + terms[r, j, 2] * beyond
     elif kind == _PAIRED:
         delay = terms[r, 0, 0]
     return delay

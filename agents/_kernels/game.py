@@ -10,10 +10,14 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from agents._kernels.compiled import inlined
 from agents._kernels.rules import Books, Rules, Tallies
 from agents._kernels.streams import Array, Stream
 
 ROUNDS_NOTED = 4  # How many rounds' fates wait to be added to the histories.
+BLOCK = (
+    32  # The rows that some stages take at once: their scratch arrays stay in the nearest cache.
+)
 
 
 class Users(NamedTuple):
@@ -37,17 +41,18 @@ class Alias(NamedTuple):
 
     coarse: Array  # a threshold's leading bits, less half their range, << bits | the alternative
     fine: Array  # the threshold's other 16 bits
+    entries: Array  # [table]: those in use
     bits: int
 
 
 class Choices(NamedTuple):
-    # A table for each r·cohorts + cohort, with a row for each cell u·karma states + k. If that is
-    # too large for the cache, all share one table of the distinct rows, which `shared_row` finds.
+    # A table for each r·cohorts + cohort, with a row for each cell u·karma states + k. If such an
+    # index needs over 16 bits, all share one table of the distinct rows, which `shared_row` finds.
     policy: Alias
     shared_row: Array  # [table, cell], or empty
-    # The next urgency, in a table for each r·cohorts + cohort with a row for each u.
+    # The next urgency, in a table for each r·cohorts + cohort with a row for each u. Only one row
+    # is in use if all are alike, and none if urgencies stay as they are.
     moves: Alias
-    move_rows: Array  # [table]: those in use. 1 if all are alike, and 0 if urgencies stay.
     after_priority: int  # how many rows further on a winner's row of `moves` is
 
 
@@ -57,17 +62,21 @@ class Scratch(NamedTuple):
     fates: Array  # [round noted, row, lane]: 4·u + outcome; no rows if not tracked
     worth: Array  # [round noted, fate]: the payoffs in the first replicate
     tickets: Array  # [plane, word, lane]: a lottery's bit for each user
-    index: Array  # [lane]: where a look-up reads
-    tied: Array  # [lane]
+    # These are [row of a block, lane], and pass values from one loop over the block to the next.
+    index: Array  # where a look-up reads, in 16 bits
+    wide_index: Array  # the same in 32
+    words: Array
+    picked: Array
+    tied: Array  # [row of a block]: a bit for each lane
     count: Array  # empty, of a kind of number that can count the rows
 
 
 class Game(NamedTuple):
     rules: Rules
     span: int
-    wanted: int  # the replicates that the series sums
     last_refunded: int  # with equal refunds, the outcomes up to this one get them
     leading: Array  # [lane]: 1 in the first lane of each team, and else 0
+    counted: Array  # [lane]: the same, in the replicates that the series sums
     first_row: Array  # [cohort], and then the number of rows
     user_type: Array  # [cohort]
     choices: Choices
@@ -99,3 +108,9 @@ class Extras(NamedTuple):
     member_of: Array  # [row, lane]: in this round
     takers: Array  # [class, lane]: the members with room for more than their whole part
     rounding: Array  # [(takers, rounded up, waiting), class], for one replicate
+
+
+@inlined
+def block_rows(first: int, end: int) -> int:
+    """The rows in the block that begins at `first`."""
+    return BLOCK if end - first > BLOCK else end - first

@@ -4,14 +4,15 @@ Such values behave as small NumPy arrays: operators work lane by lane, a plain n
 that number in every lane, and two kinds of number meet in the wider one. So a kernel is written as
 if for one user, and plays LANES at once. LLVM fits the vectors to any processor.
 
-Lanes form teams of `span` neighbours, a power of two. `total` and `highest` work within each team.
-Nothing here can be called from Python.
+Lanes form teams of `span` neighbours, a power of two from 2. `total` and `highest` work within
+each team. Nothing here can be called from Python.
 """
 
 from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ LANES = 32
 SMALL_TABLE = 16
 Lanes = Any  # for annotations
 Typed = tuple[Any, Callable[..., Any]]  # an intrinsic's signature, and what writes its code
-_INDEX = ir.IntType(32)
+_INDEX, _WORD = ir.IntType(32), ir.IntType(64)
 intrinsic: Callable[[Callable[..., Typed]], Callable[..., Any]] = extending.intrinsic
 
 
@@ -51,8 +52,19 @@ def _common(*operands: Any) -> _Vector:
     return _Vector(np.result_type(*(one.dtype for one in vectors), *floats), vectors[0].size)
 
 
+@cache
+def _constant(kind: Any, numbers: tuple[int, ...]) -> Any:
+    return ir.VectorType(kind, len(numbers))(list(numbers) if any(numbers) else None)
+
+
+def _member(context: Any, builder: Any, kind: Any, array: Any, name: str, *axis: int) -> Any:
+    """One field of an array. numba's own way copies all of them first, which is slow to compile."""
+    place = context.data_model_manager[kind].get_field_position(name)
+    return builder.extract_value(array, [place, *axis])
+
+
 def _shuffled(builder: Any, value: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(value, value, ir.VectorType(_INDEX, len(order))(order))
+    return builder.shuffle_vector(value, value, _constant(_INDEX, tuple(order)))
 
 
 def _converted(builder: Any, value: Any, source: Any, target: _Vector) -> Any:
@@ -151,20 +163,23 @@ def view(typing: Any, value: Any, dtype: Any) -> Typed:
     return target(value, dtype), lambda _, builder, __, v: builder.bitcast(v[0], target.llvm)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, pointee: Any) -> Any:
-    """Of array[index], the first two arguments. numba's bounds checking covers it."""
-    (array, index), indices = signature.args[:2], [(values[1], signature.args[1])]
+def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    """Of array[index], the first two arguments. numba's bounds checking covers it.
+
+    The array must be contiguous, and its last axis LANES long unless it is the only one.
+    """
+    (array, index), indices = kinds[:2], [(values[1], kinds[1])]
     if isinstance(index, types.BaseTuple):
         indices = list(zip(cgutils.unpack_tuple(builder, values[1]), index, strict=True))
     position = [context.cast(builder, *one, types.intp) for one in indices]
-    fields = context.make_array(array)(context, builder, values[0])
+    offset, member = None, partial(_member, context, builder, array, values[0])
     if context.enable_boundscheck:
-        last = [*position, context.get_constant(types.intp, LANES - 1)]
-        for at, length in zip(last, cgutils.unpack_tuple(builder, fields.shape), strict=True):
-            cgutils.do_boundscheck(context, builder, at, length)
-    position.append(context.get_constant(types.intp, 0))
-    address = cgutils.get_item_pointer(context, builder, array, fields, position)
-    return builder.bitcast(address, pointee.as_pointer())
+        for axis, at in enumerate([*position, _WORD(LANES - 1)]):
+            cgutils.do_boundscheck(context, builder, at, member("shape", axis))
+    for axis, at in enumerate(position):
+        offset = builder.add(builder.mul(offset, member("shape", axis)), at) if axis else at
+    first = builder.bitcast(member("data"), _Vector(array.dtype).llvm.as_pointer())
+    return builder.gep(first, [offset]) if position else first
 
 
 @intrinsic
@@ -173,7 +188,7 @@ def load(typing: Any, array: Any, index: Any) -> Typed:
     row = _Vector(array.dtype)
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values, row.llvm), align=1)
+        return builder.load(_address(context, builder, signature.args, values), align=1)
 
     return row(array, index), write
 
@@ -183,7 +198,7 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Typed:
     row = _Vector(array.dtype)
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values, row.llvm)
+        address = _address(context, builder, signature.args, values)
         builder.store(_converted(builder, values[2], value, row), address, align=1)
         return context.get_dummy_value()
 
@@ -198,29 +213,26 @@ def _assembled(builder: Any, entries: list[Any]) -> Any:
 
 
 @intrinsic
-def gather(typing: Any, table: Any, indices: Any) -> Typed:
-    """table[indices], where `indices` [lane] is an unsigned array in memory.
+def gather(typing: Any, table: Any, indices: Any, row: Any) -> Typed:
+    """table[indices[row]], where `indices` is an unsigned array in memory.
 
     Two plain loads a lane are quicker than taking each index out of a register, and on many
     processors than their own gather, which has no form for 16 bits.
     """
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        entries, wanted = (
-            context.make_array(kind)(context, builder, value)
-            for kind, value in zip(signature.args, values, strict=True)
-        )
-        # It costs no instruction, and keeps LLVM from taking the indices from their register.
-        builder.fence("seq_cst", "singlethread")
-        first, from_first, found = entries.data, wanted.data, []
+        entries, found = partial(_member, context, builder, table, values[0]), []
+        start = _address(context, builder, signature.args[1:], values[1:])
+        wanted = builder.bitcast(start, context.get_data_type(indices.dtype).as_pointer())
+        first = entries("data")
         for lane in range(LANES):
-            at = builder.zext(builder.load(builder.gep(from_first, [_INDEX(lane)])), ir.IntType(64))
+            at = builder.zext(builder.load(builder.gep(wanted, [_INDEX(lane)])), _WORD)
             if context.enable_boundscheck:
-                cgutils.do_boundscheck(context, builder, at, entries.nitems)
+                cgutils.do_boundscheck(context, builder, at, entries("nitems"))
             found.append(builder.load(builder.gep(first, [at])))
         return _assembled(builder, found)
 
-    return _Vector(table.dtype)(table, indices), write
+    return _Vector(table.dtype)(table, indices, row), write
 
 
 @intrinsic
@@ -228,13 +240,14 @@ def permute(typing: Any, table: Any, indices: Any) -> Typed:
     """table[indices % SMALL_TABLE], which LLVM does by shuffles within registers."""
 
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        fields = context.make_array(table)(context, builder, values[0])
+        member = partial(_member, context, builder, table, values[0])
         if context.enable_boundscheck:
-            last = context.get_constant(types.intp, SMALL_TABLE - 1)
-            cgutils.do_boundscheck(context, builder, last, fields.nitems)
-        whole = ir.VectorType(fields.data.type.pointee, SMALL_TABLE)
-        entries = builder.load(builder.bitcast(fields.data, whole.as_pointer()), align=1)
-        within = builder.and_(values[1], indices.llvm([SMALL_TABLE - 1] * LANES))
+            cgutils.do_boundscheck(context, builder, _WORD(SMALL_TABLE - 1), member("nitems"))
+        whole = ir.VectorType(context.get_data_type(table.dtype), SMALL_TABLE)
+        entries = builder.load(builder.bitcast(member("data"), whole.as_pointer()), align=1)
+        within = builder.and_(
+            values[1], _constant(indices.llvm.element, (SMALL_TABLE - 1,) * LANES)
+        )
         wanted = [builder.extract_element(within, _INDEX(lane)) for lane in range(LANES)]
         return _assembled(builder, [builder.extract_element(entries, at) for at in wanted])
 
@@ -243,16 +256,22 @@ def permute(typing: Any, table: Any, indices: Any) -> Typed:
 
 def _within_teams(name: str, value: Any, span: Any) -> Typed:
     def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        result, step = cgutils.alloca_once_value(builder, values[0]), 1
+        own, step, end = values[0], 1, builder.append_basic_block()
+        with builder.goto_block(end):
+            result = builder.phi(own.type)
         while step < LANES:
-            with builder.if_then(builder.icmp_signed(">", values[1], values[1].type(step))):
-                own = builder.load(result)
-                other = _shuffled(builder, own, [lane ^ step for lane in range(LANES)])
-                builder.store(_apply(builder, name, value.kind, own, other), result)
-            step *= 2
-        return builder.load(result)
+            other = _shuffled(builder, own, [lane ^ step for lane in range(LANES)])
+            own, step = _apply(builder, name, value.kind, own, other), 2 * step
+            result.add_incoming(own, builder.block)
+            if step < LANES:
+                wider = builder.append_basic_block()
+                builder.cbranch(builder.icmp_signed(">", values[1], _WORD(step)), wider, end)
+                builder.position_at_end(wider)
+        builder.branch(end)
+        builder.position_at_end(end)
+        return result
 
-    return value(value, span), write
+    return value(value, types.int64), write
 
 
 @intrinsic
@@ -271,6 +290,16 @@ def highest(typing: Any, value: Any, span: Any) -> Typed:
 def first_lane(typing: Any, value: Any) -> Typed:
     number = getattr(types, str(value.dtype))
     return number(value), lambda _, builder, __, v: builder.extract_element(v[0], _INDEX(0))
+
+
+@intrinsic
+def as_bits(typing: Any, flags: Any) -> Typed:
+    """A whole number with a bit for each lane."""
+
+    def write(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), _WORD)
+
+    return types.int64(flags), write
 
 
 @intrinsic

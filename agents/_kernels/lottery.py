@@ -20,6 +20,7 @@ from agents._kernels.lanes import (
     first_lane,
     lanes,
     load,
+    maximum,
     minimum,
     store,
     total,
@@ -33,7 +34,7 @@ _ENTERED, _CHOSEN, _HEADS = range(PLANES)
 # From this many candidates, thinning takes fewer instructions than tossing does, even where they
 # are few among the users. Teams narrower than a row have fewer users than this.
 _MANY = 2000
-_DIGITS = 7  # of the chance with which thinning keeps a candidate; one random word each
+_DIGITS = 8  # of the chance with which thinning keeps a candidate; one random word each
 
 
 @inlined
@@ -59,7 +60,7 @@ def choose(game: Game, wanted: Lanes) -> None:
     for word in range(tickets.shape[1]):
         count += count_bits(load(tickets, (_ENTERED, word)))
     candidates = total(lanes(count, int32), game.span)
-    wanted = minimum(wanted, candidates)
+    wanted = minimum(maximum(wanted, 0), candidates)
     if game.span == LANES and first_lane(candidates) >= _MANY:
         _thin(game, int64(first_lane(candidates)), int64(first_lane(wanted)))
     else:
@@ -105,12 +106,10 @@ def _thin(game: Game, candidates: int, wanted: int) -> None:
 
     The fewer of the chosen and the others are drawn, so half of the candidates stay free.
     """
-    tickets, state, fewer = (
-        game.scratch.tickets,
-        resume(game.lots),
-        min(wanted, candidates - wanted),
-    )
-    chance = int(max(fewer - 1.5 * math.sqrt(fewer), 0.0) / candidates * 2**_DIGITS)
+    tickets, state = game.scratch.tickets, resume(game.lots)
+    fewer = wanted if 2 * wanted <= candidates else candidates - wanted
+    aim = fewer - math.sqrt(fewer)
+    chance = int64(aim / candidates * (1 << _DIGITS))
     have = fewer + 1
     while have > fewer:
         count = lanes(0, game.scratch.count.dtype)

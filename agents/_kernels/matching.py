@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from numpy import int16, int32, uint16, uint32
+from numpy import int16, int32, int64, uint16, uint32
 
 from agents._kernels.compiled import inlined, outlined
 from agents._kernels.congestion import loser_delay
@@ -51,7 +51,8 @@ def _draw_places(places: float, lots: Stream, span: int) -> Lanes:
     suspend(lots, state)
     word = lanes(high, uint32) << 16 | lanes(lanes(low, uint16), uint32)
     # A team's words add up, modulo 2^32, to one uniform word that all its lanes share.
-    return lanes(int(places), int32) + (total(word, span) < int((places - int(places)) * 2.0**32))
+    whole = int64(places)
+    return lanes(whole, int32) + (total(word, span) < int64((places - whole) * 2.0**32))
 
 
 @inlined
@@ -59,17 +60,19 @@ def _find_margin(game: Game, r: int, places: Lanes) -> Lanes:
     """Leave in `margin` the action that takes the last place, and count those who bid more.
 
     That is 1 if places are left over, and the highest action if there are none. The search goes
-    out from the last round's in growing steps, and then bisects.
+    out from the last round's in growing steps, and then bisects. Those at the margin enter the
+    lottery.
     """
     action, last, span = game.users.action, game.scratch.margin, game.span
     needed, margin = maximum(places, 1), lanes(load(last, r), int32)
     low, high, step = lanes(1, int32), lanes(TOP_ACTION, int32), 1
     while True:
         probe, higher = lanes(margin, int16), lanes(0, game.scratch.count.dtype)
-        equal = higher
+        equal, entered = higher, lanes(0, int16)
         for row in range(action.shape[0]):
             bids = load(action, row)
             higher, equal = higher + (bids > probe), equal + (bids == probe)
+            entered = enter(game.scratch.tickets, row, entered, bids == probe)
         above, reached = (
             total(lanes(higher, int32), span),
             total(lanes(higher + equal, int32), span),
@@ -81,7 +84,7 @@ def _find_margin(game: Game, r: int, places: Lanes) -> Lanes:
         low = where(too_high, low, margin + too_low)
         high = where(too_low, high, margin - too_high)
         margin = minimum(maximum((low + high) >> 1, margin - step), margin + step)
-        step = min(2 * step, TOP_ACTION)
+        step <<= step < 2**14
 
 
 @inlined
@@ -90,9 +93,7 @@ def _auction(game: Game, r: int) -> None:
     users, tickets, notes = game.users, game.scratch.tickets, game.scratch.notes
     places = _draw_places(game.rules.places[r], game.lots, game.span)
     above = _find_margin(game, r, places)
-    margin, entered = load(game.scratch.margin, r), lanes(0, int16)
-    for row in range(users.action.shape[0]):
-        entered = enter(tickets, row, entered, load(users.action, row) == margin)
+    margin = load(game.scratch.margin, r)
     choose(game, places - above)
     count = lanes(0, game.scratch.count.dtype)
     for row in range(users.action.shape[0]):

@@ -12,10 +12,10 @@ last account's unit is rounded by systematic sampling, and the ledger carries wh
 
 from __future__ import annotations
 
-from numpy import int16, int32, int64
+from numpy import int16, int32, int64, uint16
 
 from agents._kernels.compiled import inlined, outlined
-from agents._kernels.game import Extras, Game
+from agents._kernels.game import BLOCK, Extras, Game, block_rows
 from agents._kernels.lanes import (
     Lanes,
     any_lane,
@@ -26,6 +26,7 @@ from agents._kernels.lanes import (
     minimum,
     store,
     total,
+    view,
     where,
 )
 from agents._kernels.lottery import choose, drawn, enter
@@ -55,18 +56,23 @@ def price(rules: Rules, action: Lanes, rival: Lanes) -> Lanes:
 
 @outlined
 def pay(game: Game, extras: Extras | None, r: int) -> None:
-    rules, users, paid = game.rules, game.users, lanes(0, game.books.pool.dtype)
-    for row in range(users.action.shape[0]):
-        action = load(users.action, row)
-        due = action - 1
-        if extras is not None and extras.rival.size:
-            due = price(rules, action, lanes(load(extras.rival, row), int16))
-        due = where(load(users.outcome, row) == PRIORITY, due, 0)
-        paid += due
+    rules, users, due = game.rules, game.users, game.scratch.words
+    paid, end = lanes(0, game.books.pool.dtype), users.action.shape[0]
+    for first in range(0, end, BLOCK):
+        rows = block_rows(first, end)
+        for j in range(rows):
+            action = load(users.action, first + j)
+            owed = action - 1
+            if extras is not None and extras.rival.size:
+                owed = price(rules, action, lanes(load(extras.rival, first + j), int16))
+            owed = where(load(users.outcome, first + j) == PRIORITY, owed, 0)
+            store(due, j, owed)
+            paid += view(owed, uint16)
         if extras is not None and extras.owing.size:
-            _debit_at_rates(game, extras.owing, r, row, due)
+            for j in range(rows):
+                _debit_at_rates(game, extras.owing, r, first + j, load(due, j))
         else:
-            _debit(game, r, row, due)
+            _debit(game, r, first, rows, due)
     if extras is not None and extras.owing.size:
         for turn in range(1, rules.cap.size):
             if rules.accounts[r, turn] >= 0:
@@ -77,15 +83,14 @@ def pay(game: Game, extras: Extras | None, r: int) -> None:
 
 
 @inlined
-def _debit(game: Game, r: int, row: int, due: Lanes) -> None:
+def _debit(game: Game, r: int, first: int, rows: int, due: Array) -> None:
     for turn in range(game.rules.cap.size):
         q = game.rules.accounts[r, turn]
-        if q < 0:
-            break
-        karma = load(game.users.karma, (q, row))
-        units = minimum(karma, due)
-        due -= units
-        store(game.users.karma, (q, row), karma - units)
+        for j in range(rows if q >= 0 else 0):
+            karma, owed = load(game.users.karma, (q, first + j)), load(due, j)
+            units = minimum(karma, owed)
+            store(game.users.karma, (q, first + j), karma - units)
+            store(due, j, owed - units)
 
 
 @inlined

@@ -2,27 +2,17 @@
 
 from __future__ import annotations
 
-from numpy import int16, uint16, uint32
+from numpy import int16, uint16
 
-from agents._kernels.alias import pick, pick_among_few
+from agents._kernels.alias import pick
 from agents._kernels.compiled import inlined, kernel, outlined
-from agents._kernels.game import Extras, Game
-from agents._kernels.lanes import (
-    SMALL_TABLE,
-    Lanes,
-    gather,
-    lanes,
-    load,
-    minimum,
-    store,
-    total,
-    where,
-)
+from agents._kernels.game import BLOCK, Extras, Game, block_rows
+from agents._kernels.lanes import gather, lanes, load, minimum, store, total, view, where
 from agents._kernels.matching import clear
 from agents._kernels.payment import pay
 from agents._kernels.refund import pay_peers, refund_by_weight, refund_equally
 from agents._kernels.rules import MEAN_KARMA, PRIORITY
-from agents._kernels.streams import Array, draw, resume, suspend
+from agents._kernels.streams import Array
 from agents._kernels.tallies import close_notes, sample_karma, tally_use, tally_users
 from agents._kernels.tax import collect_tax
 
@@ -62,31 +52,47 @@ def play(
 
 @outlined
 def draw_bids(game: Game, r: int) -> None:
-    users, choices, scratch = game.users, game.choices, game.scratch
-    state, held, shared = resume(game.draws), lanes(0, game.books.pool.dtype), choices.shared_row
+    users, policy, shared_row, scratch = (
+        game.users,
+        game.choices.policy,
+        game.choices.shared_row,
+        game.scratch,
+    )
+    held, draws, ties = lanes(0, game.books.pool.dtype), game.draws, game.single_lots
     for cohort in range(game.user_type.size):
-        table = r * game.user_type.size + cohort
-        for row in range(game.first_row[cohort], game.first_row[cohort + 1]):
-            if shared.size:
-                store(scratch.index, (), _cell(game, row, lanes(0, uint32)))
-                own, where_from = gather(shared[table], scratch.index), 0
+        table, end = r * game.user_type.size + cohort, game.first_row[cohort + 1]
+        for first in range(game.first_row[cohort], end, BLOCK):
+            rows = block_rows(first, end)
+            if shared_row.size:
+                _find_cells(game, first, rows, 1, scratch.wide_index)
+                for j in range(rows):
+                    own = gather(shared_row[table], scratch.wide_index, j)
+                    store(scratch.wide_index, j, own << policy.bits)
+                pick(policy, 0, scratch.wide_index, rows, scratch, draws, ties)
             else:
-                own, where_from = lanes(_cell(game, row, lanes(0, uint16)), uint32), table
-            state, word = draw(state)
-            action = pick(choices.policy, where_from, own, word, scratch, game.single_lots)
-            store(users.action, row, action * lanes(load(users.present, row), int16))
-            held += lanes(load(users.karma, (r, row)), uint16)
-    suspend(game.draws, state)
+                _find_cells(game, first, rows, 1 << policy.bits, scratch.index)
+                pick(policy, table, scratch.index, rows, scratch, draws, ties)
+            for j in range(rows):
+                present = lanes(load(users.present, first + j), int16)
+                store(users.action, first + j, load(scratch.picked, j) * present)
+                held += view(load(users.karma, (r, first + j)), uint16)
     store(scratch.notes, MEAN_KARMA, total(held, game.span))
 
 
 @inlined
-def _cell(game: Game, row: int, zero: Lanes) -> Lanes:
-    """u·karma states + k, in the kind of number that `zero` has."""
-    cell = zero + load(game.users.urgency, row)
-    for q in range(game.rules.cap.size):
-        cell = cell * (game.rules.cap[q] + 1) + lanes(load(game.users.karma, (q, row)), uint16)
-    return cell
+def _find_cells(game: Game, first: int, rows: int, scale: int, cells: Array) -> None:
+    """(u·karma states + k)·scale."""
+    users, stride = game.users, game.rules.stride
+    per_urgency, per_unit = stride[0] * (game.rules.cap[0] + 1) * scale, stride[0] * scale
+    for j in range(rows):
+        urgency = lanes(load(users.urgency, first + j), cells.dtype)
+        karma = lanes(load(users.karma, (0, first + j)), cells.dtype)
+        store(cells, j, urgency * per_urgency + karma * per_unit)
+    for q in range(1, stride.size):
+        per_unit = stride[q] * scale
+        for j in range(rows):
+            karma = lanes(load(users.karma, (q, first + j)), cells.dtype)
+            store(cells, j, load(cells, j) + karma * per_unit)
 
 
 @inlined
@@ -104,18 +110,16 @@ def redistribute(game: Game, extras: Extras | None, r: int) -> None:
 
 @outlined
 def move(game: Game, r: int) -> None:
-    users, moves, state = game.users, game.choices.moves, resume(game.draws)
+    users, moves, scratch = game.users, game.choices.moves, game.scratch
     for cohort in range(game.user_type.size):
-        table = r * game.user_type.size + cohort
-        rows, first = game.choices.move_rows[table], game.first_row[cohort]
-        for row in range(first, game.first_row[cohort + 1] if rows else first):
-            urgency, (state, word) = load(users.urgency, row), draw(state)
-            after_priority = urgency + game.choices.after_priority
-            origin = where(load(users.outcome, row) == PRIORITY, after_priority, urgency)
-            origin = lanes(minimum(origin, rows - 1), int16)
-            if rows << moves.bits <= SMALL_TABLE:
-                moved = pick_among_few(moves, table, origin, word, game.scratch, game.move_ties)
-            else:
-                moved = pick(moves, table, origin, word, game.scratch, game.move_ties)
-            store(users.urgency, row, moved)
-    suspend(game.draws, state)
+        table, end = r * game.user_type.size + cohort, game.first_row[cohort + 1]
+        last = (moves.entries[table] >> moves.bits) - 1
+        for first in range(game.first_row[cohort] if last >= 0 else end, end, BLOCK):
+            rows = block_rows(first, end)
+            for j in range(rows):
+                origin, outcome = load(users.urgency, first + j), load(users.outcome, first + j)
+                origin = where(outcome == PRIORITY, origin + game.choices.after_priority, origin)
+                store(scratch.index, j, lanes(minimum(origin, last), uint16) << moves.bits)
+            pick(moves, table, scratch.index, rows, scratch, game.draws, game.move_ties)
+            for j in range(rows):
+                store(users.urgency, first + j, load(scratch.picked, j))

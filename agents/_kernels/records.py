@@ -14,9 +14,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, from_dtype, types
-from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
-from numba.np.arrayobj import populate_array
 
 # By field: its name, its first word within the record, and its numba type.
 Fields = tuple[tuple[str, int, Any], ...]
@@ -103,19 +101,21 @@ def _field(context: Any, builder: Any, reference: _Reference, words: Any, name: 
 
     if not isinstance(kind, types.Array):
         return word(0)
-    array, shape = context.make_array(kind)(context, builder), [*map(word, range(1, kind.ndim + 1))]
-    steps = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+    model, shape = context.data_model_manager[kind], [*map(word, range(1, kind.ndim + 1))]
+    item = context.get_data_type(kind.dtype)
+    steps = [_WORD(context.get_abi_sizeof(item))]
+    size = shape[0]
     for length in shape[:0:-1]:
         steps.append(builder.mul(steps[-1], length))
-    populate_array(
-        array,
-        data=builder.inttoptr(word(0), array.data.type),
-        shape=cgutils.pack_array(builder, shape),
-        strides=cgutils.pack_array(builder, steps[::-1]),
-        itemsize=steps[0],
-        meminfo=None,
-    )
-    return array._getvalue()  # noqa: SLF001
+        size = builder.mul(size, length)
+    array, place = model.get_value_type()(None), model.get_field_position
+    data = builder.inttoptr(word(0), item.as_pointer())
+    for member, value in (("nitems", size), ("itemsize", steps[0]), ("data", data)):
+        array = builder.insert_value(array, value, place(member))
+    for axis, (length, step) in enumerate(zip(shape, steps[::-1], strict=True)):
+        array = builder.insert_value(array, length, [place("shape"), axis])
+        array = builder.insert_value(array, step, [place("strides"), axis])
+    return array
 
 
 extending.unbox(_Reference)(_unbox)

@@ -80,13 +80,13 @@ def _word(stream: Stream) -> Any:
 
 
 @inlined
-def uniform(stream: Stream) -> float:
+def uniform(stream: Stream) -> Any:
     """From [0, 1), with 53 bits."""
-    return float(np.int64(_word(stream) >> uint64(11)) * 2.0**-53)
+    return np.int64(_word(stream) >> uint64(11)) * 2.0**-53
 
 
 @inlined
-def below(stream: Stream, bound: int) -> int:
+def below(stream: Stream, bound: int) -> Any:
     """Exactly uniform on 0, ..., bound − 1: draws that would favour some results are rejected."""
     size = uint64(bound)
     while True:
@@ -94,6 +94,6 @@ def below(stream: Stream, bound: int) -> int:
         if bound < 2**32:
             product = (word >> uint64(32)) * size
             if uint32(product) >= size or uint32(product) >= uint64(2**32) % size:
-                return int(np.int64(product >> uint64(32)))
+                return np.int64(product >> uint64(32))
         elif word - word % size <= ~uint64(0) - size:
-            return int(np.int64(word % size))
+            return np.int64(word % size)

@@ -6,7 +6,17 @@ from numpy import int32, uint8, uint16, uint64
 
 from agents._kernels.compiled import inlined, outlined
 from agents._kernels.game import ROUNDS_NOTED, Game, Users
-from agents._kernels.lanes import LANES, Lanes, first_lane, gather, lanes, load, store, total
+from agents._kernels.lanes import (
+    LANES,
+    Lanes,
+    first_lane,
+    gather,
+    lanes,
+    load,
+    maximum,
+    store,
+    total,
+)
 from agents._kernels.rules import (
     ABSTAINED,
     COLUMNS,
@@ -30,12 +40,13 @@ def _fate(users: Users, row: int) -> Lanes:
 
 @outlined
 def sample_karma(game: Game, r: int) -> None:
-    users, counts = game.users, game.tallies.karma
+    users = game.users
     for cohort in range(game.user_type.size):
-        t = uint64(game.user_type[cohort])
-        for row in range(uint64(game.first_row[cohort]), uint64(game.first_row[cohort + 1])):
+        counts, end = game.tallies.karma[game.user_type[cohort], r], game.first_row[cohort + 1]
+        for row in range(game.first_row[cohort], end):
+            karma, present = users.karma[r, row], users.present[row]
             for lane in range(LANES):
-                counts[t, r, uint16(users.karma[r, row, lane]), lane] += users.present[row, lane]
+                counts[uint16(karma[lane]), lane] += present[lane]
 
 
 @outlined
@@ -44,7 +55,7 @@ def tally_use(game: Game, r: int) -> None:
     for cohort in range(game.user_type.size):
         start, end = game.first_row[cohort], game.first_row[cohort + 1]
         while start < end:
-            stop = min(start + _ROWS_AT_ONCE, end)
+            stop = start + _ROWS_AT_ONCE if end - start > _ROWS_AT_ONCE else end
             for u in range(use.shape[2]):
                 winners = losers = others = lanes(0, uint8)
                 for row in range(start, stop):
@@ -88,7 +99,7 @@ def _add_to_histories(game: Game, slots: int) -> None:
         if present == LANES:
             sums, taken, won = load(payoff[user:], ()), lanes(0, uint8), lanes(0, uint8)
             for slot in range(slots):
-                sums += gather(worth[slot], fates[slot, row])
+                sums += gather(worth[slot], fates, (slot, row))
                 outcomes = load(fates, (slot, row)) & 3
                 taken, won = taken + (outcomes < ABSTAINED), won + (outcomes == PRIORITY)
             store(payoff[user:], (), sums)
@@ -108,11 +119,11 @@ def _add_to_histories(game: Game, slots: int) -> None:
 def close_notes(game: Game, r: int, series: Array) -> None:
     """Add the round's notes to each replicate's sums, and sum them over replicates in `series`."""
     notes, market = game.scratch.notes, game.tallies.market
+    price = load(notes, PAID) / maximum(load(notes, WINNERS), 1)
+    store(notes, PRICE, price)
+    store(notes, SQUARE, price * price)
+    counted = load(game.counted, ())
     for column in range(COLUMNS):
-        series[column] = 0
-    for lane in range(uint64(0), uint64(game.wanted * game.span), uint64(game.span)):
-        price = notes[PAID, lane] / max(notes[WINNERS, lane], 1.0)
-        notes[PRICE, lane], notes[SQUARE, lane] = price, price * price
-        for column in range(COLUMNS):
-            market[r, column, lane] += notes[column, lane]
-            series[column] += notes[column, lane]
+        note = load(notes, column)
+        store(market, (r, column), load(market, (r, column)) + note)
+        series[column] = first_lane(total(note * counted, LANES))

@@ -11,9 +11,9 @@ from numpy import int16
 
 from agents._kernels.alias import pick
 from agents._kernels.compiled import outlined
-from agents._kernels.game import Extras, Game
+from agents._kernels.game import BLOCK, Extras, Game, block_rows
 from agents._kernels.lanes import gather, lanes, load, store, total
-from agents._kernels.streams import Array, draw, resume, suspend
+from agents._kernels.streams import Array
 from meanfield.data import rules
 
 
@@ -34,16 +34,19 @@ def mean_tax(rule: rules.Tax, cap: int) -> Array:
 
 @outlined
 def collect_tax(game: Game, extras: Extras, r: int) -> None:
-    users, scratch, state = game.users, game.scratch, resume(game.lots)
+    users, scratch, end = game.users, game.scratch, extras.taxed.shape[0]
     collected = lanes(0, game.books.pool.dtype)
-    for row in range(extras.taxed.shape[0]):
-        karma, (state, word) = load(users.karma, (r, row)), draw(state)
-        store(scratch.index, (), karma)
-        tax = gather(extras.tax_floor[r], scratch.index)
-        tax += pick(extras.tax_rounding, r, karma, word, scratch, game.single_lots)
-        tax *= lanes(load(users.present, row), int16)
-        store(users.karma, (r, row), karma - tax)
-        store(extras.taxed, row, tax)
-        collected += tax
-    suspend(game.lots, state)
+    for first in range(0, end, BLOCK):
+        rows = block_rows(first, end)
+        for j in range(rows):
+            store(scratch.wide_index, j, load(users.karma, (r, first + j)))
+            store(scratch.index, j, load(users.karma, (r, first + j)) << 1)
+        pick(extras.tax_rounding, r, scratch.index, rows, scratch, game.lots, game.single_lots)
+        for j in range(rows):
+            row = first + j
+            tax = gather(extras.tax_floor[r], scratch.wide_index, j) + load(scratch.picked, j)
+            tax *= lanes(load(users.present, row), int16)
+            store(users.karma, (r, row), load(users.karma, (r, row)) - tax)
+            store(extras.taxed, row, tax)
+            collected += tax
     store(game.books.pool, r, load(game.books.pool, r) + total(collected, game.span))

@@ -35,12 +35,7 @@ def compiler(folder: Path, inner: bool = False, **options: Any) -> Decorator:
 
     An `inner` function can be called by other kernels only, and is stored within them.
     """
-    known = known_options({"no_cpython_wrapper": inner, **options})
-    if inner:
-        with suppress(ImportError, AttributeError):
-            from meanfield.data._inner_steps import InnerCompiler
-
-            known["pipeline_class"] = InnerCompiler
+    known = inner_options(options) if inner else known_options(options)
 
     def decorate(function: Function, /) -> Function:
         checksum = _checksum(folder, Path(inspect.getfile(function)).parent)
@@ -52,6 +47,16 @@ def compiler(folder: Path, inner: bool = False, **options: Any) -> Decorator:
         return cast(Function, dispatcher)
 
     return decorate
+
+
+def inner_options(options: dict[str, Any]) -> dict[str, Any]:
+    """The known `options`, and those for a function that only other kernels call."""
+    known = known_options({"no_cpython_wrapper": True, **options})
+    with suppress(ImportError, AttributeError):
+        from meanfield.data._inner_steps import InnerCompiler
+
+        known["pipeline_class"] = InnerCompiler
+    return known
 
 
 def known_options(options: dict[str, Any]) -> dict[str, Any]:

@@ -16,7 +16,8 @@ from support.checks import assert_mean
 from agents._engines.lookups import alias_table, in_halves, whole_parts
 from agents._engines.per_user_run import PerUserRun
 from agents._kernels import samplers, streams
-from agents._kernels.alias import pick, pick_among_few
+from agents._kernels.alias import pick
+from agents._kernels.game import BLOCK
 from agents._kernels.lanes import LANES, lanes, load, store
 from agents._kernels.lottery import choose, drawn, enter
 from agents._users.cohorts import form_cohorts
@@ -157,22 +158,23 @@ def test_shares_are_rounded_by_systematic_sampling_in_a_random_order(stream):
 
 
 @numba.njit
-def draw_columns(game, alias, few, found):
-    state, first = streams.resume(game.draws), lanes(0, np.int16)
-    for row in range(len(found)):
-        state, word = streams.draw(state)
-        if few:
-            store(found, row, pick_among_few(alias, 0, first, word, game.scratch, game.move_ties))
-        else:
-            store(found, row, pick(alias, 0, first, word, game.scratch, game.move_ties))
+def draw_columns(game, alias, found):
+    scratch = game.scratch
+    for block in found:
+        for j in range(BLOCK):
+            store(scratch.index, j, 0)
+        pick(alias, 0, scratch.index, BLOCK, scratch, game.draws, game.move_ties)
+        for j in range(BLOCK):
+            store(block, j, load(scratch.picked, j))
 
 
-@pytest.mark.parametrize("few", [False, True])
-def test_a_draw_keeps_chances_below_the_reach_of_16_bits(few):
-    chances, found = np.full(16, 2**-17.5), np.empty((200_000, LANES), np.int8)
+@pytest.mark.parametrize("rows", [1, 2])
+def test_a_draw_keeps_chances_below_the_reach_of_16_bits(rows):
+    chances, found = np.full(16, 2**-17.5), np.empty((6000, BLOCK, LANES), np.int8)
     chances[[3, 9]] = 0, 1 - 14 * chances[0]
     run = PerUserRun(form_cohorts(ANY_POLICY, 10, None, "mean"), np.random.SeedSequence(7))
-    draw_columns(run.records[0], in_halves(*alias_table(whole_parts(chances[None]))), few, found)
+    table, bits = alias_table(whole_parts(np.array([chances] * rows)))
+    draw_columns(run.records[0], in_halves(table.reshape(1, -1), bits), found)
     counts, expected = np.bincount(found.ravel(), minlength=16), found.size * chances
     assert not counts[3] and stats.chisquare(counts[chances > 0], expected[chances > 0])[1] > 1e-4
 

@@ -325,7 +325,7 @@ def test_scaling_urgencies_and_idle_cost_scales_welfare(engine):
 
 def test_shared_rows_of_a_large_policy_give_the_same_bids(commute, monkeypatch):
     expected = simulate(commute, **SHORT, seed=1).to_dict()
-    monkeypatch.setattr(lookups, "_CACHED_BYTES", 0)
+    monkeypatch.setattr(lookups, "_NARROW_ENTRIES", 0)
     same = Policy(commute.economy, commute.policy.probabilities)
     assert lookups.choices_of((same,)).shared_row.size
     assert simulate(same, **SHORT, seed=1).to_dict() == expected
