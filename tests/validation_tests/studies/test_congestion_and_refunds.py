@@ -23,18 +23,19 @@ CHARGER = "resources.charger"
 CONGESTION, PRIORITY, TAX = (f"{CHARGER}.{key}" for key in ("congestion", "priority", "tax"))
 SMALL = DEPOT.replace({"population": 20})
 RATIONED = {CONGESTION: "rationed", f"{CHARGER}.delay": 2, PRIORITY: 0.5}
-RULES = {
-    "rationed": RATIONED,
-    "queue": {CONGESTION: "queue", TAX: 0.2},
-    "bpr": {CONGESTION: {"bpr": [0.15, 2]}, "types.staff.refund_weight": 3},
-    "points": {CONGESTION: [[1, 0], [2, 0.5], [3, 2]], "redistribution": {"priority": 0}},
-}
+WEIGHTED = {TAX: 0.2, "redistribution": {"priority": 0}, "types.staff.refund_weight": 3}
+RULES = [
+    pytest.param(RATIONED, id="rationed"),
+    pytest.param({CONGESTION: {"bpr": [0.15, 2]}} | WEIGHTED, id="bpr, tax and weights"),
+    pytest.param({CONGESTION: "queue", PRIORITY: 0.5}, id="queue", marks=pytest.mark.slow),
+    pytest.param({CONGESTION: [[1, 0], [2, 0.5], [3, 2]]}, id="points", marks=pytest.mark.slow),
+]
 RUN = {"replicates": 4, "seed": 1, "threads": 1}
 
 
 @pytest.fixture(scope="module", params=RULES)
 def found(request):
-    return solve(SMALL.replace(RULES[request.param]))
+    return solve(SMALL.replace(request.param))
 
 
 def drawn_log(days):

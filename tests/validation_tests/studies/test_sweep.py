@@ -23,6 +23,13 @@ CAPACITY, PRIORITY = "resources.charger.capacity", "resources.charger.priority"
 RUN = {"seed": 1, "threads": 1}
 
 
+@pytest.fixture(autouse=True)
+def one_branch(request, monkeypatch):
+    """Following a branch takes several solves, so only the tests about branches do it."""
+    if "branch" not in request.node.name:
+        monkeypatch.setattr(branches, "same_branch", lambda *_: True)
+
+
 def answer(result):
     return "\n".join(document(result).answer)
 
