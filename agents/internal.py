@@ -20,6 +20,7 @@ from agents._runs.daily import play_from
 from agents._runs.deviator import deviation_gain, measure_market
 from agents._runs.given_days import play_days, play_logs
 from agents._runs.hardware import available_bytes, cores
+from agents._runs.rehearsal import compiling_engine
 from agents._runs.schedule import (
     DEFAULT_BURN_IN,
     DEFAULT_DAYS,
@@ -41,7 +42,7 @@ __all__ = [  # noqa: RUF022
     "ABSTAINED", "DEFAULT_AGENTS", "DEFAULT_BURN_IN", "DEFAULT_DAYS", "DEFAULT_REPLICATES",
     "ENGINES", "GENERAL", "MAX_DAYS", "MAX_REPLICATES", "NO_HISTORIES", "PRICE",
     "STARTS", "Schedule", "checked_schedule", "checked_seed",
-    "checked_threads", "cores", "day_cost", "deviation_gain", "estimate",
+    "checked_threads", "compiling_engine", "cores", "day_cost", "deviation_gain", "estimate",
     "half_widths", "measure_market", "plain", "play_days", "play_from", "play_logs", "preflight",
     "quicker_engine", "ratio_values", "runs_at_once", "settings_of", "simulation_from_bytes",
     "simulation_to_bytes", "student_quantile", "take_turns", "type_counts",

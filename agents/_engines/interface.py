@@ -18,10 +18,18 @@ class Run(ABC):
     """Replicates that are played together. Results have a first axis of all of them."""
 
     def __init__(
-        self, cohorts: Cohorts, seed: np.random.SeedSequence, wanted: int = 1, tracked: bool = False
+        self,
+        cohorts: Cohorts,
+        seed: np.random.SeedSequence,
+        wanted: int = 1,
+        tracked: bool = False,
+        room_for: int = 0,
     ) -> None:
-        """The series sum over the first `wanted` replicates. `tracked` keeps users' histories."""
-        self.cohorts = cohorts
+        """The series sum over the first `wanted` replicates. `tracked` keeps users' histories.
+
+        Its kinds of number are wide enough for its users, and for `room_for` of them.
+        """
+        self.cohorts, self._room_for = cohorts, max(room_for, cohorts.users)
         start, draws, lots = seed.spawn(3)
         self.rng = np.random.default_rng(start)
         self._set_up(draws, lots, wanted, tracked)

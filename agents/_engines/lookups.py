@@ -20,7 +20,7 @@ _NARROW_ENTRIES = 2**16  # The most in a table whose index is worked out in 16 b
 
 def whole_parts(probabilities: Array) -> Array:
     """Rows as integers that sum to 2^32. Each is within 1 of its share, and 0 stays 0."""
-    cumulative = probabilities.cumsum(axis=-1)
+    cumulative = probabilities.clip(0).cumsum(axis=-1)
     edges = np.rint(cumulative / cumulative[..., -1:] * 2**32).astype(np.int64)
     return np.asarray(np.diff(edges, axis=-1, prepend=0))
 

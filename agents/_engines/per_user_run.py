@@ -26,6 +26,7 @@ from meanfield.data.layout import layout_of
 _ROUND_OVERHEAD_ROWS = 10
 _COST_OF_PAIRS = 3
 _ROWS_COUNTED_AT_ONCE = 2**13  # Their cells take a megabyte.
+_SPARE_ROWS = 1024  # More than a narrow team has, or than all cohorts can leave partly filled.
 _UNSAMPLED = np.zeros(1, bool)
 # The refund weights by outcome that need no classes, and the last outcome that they refund.
 _EQUAL_REFUNDS = {(1, 1, 1): ABSTAINED, (1, 1, 0): GENERAL}
@@ -74,9 +75,8 @@ class PerUserRun(Run):
         resources, users = len(economy.resources), self._place_users()
         books = cohorts.starting_books(self.rng, lane_map.replicates)
         # Narrow counts and sums are quicker. The kernels are compiled again for wide ones.
-        narrow = (
-            lane_map.rows < 2**15 and cohorts.users * int(rules.weight @ (rules.cap + 1)) < 2**31
-        )
+        most_rows = self._room_for // LANES + _SPARE_ROWS
+        narrow = most_rows < 2**15 and self._room_for * int(rules.weight @ (rules.cap + 1)) < 2**31
         count, sums = (np.int16, np.int32) if narrow else (np.int32, np.int64)
         kept, words = cohorts.users if tracked else 0, -(-lane_map.rows // ROWS_A_WORD)
         leading = (np.arange(LANES) % lane_map.span == 0).astype(float)

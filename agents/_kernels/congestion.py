@@ -9,7 +9,8 @@ The capacity is C places, of which G are for general access. Neither need be a w
     points      linear in the load L/G between them, flat before, and at the last slope after
     pairs       delay
 
-With no losers nobody bears it. The curve's value as L → 0 is noted then, and 0 for a queue.
+With no losers nobody bears it. The curve's value as L → 0 is noted then. For a queue that is
+1 if the winners fill the capacity, and else 0.
 """
 
 from __future__ import annotations
@@ -25,6 +26,7 @@ from agents._kernels.streams import Array
 from meanfield.data import rules
 
 _LINEAR, _RATIONED, _QUEUE, _BPR, _POINTS, _PAIRED = range(6)
+_FULL = 1 - 1e-12  # A capacity is a share times N, so a whole one may be off by a rounding error.
 
 
 class Curves(NamedTuple):
@@ -72,9 +74,11 @@ def loser_delay(
         if general == 0 or losers > general:
             delay = terms[r, 0, 0] * (1 - general / losers if general > 0 else 1.0)
     elif kind == _QUEUE:
-        bidders = winners + losers
-        if losers > 0 and bidders > places + general > 0:
-            delay = bidders * (bidders / (places + general) - 1) / losers
+        bidders, capacity = winners + losers, places + general
+        if losers > 0 and bidders > capacity > 0:
+            delay = bidders * (bidders / capacity - 1) / losers
+        elif losers == 0 and winners > _FULL * capacity:
+            delay = 1.0
     elif kind == _BPR:
         delay = terms[r, 0, 0] * math.pow(losers / general, terms[r, 0, 1])
     elif kind == _POINTS:

@@ -41,7 +41,7 @@ def measure_market(
     """Play the policy, and each round leave out a random user of `user_type`, or of any type."""
     cohorts, economy = form_cohorts(policy, agents, None, "mean"), policy.economy
     stream = np.random.SeedSequence(seed, spawn_key=(0,))
-    run = PerUserRun(cohorts, stream, PerUserRun.side_by_side(agents))
+    run = PerUserRun(cohorts, stream)
     lane_map, action, positions = run.lane_map, run.game.users.action, run.lane_map.positions()
     if user_type is not None:
         positions = np.split(positions, cohorts.sizes[0].cumsum(), axis=1)[user_type]

@@ -13,6 +13,7 @@ from agents._kernels.rules import ABSTAINED, DELAY
 from agents._runs.replicates import Progress
 from agents._users.cohorts import Cohorts
 from meanfield.data.economy import Array
+from meanfield.data.errors import InputError
 from meanfield.data.layout import layout_of
 from meanfield.data.policy import Policy
 
@@ -41,6 +42,7 @@ def play_days(
     not matched, and neither bid nor receive karma. Capacities are fractions of `populations`:
     one number for fixed places, or one for each day.
     """
+    _check_levels(policy, urgencies)
     cohorts = Cohorts((policy,), ("main",), np.array([sizes]), None)
     layout, scales = layout_of(policy.economy), np.broadcast_to(populations, len(urgencies))
     batches, found = -(-replicates // PerUserRun.side_by_side(cohorts.users)), []
@@ -78,6 +80,7 @@ def play_logs(
     [day, user], and the `populations` [day] of which capacities are fractions. Returns the
     outcomes [log, day, user] and a loser's delay [log, day], after the `unmeasured` days.
     """
+    _check_levels(policy, levels)
     layout = layout_of(policy.economy)
     counts = np.array([np.bincount(own, minlength=len(layout.shares)) for own in types])
     # Each type has positions for the most users that any log gives it. The spare ones stay absent.
@@ -94,7 +97,7 @@ def play_logs(
         positions = np.take_along_axis(run.lane_map.positions(), numbers[logs], axis=1).astype(
             np.intp
         )
-        users, urgencies = run.game.users, levels[logs].swapaxes(0, 1)
+        users, urgencies = run.game.users, levels[logs].swapaxes(0, 1).clip(0)
         outcomes, delays = [], []
         for day, urgency in enumerate(urgencies):
             if changes[day]:
@@ -111,3 +114,9 @@ def play_logs(
         found.append((np.stack(outcomes, axis=1), np.stack(delays, axis=1)))
     outcome, delay = (np.concatenate(part)[: len(types)] for part in zip(*found, strict=True))
     return outcome, delay
+
+
+def _check_levels(policy: Policy, levels: Array) -> None:
+    """The kernels index by them. One below 0 is played as 0."""
+    if (highest := np.max(levels, initial=0)) >= (known := len(policy.economy.urgencies)):
+        raise InputError(f"urgencies: level {highest} is given, and the scenario has {known}")

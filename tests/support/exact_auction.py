@@ -17,7 +17,7 @@ ROAD = rules.Linear()
 
 
 def delay(congestion, winners, losers, places, general):
-    """What each loser bears, by the manual's formulas. With no losers, a queue has no delay."""
+    """What each loser bears, by the manual's formulas. With no losers, it is their limit."""
     few, bidders = np.maximum(losers, 1e-12), winners + losers
     match congestion:
         case rules.Linear():
@@ -25,7 +25,8 @@ def delay(congestion, winners, losers, places, general):
         case rules.Rationed(cost):
             return cost * np.maximum(1 - general / few, 0)
         case rules.Queue():
-            return (losers > 0) * bidders * np.maximum(bidders / (places + general) - 1, 0) / few
+            load = bidders / (places + general)
+            return np.where(losers > 0, bidders * np.maximum(load - 1, 0) / few, load > 1 - 1e-9)
         case rules.Bpr(a, b):
             return a * (np.maximum(losers, 0) / general) ** b
         case rules.Points(loads, delays):

@@ -17,8 +17,11 @@ if TYPE_CHECKING:
 _MUCH_QUICKER = 5
 
 
-def check_run(economy: "Economy", settings: dict[str, Any]) -> None:
-    """Refuse a bad run before anything is solved, and suggest a much quicker engine."""
+def check_run(economy: "Economy", settings: dict[str, Any]) -> tuple[int, str]:
+    """Refuse a bad run before anything is solved, and suggest a much quicker engine.
+
+    Returns its users and its engine.
+    """
     from agents import internal as run
     from meanfield.data.errors import one_of
     from meanfield.data.layout import type_counts
@@ -37,6 +40,7 @@ def check_run(economy: "Economy", settings: dict[str, Any]) -> None:
             "hint",
             f"`--engine {other}` plays the same game about {factor:,.0f} times as fast here",
         )
+    return users, schedule.engine
 
 
 def _solved(source: "Economy | Equilibrium") -> "Equilibrium":
@@ -83,7 +87,7 @@ def simulate(
     Example: multikarma simulate chargers --agents 1000
     """
     import agents as engines
-    from agents.internal import NO_HISTORIES
+    from agents.internal import NO_HISTORIES, compiling_engine
     from meanfield import Equilibrium, InputError
     from meanfield.data.files import check_writable, write_csv
     from meanfield.internal import played_in
@@ -96,17 +100,18 @@ def simulate(
     settings = arguments.keywords(context, engines.simulate)
     played, changes = arguments.split_changes(source, set_, policy)
     economy = economy_of(played).replace(changes)
-    check_run(economy, settings)
+    size = check_run(economy, settings)
     if users is not None and str(engine).lower() == "counts":
         raise InputError(NO_HISTORIES)
     for wanted in filter(None, (users, series)):
         check_writable(wanted, folder=False)
     shares = arguments.others(others, economy)
-    found: Equilibrium = _solved(played)
-    with progress("simulating") as advance:
-        run = engines.simulate(
-            played_in(found, economy), **settings, others=shares, progress=advance
-        )
+    with compiling_engine(economy, *size):
+        found: Equilibrium = _solved(played)
+        with progress("simulating") as advance:
+            run = engines.simulate(
+                played_in(found, economy), **settings, others=shares, progress=advance
+            )
     for file, frame in ((users, run.users_frame), (series, run.series_frame)):
         if file:
             write_csv(file, frame())

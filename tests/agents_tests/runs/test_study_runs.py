@@ -8,7 +8,7 @@ from support.games import under
 
 from agents import simulate
 from agents.internal import checked_schedule, deviation_gain, measure_market, play_days, take_turns
-from meanfield import Economy, Policy
+from meanfield import Economy, InputError, Policy
 
 
 def lane(calm=(0.5, 0.5), discounts=(0.9, 0.9), **resource):
@@ -39,13 +39,33 @@ def test_the_market_is_that_of_the_other_users():
     assert_mean(delay, (weight * (losers / 0.6 - 1)).sum() / weight.sum())
 
 
+def test_the_markets_refund_is_that_of_a_weight_of_1():
+    # Nobody bids, and all is taxed: 4 from each of 3 + 3 users, for weights of 3·1 + 3·3.
+    economy = lane(calm=(1, 1), mean_karma=4, max_karma=9, tax=1)
+    policy = Policy.simple(economy.replace({"types.b.refund_weight": 3}), "everything")
+    assert measure_market(policy, 6, 5, 0, 1, None).refund.tolist() == [2]
+
+
+def test_given_days_tax_only_those_present_and_ration_by_the_days_places():
+    economy = lane(mean_karma=2, max_karma=9, tax=1, congestion="rationed", priority=0.25, delay=3)
+    policy = Policy.simple(economy.replace({"redistribution": "active"}), "everything")
+    # On day 0 user 0 is alone in need, and gets the tax of user 1. Users 2 and 3 come on day 1.
+    needs, present = np.array([[[1, 0, 0, 0]], [[0, 1, 1, 0]], [[1, 1, 1, 1]]]), np.ones((3, 4))
+    present[0, 2:] = 0
+    played = play_days(policy, np.array([2, 2]), needs, present, 4, 16, 1)
+    assert (played.use[:, 1, :, 1, 0] == [0, 1]).all()
+    assert np.allclose(played.waited.sum(axis=(2, 3)), [0, 0, 3 * 3 * (1 - 1 / 3)])
+    with pytest.raises(InputError, match="level 2 is given"):
+        play_days(policy, np.array([2, 2]), 2 * needs, present, 4, 1, 1)
+
+
 @pytest.mark.parametrize(("users", "meets_a_bidder"), [(4, 0.5), (5, 0.4)])
 def test_the_market_of_pairs(users, meets_a_bidder):
     policy = Policy.simple(under(lane(max_karma=1), "pairs"), "everything")
-    win, outright, delay, level = markets(policy, users)
+    win, outright, delay, refund = markets(policy, users)
     assert_mean(win, [1 - meets_a_bidder / 2, 1])
     assert_mean(outright, [1 - meets_a_bidder, 1])
-    assert np.allclose(delay, 0.5) and not level.any()
+    assert np.allclose(delay, 0.5) and not refund.any()
 
 
 @pytest.mark.parametrize("user_type", [0, 1])

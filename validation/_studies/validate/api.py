@@ -1,8 +1,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from agents.internal import DEFAULT_DAYS, DEFAULT_REPLICATES, preflight
+from agents.internal import DEFAULT_DAYS, DEFAULT_REPLICATES, compiling_engine, preflight
 from meanfield.data.files import PathLike
+from meanfield.internal import rehearse_rivals
 from validation._machinery.inputs import Options, Progress, Source, checked_users, opened
 from validation._machinery.study import Study
 from validation._output.report import publish
@@ -64,9 +65,11 @@ def validate(
         agents=users,
         set=dict(changes or {}),
     )
-    preflight(played, settings.agents, settings.schedule(0, played, settings.agents), threads)
+    schedule = settings.schedule(0, played, settings.agents)
+    preflight(played, settings.agents, schedule, threads)
     study = Study("validate", source, settings, Options(seed, threads, out, None, progress))
-    result = run(study)
+    with compiling_engine(played, settings.agents, schedule.engine, rehearse_rivals):
+        result = run(study)
     return publish(
         study, result, document, charts, market=result.market_frame, use=result.use_frame,
         karma=result.simulation.karma_frame, series=result.simulation.series_frame,
