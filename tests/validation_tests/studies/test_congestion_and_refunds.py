@@ -50,25 +50,26 @@ def whole_text(study, result):
     return " ".join([*parts, *(meaning for _, meaning in Glossary().new_in(parts))])
 
 
-def assert_near(measured, predicted):
-    """Within the width of the 95% interval, which is four standard errors or more."""
-    for one, other in zip(measured, predicted.types, strict=True):
-        assert abs(one.mean - other.gain.mean) < one.high - one.low
+def assert_near(measured, found):
+    """Within the interval's width, which is four standard errors or more, and `validate`'s margin
+    for the prediction's own error among so few."""
+    cases = zip(
+        measured, predicted_gains(found).types, default_margins(found.economy)[0], strict=True
+    )
+    for one, predicted, margin in cases:
+        assert abs(one.mean - predicted.gain.mean) < one.high - one.low + margin
 
 
 def test_each_study_finds_the_gains_that_the_rule_predicts(found):
-    predicted, rationed = (
-        predicted_gains(found),
-        found.economy.resources[0].congestion == "rationed",
-    )
+    rationed = found.economy.resources[0].congestion == "rationed"
     results = {
         replay: replay(found, drawn_log(300), **COLUMNS, **RUN),
         fairness: fairness(found, days=20, burn_in=20, **RUN),
         sweep: sweep(found.economy, {}, days=500, burn_in=20, **RUN),
         deviate: deviate(found, agents=20, days=200, burn_in=20, **RUN),
     }
-    assert_near([one.gain for one in results[fairness].gains.types], predicted)
-    assert_near(results[sweep].points[0].scores.gain.values(), predicted)
+    assert_near([one.gain for one in results[fairness].gains.types], found)
+    assert_near(results[sweep].points[0].scores.gain.values(), found)
     mean, told = results[replay].mean_gain, results[replay].to_dict()["predicted_mean_gain"]
     assert abs(mean.mean - told) < mean.high - mean.low
     # A best response to a misread market or refund would lose against the equilibrium's bids.
