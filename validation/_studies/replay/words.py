@@ -112,6 +112,8 @@ def _against_prediction(result: Replay) -> str:
     gap = f"On the real days, karma does {', and '.join(parts)}"
     if result.verdict == "agrees":
         return f"{gap}, but by too little to matter. {spread}"
+    if result.verdict == "inconclusive":
+        gap += ", though perhaps by too little to matter"
     return f"{gap}. {spread} {_cause(result)}"
 
 
