@@ -10,7 +10,7 @@ from meanfield._equilibrium import Equilibrium
 from meanfield._model.certificate import checked_tolerance
 from meanfield._model.dynamics import kernel_layout
 from meanfield._model.state import SocialState
-from meanfield._model.values import centred, payoff_scale
+from meanfield._model.values import centred, largest_payoff
 from meanfield._model.welfare import welfare
 from meanfield._solver.evolution import FIRST_STEP_SIZE, Evolution, first_temperature
 from meanfield._start import Source, Start, first_morning, opened
@@ -93,12 +93,12 @@ class Dynamics:
         """Take so many steps, and return the dynamics. `progress` is as in `solve`."""
         steps, report = whole_number("steps", steps, 0, _MOST_STEPS), callback_of(progress)
         step_size, temperature = self._checked_settings()
-        applied = max(temperature, _COLDEST * payoff_scale(self.economy))
+        applied = max(temperature, _COLDEST * largest_payoff(self.economy))
         for done in range(1, steps + 1):
             today = self._today()
             row = {"step": len(self._rows), "step_size": step_size, "temperature": temperature}
             row["residual"] = self._evolution.run(1, applied, step_size)
-            row["drift"] = np.abs(self._evolution.morning - today.crowd.mass[:, 0]).sum()
+            row["drift"] = np.abs(self._evolution.morning - today.distribution.mass[:, 0]).sum()
             self._rows.append(row | self._outcomes(today))
             if report:
                 report(done / steps)

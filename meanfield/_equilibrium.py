@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from meanfield._cautions import cautions, uncertified, why_unsolved
+from meanfield._model.baselines import BASELINES, baseline_welfare
 from meanfield._model.certificate import Certificate, certify, checked_tolerance
-from meanfield._model.dynamics import stationary_crowd
+from meanfield._model.dynamics import stationary_distribution
 from meanfield._model.state import SocialState
 from meanfield._model.values import best_response
 from meanfield._model.welfare import Welfare, nash_welfare, welfare
-from meanfield._model.yardsticks import YARDSTICKS, yardstick_welfare
 from meanfield._storage import decode, encode
 from meanfield._threads import one_thread
 from meanfield._values import action_values, state_values
+from meanfield._warnings import uncertified, warnings_about, why_unsolved
 from meanfield.data.economy import MEASURES, Array, Economy, frozen, notices_of
 from meanfield.data.errors import InputError, shown
 from meanfield.data.files import PathLike, as_path, write_bytes, write_csv
@@ -66,7 +66,7 @@ class Equilibrium:
     @property
     def distribution(self) -> Array:
         """d [type, resource, urgency, karma state], summing to 1 at each resource."""
-        return frozen(self.state.crowd.mass.view())
+        return frozen(self.state.distribution.mass.view())
 
     @cached_property
     @one_thread
@@ -92,7 +92,7 @@ class Equilibrium:
 
         For any other policy, use ``evaluate(policy).best_response()``.
         """
-        return best_response(self.economy, self.state.odds, self.state.level)
+        return best_response(self.economy, self.state.odds, self.state.refund)
 
     @cached_property
     @one_thread
@@ -113,7 +113,7 @@ class Equilibrium:
         """Why a solve ended uncertified, the notices that reading the scenario gave, where a
         branch ended, and where the prediction may be off."""
         ended = [self.branch_end] if self.branch_end else []
-        found = (*notices_of(self.economy), *ended, *cautions(self.state))
+        found = (*notices_of(self.economy), *ended, *warnings_about(self.state))
         if self.method == "given" or self.converged:
             return found
         missed = uncertified(self.certificate, self.tolerance)
@@ -127,12 +127,12 @@ class Equilibrium:
     @property
     def benchmark(self) -> Welfare:
         """Welfare with no priority access at all."""
-        return yardstick_welfare(self.economy, "benchmark")
+        return baseline_welfare(self.economy, "benchmark")
 
     @property
     def yardsticks(self) -> dict[str, Welfare]:
         """Welfare with priority places given at ``"random"``, and to the ``"most_urgent"``."""
-        return {name: yardstick_welfare(self.economy, name) for name in YARDSTICKS[1:]}
+        return {name: baseline_welfare(self.economy, name) for name in BASELINES[1:]}
 
     @property
     def nash_welfare(self) -> dict[str, float | None]:
@@ -144,12 +144,12 @@ class Equilibrium:
     def market(self) -> dict[str, dict[str, float]]:
         """By resource: ``price`` (the winners' mean payment), ``clearing_bid`` (the lowest that
         can win or, among N users and in pairs, the median of the bid to beat), its
-        ``win_probability``, the mean ``delay``, the ``redistribution`` level and the ``pool`` of
+        ``win_probability``, the mean ``delay``, the ``redistribution`` per user and the ``pool`` of
         karma per user that nobody has room for."""
         return dict(zip(self.economy.resource_names, self.state.markets(), strict=True))
 
     def to_frame(self) -> pd.DataFrame:
-        """Welfare by measure and type, beside the benchmark and the yardsticks."""
+        """Welfare by measure and type, beside the benchmark and the `yardsticks`."""
         import pandas as pd
 
         columns = {"welfare": self.welfare, "benchmark": self.benchmark, **self.yardsticks}
@@ -231,4 +231,4 @@ def evaluate(policy: Policy, *, tolerance: float | None = None) -> Equilibrium:
     if not isinstance(policy, Policy):
         raise InputError(f"{shown(policy)} is not a policy; see Policy.from_function")
     tolerance = checked_tolerance(policy.economy, tolerance)
-    return Equilibrium(SocialState(policy, stationary_crowd(policy)), tolerance, "given")
+    return Equilibrium(SocialState(policy, stationary_distribution(policy)), tolerance, "given")

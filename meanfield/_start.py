@@ -42,7 +42,9 @@ def first_morning(economy: Economy, start: Start) -> tuple[Array, Array]:
     if isinstance(start, Equilibrium):
         if not np.array_equal(start.economy.accounts, economy.accounts):
             raise InputError("start: that equilibrium has other resources or another max_karma")
-        return _checked_mass(economy, start.distribution[:, 0]), start.state.crowd.pool.copy()
+        return _checked_mass(
+            economy, start.distribution[:, 0]
+        ), start.state.distribution.pool.copy()
     return _checked_mass(economy, start), empty
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from meanfield._model.certificate import USUAL_TOLERANCE, checked_tolerance
-from meanfield._model.dynamics import Crowd
+from meanfield._model.dynamics import Distribution
 from meanfield._model.state import SocialState
 from meanfield.data.economy import Array, restore_economy
 from meanfield.data.errors import InputError, real_number, shown
@@ -50,8 +50,8 @@ def encode(state: SocialState, tolerance: float, method: str, branch_end: str | 
         buffer,
         header=np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
         policy=state.policy.probabilities,
-        distribution=state.crowd.mass,
-        pool=state.crowd.pool,
+        distribution=state.distribution.mass,
+        pool=state.distribution.pool,
         history=state.history,
     )
     return buffer.getvalue()
@@ -92,7 +92,7 @@ def _read(archive: zipfile.ZipFile) -> Stored:
     tolerance = real_number("tolerance", header["tolerance"], 0, 1e6)
     if tolerance == USUAL_TOLERANCE and not header.get("tolerance_is_final"):
         tolerance = checked_tolerance(economy, None)  # The first release's default was not scaled.
-    state = SocialState(Policy(economy, table), Crowd(mass, pool), history)
+    state = SocialState(Policy(economy, table), Distribution(mass, pool), history)
     branch_end = header.get("branch_end")
     return state, tolerance, str(header["method"]), str(branch_end) if branch_end else None
 

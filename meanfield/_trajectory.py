@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from meanfield._equilibrium import Equilibrium
-from meanfield._model.dynamics import ClearedFlow, Crowd, kernel_layout
+from meanfield._model.dynamics import ClearedFlow, Distribution, kernel_layout
 from meanfield._model.state import SocialState
 from meanfield._model.welfare import welfare
 from meanfield._solver.solve import solve
@@ -97,7 +97,7 @@ class Trajectory:
     def _outcomes(self) -> list[tuple[Any, Any]]:
         """By day, the markets and the welfare."""
         states = (
-            SocialState(self.policy, Crowd(mass.copy(), pool.copy()))
+            SocialState(self.policy, Distribution(mass.copy(), pool.copy()))
             for mass, pool in zip(self.distribution, self.pool, strict=True)
         )
         return [(one.markets(), welfare(self.economy, one.independent_usage)) for one in states]
@@ -150,7 +150,7 @@ def trajectory(
     policy = played.policy if isinstance(played, Equilibrium) else played
     masses, pools = np.empty((days, *shape)), np.empty((days, pool.size))
     for day, state in zip(range(days), day_by_day(policy, morning, pool), strict=False):
-        masses[day], pools[day] = state.crowd
+        masses[day], pools[day] = state.distribution
         if report:
             report((day + 1) / days)
     doubts = played.warnings if isinstance(played, Equilibrium) else ()
@@ -165,4 +165,4 @@ def day_by_day(policy: Policy, morning: Array, pool: Array | None = None) -> Ite
     while True:
         opening = pool.copy()
         morning = flow.days(1, morning, pool)
-        yield SocialState(policy, Crowd(flow.mass.copy(), opening))
+        yield SocialState(policy, Distribution(flow.mass.copy(), opening))

@@ -15,7 +15,7 @@ from meanfield._model.dynamics import kernel_layout
 from meanfield._model.market import Market, market_of, up_to
 from meanfield._model.state import SocialState
 from meanfield._model.tables import tables_of
-from meanfield._model.values import centred, payoff_scale
+from meanfield._model.values import centred, largest_payoff
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
 
@@ -39,7 +39,7 @@ def state_values(state: SocialState) -> Array:
     relative, _ = fixed_point(
         lambda v: centred(day(v)),
         np.zeros(values[:, 0].shape),
-        _ACCURACY * payoff_scale(economy),
+        _ACCURACY * largest_payoff(economy),
         summed=False,
         most_steps=_MOST_STEPS,
     )
@@ -66,4 +66,4 @@ def action_values(state: SocialState, values: Array) -> Array:
 
 def _market(state: SocialState) -> Market:
     top_bid = state.policy.probabilities.shape[4] - 2
-    return market_of(state.policy.economy, up_to(state.odds, top_bid), state.level)
+    return market_of(state.policy.economy, up_to(state.odds, top_bid), state.refund)

@@ -6,17 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from meanfield._cautions import certificate_text, uncertified
 from meanfield._equilibrium import Equilibrium
+from meanfield._model.baselines import baseline_usage, baseline_welfare, without_karma
 from meanfield._model.certificate import regrets
 from meanfield._model.contest import Odds
-from meanfield._model.dynamics import days_to_settle, stationary_crowd
+from meanfield._model.dynamics import days_to_settle, stationary_distribution
 from meanfield._model.rules.congestion import delay_curve
 from meanfield._model.rules.refund import shares_of
 from meanfield._model.state import SocialState
 from meanfield._model.values import best_response
 from meanfield._model.welfare import Usage, mean_welfare
-from meanfield._model.yardsticks import without_karma, yardstick_usage, yardstick_welfare
 from meanfield._solver.continuation import same_branch
 from meanfield._solver.path.rehearsal import rehearse_rivals
 from meanfield._solver.search import DEFAULT_STARTS, MAX_STARTS
@@ -24,6 +23,7 @@ from meanfield._start import first_morning
 from meanfield._storage import decode, encode
 from meanfield._threads import one_thread
 from meanfield._trajectory import FIXED_POLICY, MOST_PATH_BYTES, day_by_day
+from meanfield._warnings import certificate_text, uncertified
 from meanfield.data.economy import Array, Economy, among, restore_economy
 from meanfield.data.policy import Policy
 
@@ -33,6 +33,8 @@ __all__ = [
     "MAX_STARTS",
     "MOST_PATH_BYTES",
     "Usage",
+    "baseline_usage",
+    "baseline_welfare",
     "certificate_text",
     "day_by_day",
     "days_to_settle",
@@ -49,12 +51,10 @@ __all__ = [
     "played_in",
     "rehearse_rivals",
     "same_branch",
-    "stationary_crowd",
+    "stationary_distribution",
     "to_bytes",
     "uncertified",
     "without_karma",
-    "yardstick_usage",
-    "yardstick_welfare",
 ]
 _SMALLEST_EPSILON = 1e-12
 
@@ -86,15 +86,15 @@ def in_the_limit(policy: Policy) -> Policy:
 def limit_of(equilibrium: Equilibrium) -> Equilibrium:
     """Its policy `in_the_limit`, with the distribution that it has there."""
     policy = in_the_limit(equilibrium.policy)
-    crowd = stationary_crowd(policy, equilibrium.state.crowd)
-    return replace(equilibrium, state=SocialState(policy, crowd))
+    distribution = stationary_distribution(policy, equilibrium.state.distribution)
+    return replace(equilibrium, state=SocialState(policy, distribution))
 
 
 @one_thread
 def exploitability_by_type(found: Equilibrium) -> Array:
     """[type]: the certificate's exploitability for a user of each type, in payoff a day."""
     state, morning = found.state, found.distribution[:, 0]
-    regret = regrets(state.policy, state.odds, state.level, found.tolerance)[:, 0]
+    regret = regrets(state.policy, state.odds, state.refund, found.tolerance)[:, 0]
     return np.asarray((morning * regret).sum(axis=(1, 2)) / morning.sum(axis=(1, 2)))
 
 
@@ -104,12 +104,12 @@ def delay_of(economy: Economy, r: int, losers: Array | float, winners: Array | f
 
 
 def deviation_against(
-    economy: Economy, win: Array, outright: Array, delay: Array, level: Array
+    economy: Economy, win: Array, outright: Array, delay: Array, refund: Array
 ) -> Policy:
     """One user's best response to a measured market.
 
     `win` and `outright` [resource, bid] are the chances of winning, and of winning without a tie.
-    `delay` [resource] is what a loser bears, and `level` [resource] the mean refund for a
+    `delay` [resource] is what a loser bears, and `refund` [resource] the mean refund for a
     weight of 1.
     """
     types, odds = np.ones((len(economy.types), 1)), []
@@ -117,4 +117,4 @@ def deviation_against(
         odds.append(
             Odds(types * won, types * np.append(clear, won[-1]), types * (1 - won) * borne, borne)
         )
-    return best_response(economy, odds, shares_of(economy).scale * np.array(level, dtype=float))
+    return best_response(economy, odds, shares_of(economy).scale * np.array(refund, dtype=float))

@@ -75,8 +75,8 @@ def _sweep_day(
         everyone[k] = 1
     for r in range(resources - 1, -1, -1):
         room, stride, max_bid = accounts.room[r], accounts.stride[r], tables.max_bid[r]
-        level, last = market.level[r], r == resources - 1
-        swing = swing_of(level, market.spread[r], tables.highest_refund[r])
+        refund, last = market.refund[r], r == resources - 1
+        swing = swing_of(refund, market.spread[r], tables.highest_refund[r])
         for group in range(types * urgencies):
             t, u = group // urgencies, group % urgencies
             following = tomorrow[t] if last else values[t, r + 1]
@@ -86,7 +86,7 @@ def _sweep_day(
                 for c in range(classes.branch.size):
                     if classes.branch[c] == branch:
                         w = classes.weights[classes.group[t, c]]
-                        expect_refund(accounts, r, w * level, w * swing, after, before[c])
+                        expect_refund(accounts, r, w * refund, w * swing, after, before[c])
                         expect_tax(tables.tax[r], stride, before[c])
             value, chosen = values[t, r, u], actions[t, r, u] if actions.size else scratch
             q = scratch if temperature > 0 else chosen

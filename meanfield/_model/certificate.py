@@ -22,13 +22,13 @@ import numpy as np
 
 from meanfield._model.anderson import fixed_point
 from meanfield._model.backward import expect_day
+from meanfield._model.baselines import urgency_shares
 from meanfield._model.contest import Odds
 from meanfield._model.dynamics import kernel_layout
 from meanfield._model.market import market_of, up_to
 from meanfield._model.state import SocialState
 from meanfield._model.tables import mean_balances, tables_of, type_masses
-from meanfield._model.values import best_day, best_values, centred, payoff_scale
-from meanfield._model.yardsticks import urgency_shares
+from meanfield._model.values import best_day, best_values, centred, largest_payoff
 from meanfield.data.economy import Array, Economy
 from meanfield.data.errors import real_number
 from meanfield.data.layout import layout_of
@@ -78,14 +78,14 @@ def checked_tolerance(economy: Economy, tolerance: float | None) -> float:
     if tolerance is None:
         worth = economy.urgencies[-1] * min(economy.nominal_payoff or 1, 1)
         return USUAL_TOLERANCE * min(10 * worth, 1)
-    return real_number("tolerance", tolerance, 1e-12 * min(payoff_scale(economy), 1), 1e6)
+    return real_number("tolerance", tolerance, 1e-12 * min(largest_payoff(economy), 1), 1e6)
 
 
 def certify(state: SocialState, accuracy: float) -> Certificate:
     """The regrets are overstated by about `accuracy` at most."""
-    regret = regrets(state.policy, state.odds, state.level, accuracy)
+    regret = regrets(state.policy, state.odds, state.refund, accuracy)
     return Certificate(
-        exploitability=float((state.crowd.mass[:, 0] * regret[:, 0]).sum()),
+        exploitability=float((state.distribution.mass[:, 0] * regret[:, 0]).sum()),
         worst_state_regret=float(regret.max()),
         stationarity=state.drift,
         stock_error=_stock_error(state),
@@ -93,11 +93,11 @@ def certify(state: SocialState, accuracy: float) -> Certificate:
     )
 
 
-def regrets(policy: Policy, odds: Sequence[Odds], level: Array, accuracy: float) -> Array:
+def regrets(policy: Policy, odds: Sequence[Odds], refund: Array, accuracy: float) -> Array:
     """[t, r, u, k]: an upper bound on (1 − α)·(V* − V^π)."""
     economy, actions = policy.economy, kernel_layout(policy)
-    tables, tolerance = tables_of(economy), max(accuracy / 4, 2e-13 * payoff_scale(economy))
-    used = market_of(economy, up_to(odds, actions.shape[3] - 2), level)
+    tables, tolerance = tables_of(economy), max(accuracy / 4, 2e-13 * largest_payoff(economy))
+    used = market_of(economy, up_to(odds, actions.shape[3] - 2), refund)
     own, best = np.empty((2, *layout_of(economy).shape))
 
     def own_day(tomorrow: Array) -> Array:
@@ -107,8 +107,8 @@ def regrets(policy: Policy, odds: Sequence[Odds], level: Array, accuracy: float)
     own_start, _ = fixed_point(
         lambda v: centred(own_day(v)), start, tolerance, summed=False, most_steps=5000
     )
-    best_start = best_values(economy, odds, level, own_start, tolerance)
-    market = market_of(economy, odds, level)
+    best_start = best_values(economy, odds, refund, own_start, tolerance)
+    market = market_of(economy, odds, refund)
     most = (best_day(tables, market, best_start, best) - best_start).max(axis=(1, 2))
     least = (own_day(own_start) - own_start).min(axis=(1, 2))
     discount = tables.discount[:, None, None, None]
@@ -117,17 +117,17 @@ def regrets(policy: Policy, odds: Sequence[Odds], level: Array, accuracy: float)
 
 
 def _stock_error(state: SocialState) -> float:
-    economy, crowd = state.policy.economy, state.crowd
-    balances = np.einsum("truk,kq->rq", crowd.mass, economy.accounts)
+    economy, distribution = state.policy.economy, state.distribution
+    balances = np.einsum("truk,kq->rq", distribution.mass, economy.accounts)
     surplus, weights = (
-        balances + crowd.pool - mean_balances(economy),
+        balances + distribution.pool - mean_balances(economy),
         layout_of(economy).stock_weights,
     )
     return float(np.abs(surplus @ (weights / weights.max(axis=1, keepdims=True)).T).max())
 
 
 def _mass_error(state: SocialState) -> float:
-    economy, mass = state.policy.economy, state.crowd.mass.sum(axis=3)
+    economy, mass = state.policy.economy, state.distribution.mass.sum(axis=3)
     won = state.independent_usage.use[..., 0]
     within = urgency_shares(economy, won / np.maximum(mass, 1e-300))
     return float(np.abs(mass - type_masses(economy)[:, None, None] * within).max())

@@ -37,7 +37,7 @@ class Odds(NamedTuple):
     outright: Array  # [t, b], for one bid more: the chance that the pivot bids less, or is absent
     wait: Array  # [t, b]: the delay to expect, counting none for a win
     delay: float  # t^d: the mean over the rounds
-    spread: float = 0.0  # of the level from day to day, as a part of it
+    spread: float = 0.0  # of the refund from day to day, as a part of it
 
 
 class Contest:
@@ -102,7 +102,7 @@ class FiniteContest(Contest):
 
     def karma_odds(self, at_least: Array) -> Odds:
         odds = super().karma_odds(at_least)
-        return odds._replace(spread=self._level_spread(at_least, odds))
+        return odds._replace(spread=self._refund_spread(at_least, odds))
 
     def odds(self, at_least: Array) -> Odds:
         odds, field, active = self.karma_odds(at_least), self.field, at_least[:, 0].clip(0, 1)
@@ -119,12 +119,12 @@ class FiniteContest(Contest):
             return rivals.mean_delay(self.field._replace(places=self.field.places - more), active)
         return losers.delay_of_losers(self.field, self.curve, active, more)
 
-    def _level_spread(self, at_least: Array, odds: Odds) -> float:
-        """The level is the takings over the sum of the weights, and each user's draw moves both.
+    def _refund_spread(self, at_least: Array, odds: Odds) -> float:
+        """The refund is the takings over the sum of the weights, and each user's draw moves both.
 
         To first order these effects add up, with that of the rounding of places: a bid adds what
         it exceeds the pivot by. A second price moves all payments at once, which is beyond first
-        order, so there the level is taken at its mean.
+        order, so there the refund is taken at its mean.
         """
         if self._second:
             return 0.0

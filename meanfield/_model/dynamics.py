@@ -22,18 +22,18 @@ from meanfield.data.policy import Policy
 _SHARP = 0.02
 
 
-class Crowd(NamedTuple):
+class Distribution(NamedTuple):
     """Where the population and its karma are."""
 
     mass: Array  # [t, r, u, k]: d, summing to 1 at each resource
     pool: Array  # [r]: karma per user that nobody had room for, waiting for the next round
 
 
-def starting_crowd(economy: Economy) -> Crowd:
-    """A crowd of which only the morning, r = 0, is filled in."""
+def starting_distribution(economy: Economy) -> Distribution:
+    """A distribution of which only the morning, r = 0, is filled in."""
     mass = np.zeros(layout_of(economy).shape)
     mass[:, 0] = starting_mass(economy)
-    return Crowd(mass, np.zeros(len(economy.resources)))
+    return Distribution(mass, np.zeros(len(economy.resources)))
 
 
 def kernel_layout(policy: Policy) -> Array:
@@ -51,7 +51,7 @@ def bid_shares(economy: Economy, actions: Array, mass: Array) -> Array:
 class Flow:
     """A population that plays `actions` against a market whose odds stay as they are.
 
-    If `balanced`, the market's level follows the payments; if not, karma is not conserved.
+    If `balanced`, the market's refund follows the payments; if not, karma is not conserved.
     """
 
     PASSES = 1  # that a day costs
@@ -77,9 +77,13 @@ class Flow:
         return self.rounds(0, days * pool.size, morning, pool)
 
     def settle(
-        self, start: Crowd, tolerance: float, history: History | None = None, most_steps: int = 300
-    ) -> tuple[Crowd, bool]:
-        """The stationary crowd, and whether it was reached."""
+        self,
+        start: Distribution,
+        tolerance: float,
+        history: History | None = None,
+        most_steps: int = 300,
+    ) -> tuple[Distribution, bool]:
+        """The stationary distribution, and whether it was reached."""
         state = np.concatenate((start.mass[:, 0].ravel(), start.pool, self.memory))
         for plain_steps in (0, most_steps // 3):
             for _ in range(plain_steps):
@@ -98,7 +102,7 @@ class Flow:
             settled = False
         morning, pool = self._parted(state)
         self.days(1, morning, pool.copy())
-        return Crowd(self.mass.copy(), pool), settled
+        return Distribution(self.mass.copy(), pool), settled
 
     def _is_distribution(self, morning: Array, tolerance: float) -> bool:
         """Extrapolation can end with negative mass, or lose some users, who never come back."""
@@ -120,7 +124,7 @@ class Flow:
         """Blends three days on with four, which damps a periodic chain."""
         morning, pool = self._parted(state.copy())
         gain, by_state = 0.5 if self.balanced else 0.0, np.zeros(morning.shape[2])
-        restore_totals(self.totals, self.market.level, gain, morning, pool, by_state)
+        restore_totals(self.totals, self.market.refund, gain, morning, pool, by_state)
         morning = self.days(3, morning, pool)
         blend = 0.1 * np.concatenate((morning.ravel(), pool, self.memory))
         morning = self.days(1, morning, pool)
@@ -146,7 +150,7 @@ class ClearedFlow(Flow):
             shares = self._seen(r, bid_shares(self.economy, self.actions[:, r], start))
             contest = self._contests[r]
             self.odds[r] = (contest.odds if self._with_delays else contest.karma_odds)(shares)
-            cleared = market_of(self.economy, self.odds, self.market.level)
+            cleared = market_of(self.economy, self.odds, self.market.refund)
             self.market = cleared._replace(tie=self.market.tie)
             start = super().rounds(r, 1, start, pool)
         return start
@@ -166,7 +170,7 @@ class EasedFlow(ClearedFlow):
     # The stretch reaches this many blurs to either side, and this sum carries a share over half.
     _BLURS, _EXCESS = 2.5, 0.4
 
-    def __init__(self, economy: Economy, actions: Array, near: Crowd | None) -> None:
+    def __init__(self, economy: Economy, actions: Array, near: Distribution | None) -> None:
         super().__init__(economy, actions)
         self.memory = np.zeros(actions.shape[1] * actions.shape[3])
         for r, contest in enumerate(self._contests):
@@ -185,7 +189,7 @@ class EasedFlow(ClearedFlow):
         return np.asarray(shares + before - self._held(r))
 
 
-def real_flow(economy: Economy, actions: Array, near: Crowd | None) -> ClearedFlow:
+def real_flow(economy: Economy, actions: Array, near: Distribution | None) -> ClearedFlow:
     if price_of(economy).is_second and min(one.blur for one in contests_of(economy)) < _SHARP:
         return EasedFlow(economy, actions, near)
     return ClearedFlow(economy, actions)
@@ -201,23 +205,29 @@ def odds_of(economy: Economy, actions: Array, mass: Array, top_bid: int) -> list
 
 
 @one_thread
-def stationary_crowd(policy: Policy, start: Crowd | None = None, tolerance: float = 1e-13) -> Crowd:
+def stationary_distribution(
+    policy: Policy, start: Distribution | None = None, tolerance: float = 1e-13
+) -> Distribution:
     """Where a population that keeps to `policy` settles, with the auction clearing each round."""
     flow = real_flow(policy.economy, kernel_layout(policy), start)
-    crowd = start or starting_crowd(policy.economy)
+    distribution = start or starting_distribution(policy.economy)
     # The odds among N users carry rounding errors that grow with N, and cost more.
     tolerance = max(tolerance, 1e-11) if policy.economy.population else tolerance
     for plain_days in (0, 300) if start else (300, 300, 3000):
-        mass, pool = crowd.mass.copy(), crowd.pool.copy()
+        mass, pool = distribution.mass.copy(), distribution.pool.copy()
         mass[:, 0] = flow.days(plain_days, mass[:, 0].copy(), pool)
-        crowd, settled = flow.settle(Crowd(mass, pool), tolerance)
+        distribution, settled = flow.settle(Distribution(mass, pool), tolerance)
         if settled:
             break
-    return Crowd(crowd.mass.clip(0), np.where(crowd.pool > 1e-12, crowd.pool, 0.0))
+    return Distribution(
+        distribution.mass.clip(0), np.where(distribution.pool > 1e-12, distribution.pool, 0.0)
+    )
 
 
 @one_thread
-def days_to_settle(policy: Policy, settled: Crowd, distance: float, most_days: int) -> int | None:
+def days_to_settle(
+    policy: Policy, settled: Distribution, distance: float, most_days: int
+) -> int | None:
     """When a population that starts at the mean karma comes within `distance` (total variation)."""
     flow = real_flow(policy.economy, kernel_layout(policy), None)
     morning, pool = starting_mass(policy.economy), np.zeros(settled.pool.size)

@@ -13,7 +13,7 @@ from meanfield._model.steps import (
     push_refund,
     push_tax,
     push_urgency,
-    refund_level,
+    refund_per_user,
     sum_of,
     swing_of,
 )
@@ -27,7 +27,7 @@ def push_rounds(
 ) -> Array:  # fmt: skip
     """The distribution [t, u, k] `rounds` on from `start`, as the resource `first` opens.
 
-    Leaves each round's in `mass` [t, r, u, k]. If `balanced`, the market's level and `pool` [r]
+    Leaves each round's in `mass` [t, r, u, k]. If `balanced`, the market's refund and `pool` [r]
     are set so that all that is paid is handed back.
     """
     (types, urgencies, states), classes = start.shape, tables.classes
@@ -75,10 +75,10 @@ def _push_rounds(
                 _gather(classes, group, paid, after)
                 count_room(room, after, taken[group][: cap + 1])
             aim, give = market.tie[0, r], market.tie[1, r]
-            market.level[r], pool[r] = refund_level(
+            market.refund[r], pool[r] = refund_per_user(
                 taken, classes.weights, cap, highest, payment, spread, aim, give
             )
-        level, swing = market.level[r], swing_of(market.level[r], spread, highest)
+        refund, swing = market.refund[r], swing_of(market.refund[r], spread, highest)
         for group in range(types * urgencies):
             t, u = group // urgencies, group % urgencies
             for branch in range(len(tables.transitions) if sum_of(mass[t, r, u]) != 0 else 0):
@@ -87,7 +87,7 @@ def _push_rounds(
                 for c in range(classes.branch.size):
                     if classes.branch[c] == branch:
                         w = classes.weights[classes.group[t, c]]
-                        push_refund(accounts, r, w * level, w * swing, paid[t, u, c], after)
+                        push_refund(accounts, r, w * refund, w * swing, paid[t, u, c], after)
                 push_urgency(tables.transitions[branch, t, r, u], after, current[t])
 
 
@@ -119,13 +119,13 @@ def _gather(classes: Classes, group: int, paid: Array, total: Array) -> None:
 
 @compiled
 def restore_totals(
-    totals: Totals, level: Array, gain: float, morning: Array, pool: Array, by_state: Array
+    totals: Totals, refund: Array, gain: float, morning: Array, pool: Array, by_state: Array
 ) -> None:
     """Set the masses to their initial values, and move the stock a part `gain` of the way to its.
 
     A push conserves them only to rounding, which the extrapolation that iterates it magnifies.
     Missing karma goes to the pool of the resource whose accounts are nearest to overflowing. A
-    surplus is held back from that refund or, if there is none, leans the crowd towards less.
+    surplus is held back from that refund or, if there is none, leans the distribution towards less.
     `by_state` [k] must come in as zeros.
     """
     types, urgencies, states = morning.shape
@@ -152,10 +152,10 @@ def restore_totals(
         missing = totals.stock[group] - held
         for r in range(pool.size):
             missing -= pool[r] * weights[r]
-            if weights[r] > 0 and level[r] / (totals.highest_refund[r] + 1e-9) > most:
-                fullest, most = r, level[r] / (totals.highest_refund[r] + 1e-9)
+            if weights[r] > 0 and refund[r] / (totals.highest_refund[r] + 1e-9) > most:
+                fullest, most = r, refund[r] / (totals.highest_refund[r] + 1e-9)
         change = gain * missing / weights[fullest]
-        if change + level[fullest] >= 0 or square - held * held < 1e-6:
+        if change + refund[fullest] >= 0 or square - held * held < 1e-6:
             pool[fullest] += change
             continue
         lean = gain * missing / (square - held * held)

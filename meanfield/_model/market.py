@@ -27,10 +27,10 @@ class Market(NamedTuple):
     wait: Array  # [t, r, j]: the delay to expect, counting none for a win
     prices: Transfers  # what the user pays on winning; the chances sum to ψ
     receipts: Transfers  # what it gets from a peer on losing
-    level: Array  # [r]: g, the karma that a user with room and the largest weight gets back
-    spread: Array  # [r]: the level's standard deviation from day to day, as a part of it
-    # [(aim, give), r]. A solver may tie the level to an aim. The pool then takes `give` for each
-    # unit by which the level is above it. In the real economy both are 0.
+    refund: Array  # [r]: g, the karma that a user with room and the largest weight gets back
+    spread: Array  # [r]: the refund's standard deviation from day to day, as a part of it
+    # [(aim, give), r]. A solver may tie the refund to an aim. The pool then takes `give` for each
+    # unit by which the refund is above it. In the real economy both are 0.
     tie: Array
 
     @property
@@ -39,15 +39,15 @@ class Market(NamedTuple):
         return np.asarray(self.prices.chance.sum(axis=3))
 
 
-def paying_the_bid(bids: Array, win: Array, wait: Array, level: Array) -> Market:
+def paying_the_bid(bids: Array, win: Array, wait: Array, refund: Array) -> Market:
     """The paper's market, over any list of bids."""
     nothing = Transfers(np.empty((*bids.shape, 0), np.int64), np.empty((*win.shape, 0)))
     prices, none = Transfers(bids[..., None], win[..., None]), np.zeros((3, len(bids)))
-    return Market(bids, wait, prices, nothing, level, none[0], none[1:])
+    return Market(bids, wait, prices, nothing, refund, none[0], none[1:])
 
 
 def market_of(
-    economy: Economy, odds: Sequence[Odds], level: Array, pivots: Array | None = None
+    economy: Economy, odds: Sequence[Odds], refund: Array, pivots: Array | None = None
 ) -> Market:
     """The market of the bids 0, 1, 2, ..., from the odds at each resource.
 
@@ -58,7 +58,7 @@ def market_of(
         np.array([one[part] for one in odds]).swapaxes(0, 1).copy() for part in range(3)
     )
     bids = np.arange(win.shape[2])
-    market = paying_the_bid(bids + np.zeros((len(odds), 1), np.int64), win, wait, level)
+    market = paying_the_bid(bids + np.zeros((len(odds), 1), np.int64), win, wait, refund)
     market.spread[:] = [one.spread for one in odds]
     price, to_peer = price_of(economy), shares_of(economy).to_peer
     if not price.pivot and not to_peer:

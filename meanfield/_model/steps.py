@@ -126,12 +126,12 @@ def expect_tax(tax: Array, stride: int, value: Array) -> None:
 
 
 @step
-def swing_of(level: float, spread: float, highest: float) -> float:
+def swing_of(refund: float, spread: float, highest: float) -> float:
     """Among N users a day's refund is taken to be g, or this much less or more, as in `SWINGS`.
 
     Its standard deviation is then `spread`·g, unless 0 or the highest refund is near.
     """
-    return _within(3**0.5 * spread * level, _within(highest - level, _within(level, highest)))
+    return _within(3**0.5 * spread * refund, _within(highest - refund, _within(refund, highest)))
 
 
 @step
@@ -151,12 +151,12 @@ def count_room(room: Array, mass: Array, by_room: Array) -> None:
 
 
 @step
-def _handed_out(taken: Array, weights: Array, cap: int, level: float, swing: float) -> float:
+def _handed_out(taken: Array, weights: Array, cap: int, refund: float, swing: float) -> float:
     total = 0.0
     for day in range(len(SWINGS) if swing > 0 else 1):
         side, chance = SWINGS[day] if swing > 0 else (0.0, 1.0)
         for group in range(weights.size):
-            gift = _within(weights[group] * (level + side * swing), 1.0 * cap)
+            gift = _within(weights[group] * (refund + side * swing), 1.0 * cap)
             whole = int(gift)
             lower, upper = taken[group, whole], taken[group, whole + (whole < cap)]
             total += chance * (lower + (gift - whole) * (upper - lower))
@@ -164,7 +164,7 @@ def _handed_out(taken: Array, weights: Array, cap: int, level: float, swing: flo
 
 
 @step
-def refund_level(
+def refund_per_user(
     taken: Array, weights: Array, cap: int, highest: float, payment: float, spread: float,
     aim: float, give: float,
 ) -> tuple[float, float]:  # fmt: skip
@@ -182,37 +182,37 @@ def refund_level(
         return highest, payment - most
     low, high = 0.0, highest
     for _ in range(_BISECTIONS):
-        level = (low + high) / 2
-        handed = _handed_out(taken, weights, cap, level, swing_of(level, spread, highest))
-        low, high = (level, high) if handed + give * (level - aim) < payment else (low, level)
+        refund = (low + high) / 2
+        handed = _handed_out(taken, weights, cap, refund, swing_of(refund, spread, highest))
+        low, high = (refund, high) if handed + give * (refund - aim) < payment else (low, refund)
     return high, give * (high - aim)
 
 
 @step
-def _gift(level: float, swing: float, day: int, room: Array) -> tuple[float, int, float, int]:
+def _gift(refund: float, swing: float, day: int, room: Array) -> tuple[float, int, float, int]:
     """That day's chance, its refund's whole units and fraction, and how many states lack room.
 
     With room for the refund rounded up, a user moves by one of two fixed shifts, which vectorises.
     The others land at the cap. Each amount of room has the same number of states.
     """
     side, chance = SWINGS[day] if swing > 0 else (0.0, 1.0)
-    gift = _within(level + side * swing, 1.0 * room[0])
+    gift = _within(refund + side * swing, 1.0 * room[0])
     whole = int(gift)
     return chance, whole, gift - whole, room.size // (1 + int(1.0 * room[0])) * (whole + 1)
 
 
 @step
 def push_refund(
-    accounts: Accounts, r: int, level: float, swing: float, before: Array, after: Array
+    accounts: Accounts, r: int, refund: float, swing: float, before: Array, after: Array
 ) -> None:
-    """Add to `after` where `before` is once each user has been offered `level`."""
+    """Add to `after` where `before` is once each user has been offered `refund`."""
     room, fullest, stride = accounts.room[r], accounts.by_room[r], accounts.stride[r]
-    if level == 0:
+    if refund == 0:
         for k in range(after.size):
             after[k] += before[k]
         return
     for day in range(len(SWINGS) if swing > 0 else 1):
-        chance, whole, up, cramped = _gift(level, swing, day, room)
+        chance, whole, up, cramped = _gift(refund, swing, day, room)
         for more in range(2):
             share, landing = chance * (up if more else 1 - up), after[(whole + more) * stride :]
             for k in range(landing.size):
@@ -224,13 +224,13 @@ def push_refund(
 
 @step
 def expect_refund(
-    accounts: Accounts, r: int, level: float, swing: float, after: Array, before: Array
+    accounts: Accounts, r: int, refund: float, swing: float, after: Array, before: Array
 ) -> None:
     room, fullest, stride = accounts.room[r], accounts.by_room[r], accounts.stride[r]
     for k in range(before.size):
-        before[k] = after[k] if level == 0 else 0.0
-    for day in range(0 if level == 0 else len(SWINGS) if swing > 0 else 1):
-        chance, whole, up, cramped = _gift(level, swing, day, room)
+        before[k] = after[k] if refund == 0 else 0.0
+    for day in range(0 if refund == 0 else len(SWINGS) if swing > 0 else 1):
+        chance, whole, up, cramped = _gift(refund, swing, day, room)
         low, high = after[whole * stride :], after[(whole + 1) * stride :]
         for k in range(high.size):
             before[k] += (chance if room[k] > whole else 0.0) * ((1 - up) * low[k] + up * high[k])

@@ -37,7 +37,7 @@ def best_day(
 
 
 def best_values(
-    economy: Economy, odds: Sequence[Odds], level: Array, start: Array, tolerance: float
+    economy: Economy, odds: Sequence[Odds], refund: Array, start: Array, tolerance: float
 ) -> Array:
     """The best response's centred morning values.
 
@@ -46,7 +46,7 @@ def best_values(
     sure = np.array([one.outright[:, :-1] >= one.outright[:, -1:] for one in odds]).all(axis=(0, 1))
     if sure.any() and not karma_can_hurt(economy):
         odds = up_to(odds, int(sure.argmax()))
-    market = market_of(economy, odds, level)
+    market = market_of(economy, odds, refund)
     tables, values = tables_of(economy), np.empty(layout_of(economy).shape)
 
     def sweep(tomorrow: Array) -> Array:
@@ -55,12 +55,12 @@ def best_values(
     return fixed_point(sweep, start, tolerance, summed=False, most_steps=5000)[0]
 
 
-def best_response(economy: Economy, odds: Sequence[Odds], level: Array) -> Policy:
+def best_response(economy: Economy, odds: Sequence[Odds], refund: Array) -> Policy:
     """The best policy of one user against the odds of all bids, spread evenly over ties."""
     types, resources, urgencies, states = shape = layout_of(economy).shape
-    market, scale = market_of(economy, odds, level), payoff_scale(economy)
+    market, scale = market_of(economy, odds, refund), largest_payoff(economy)
     tomorrow = best_values(
-        economy, odds, level, np.zeros((types, urgencies, states)), 1e-11 * scale
+        economy, odds, refund, np.zeros((types, urgencies, states)), 1e-11 * scale
     )
     policy = np.empty((types, resources, urgencies, market.bids.shape[1] + 1, states))
     prior = np.ones(policy.shape[1:4])
@@ -68,6 +68,6 @@ def best_response(economy: Economy, odds: Sequence[Odds], level: Array) -> Polic
     return Policy(economy, policy.swapaxes(3, 4))
 
 
-def payoff_scale(economy: Economy) -> float:
+def largest_payoff(economy: Economy) -> float:
     """About the largest payoff of a round, for tolerances that follow the user's units."""
     return economy.urgencies[-1] * (economy.nominal_payoff or 1.0)

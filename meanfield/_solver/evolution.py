@@ -16,10 +16,10 @@ import numpy as np
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.backward import expect_day, respond_day
 from meanfield._model.contest import Odds
-from meanfield._model.dynamics import ClearedFlow, Crowd
+from meanfield._model.dynamics import ClearedFlow, Distribution
 from meanfield._model.tables import starting_mass
 from meanfield._model.values import centred
-from meanfield._solver.task import Task, stake_of
+from meanfield._solver.task import Task, payoff_scale
 from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of
 from meanfield.data.policy import Policy
@@ -55,19 +55,19 @@ class Evolution:
         self.values = np.zeros(self.morning.shape)  # [t, u, k]: centred, in the morning
 
     @property
-    def crowd(self) -> Crowd:
-        return Crowd(self._flow.mass.copy(), self._pool.copy())
+    def distribution(self) -> Distribution:
+        return Distribution(self._flow.mass.copy(), self._pool.copy())
 
     @property
     def market(self) -> tuple[list[Odds], Array]:
         """The latest day's odds and refunds."""
-        return self._flow.odds, self._flow.market.level
+        return self._flow.odds, self._flow.market.refund
 
-    def next_day(self) -> Crowd:
+    def next_day(self) -> Distribution:
         """The distribution of the day that the next step plays, with the pools as it opens."""
         flow = ClearedFlow(self._flow.economy, self.actions)
         flow.days(1, self.morning, self._pool.copy())
-        return Crowd(flow.mass, self._pool.copy())
+        return Distribution(flow.mass, self._pool.copy())
 
     def run(self, steps: int, temperature: float, step_size: float) -> float:
         """Returns how far the policy was from its response in the last step."""
@@ -88,7 +88,7 @@ class Evolution:
 
 
 def first_temperature(economy: Economy) -> float:
-    return _FIRST_TEMPERATURE * stake_of(economy)
+    return _FIRST_TEMPERATURE * payoff_scale(economy)
 
 
 def _at_random(economy: Economy) -> Array:
@@ -107,7 +107,7 @@ def evolve(task: Task) -> Iterator[Equilibrium]:
     for _ in range(_MOST_CHECKS):
         residual = dynamics.run(_STEPS_PER_CHECK, temperature, step_size)
         played = Policy(economy, dynamics.actions.swapaxes(3, 4))
-        found = task.candidate(played, dynamics.crowd, "evolution")
+        found = task.candidate(played, dynamics.distribution, "evolution")
         error = found.exploitability
         task.note(_STEPS_PER_CHECK, temperature, error)
         yield found

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from meanfield._equilibrium import Equilibrium
-from meanfield._model.dynamics import Crowd, kernel_layout
+from meanfield._model.dynamics import Distribution, kernel_layout
 from meanfield._model.tables import type_masses
 from meanfield._solver.path.follow import Start
 from meanfield.data._scenario import DEFAULTS
@@ -90,7 +90,9 @@ def carried(found: Equilibrium, economy: Economy) -> Start:
         actions[:, :, :, 1 + bid] -= excess
         actions[:, :, :, bid] += excess
     actions = np.ascontiguousarray(actions[:, :, :, : economy.max_bids.max() + 2])
-    return Start(actions, Crowd(carried_mass(found, economy), found.state.crowd.pool.copy()))
+    return Start(
+        actions, Distribution(carried_mass(found, economy), found.state.distribution.pool.copy())
+    )
 
 
 def carried_mass(found: Equilibrium, economy: Economy) -> Array:

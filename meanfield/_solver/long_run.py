@@ -3,7 +3,7 @@
 The stock can rest in several ways if karma flows between accounts one way only, if it overflows
 into one of several pools, or if a price of 0 can last. A path then ends in whichever is nearest.
 So its policy is played from the mean karma, and a new path starts from where that leads, until the
-two agree. They need not: where the start leads there may be no equilibrium, and a caution says so.
+two agree. They need not: where the start leads there may be no equilibrium, and a warning says so.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from meanfield._equilibrium import Equilibrium
-from meanfield._model.dynamics import Crowd, kernel_layout, real_flow
+from meanfield._model.dynamics import Distribution, kernel_layout, real_flow
 from meanfield._model.rules.payment import price_of
 from meanfield._model.tables import leaking_accounts, starting_mass, totals_of
 from meanfield._solver.path.follow import Start, follow
@@ -19,12 +19,13 @@ from meanfield._solver.task import Task, nearest
 
 # A policy is played for so many days at a time, at most so often.
 _DAYS, _SPELLS = 25, 12
-# Two crowds are the same if they are this near, in total variation and in karma in the pools.
+# Two distributions are the same if they are this near, in total variation and in karma in the
+# pools.
 _SAME = 0.02
 _MOST_RESTARTS, _MOST_STEPS = 3, 40
 # A restart is followed by another only if it leaves at most this part of the distance.
 _NEARER = 0.7
-# A market whose first day's level is this part of its long-run one may never start.
+# A market whose first day's refund is this part of its long-run one may never start.
 _IDLE = 0.01
 # A stock that falls by this much a day is seeping away.
 _SEEPING = 1e-10
@@ -51,11 +52,14 @@ def reached(task: Task, found: Equilibrium) -> Equilibrium:
 def drained(miss: Equilibrium) -> Start | None:
     """The end of a seepage, if karma is still leaving some accounts for good.
 
-    The last of it leaves ever more slowly, so that no number of days brings the crowd to rest.
+    The last of it leaves ever more slowly, so that no number of days brings the distribution to
+    rest.
     """
-    economy, (mass, pool) = miss.economy, miss.state.crowd
+    economy, (mass, pool) = miss.economy, miss.state.distribution
     actions, later = kernel_layout(miss.policy), pool.copy()
-    morning = real_flow(economy, actions, miss.state.crowd).days(_DAYS, mass[:, 0].copy(), later)
+    morning = real_flow(economy, actions, miss.state.distribution).days(
+        _DAYS, mass[:, 0].copy(), later
+    )
     change = (morning - mass[:, 0]).sum(axis=(0, 1)) @ economy.accounts + later - pool
     sources = leaking_accounts(economy)
     empty = sources[sources @ (totals_of(economy).weights.max(axis=0) * change) < -_SEEPING * _DAYS]
@@ -64,34 +68,34 @@ def drained(miss: Equilibrium) -> Start | None:
     kept, moved = ~empty.any(axis=0), np.zeros(mass.shape)
     landing = np.ravel_multi_index((economy.accounts * kept).T, economy.accounts[-1] + 1)
     np.add.at(moved.T, landing, mass.T)
-    return Start(actions, Crowd(moved, pool * kept))
+    return Start(actions, Distribution(moved, pool * kept))
 
 
 def _may_rest_elsewhere(found: Equilibrium) -> bool:
-    economy, pool = found.economy, found.state.crowd.pool
+    economy, pool = found.economy, found.state.distribution.pool
     linked = np.array(economy.exchange, dtype=bool).sum() > len(economy.resources)
     if price_of(economy).is_second or (linked and pool.any()) or leaking_accounts(economy).any():
         return True
     flow = real_flow(economy, kernel_layout(found.policy), None)
     flow.days(1, starting_mass(economy), 0 * pool)
-    return bool((flow.market.level < _IDLE * found.state.level).any())
+    return bool((flow.market.refund < _IDLE * found.state.refund).any())
 
 
 def _from_mean_karma(task: Task, found: Equilibrium) -> tuple[Start, float]:
-    """Where the policy leads, and how far that is from its own crowd."""
-    actions, own = kernel_layout(found.policy), found.state.crowd
+    """Where the policy leads, and how far that is from its own distribution."""
+    actions, own = kernel_layout(found.policy), found.state.distribution
     flow, morning = real_flow(task.economy, actions, None), starting_mass(task.economy)
-    crowd = Crowd(0 * own.mass, 0 * own.pool)
+    distribution = Distribution(0 * own.mass, 0 * own.pool)
     for _ in range(_SPELLS):
         task.report()
-        before, pool = crowd, crowd.pool.copy()
+        before, pool = distribution, distribution.pool.copy()
         morning = flow.days(_DAYS, morning, pool)
-        crowd = Crowd(flow.mass.copy(), pool)
-        if _distance(crowd, own) <= _SAME or _distance(crowd, before) <= _SAME / 100:
+        distribution = Distribution(flow.mass.copy(), pool)
+        if _distance(distribution, own) <= _SAME or _distance(distribution, before) <= _SAME / 100:
             break
-    return Start(actions, crowd), _distance(crowd, own)
+    return Start(actions, distribution), _distance(distribution, own)
 
 
-def _distance(one: Crowd, other: Crowd) -> float:
+def _distance(one: Distribution, other: Distribution) -> float:
     apart = np.abs(one.mass[:, 0] - other.mass[:, 0]).sum() / 2
     return float(max(apart, np.abs(one.pool - other.pool).max() / 10))

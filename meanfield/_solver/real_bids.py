@@ -13,15 +13,15 @@ from meanfield._model.backward import respond_day
 from meanfield._model.market import Market, Transfers
 from meanfield._model.rules.payment import price_of
 from meanfield._model.tables import tables_of
-from meanfield._model.values import payoff_scale
-from meanfield._solver.path.position import Position
-from meanfield._solver.prices.drift import Quoted
+from meanfield._model.values import largest_payoff
+from meanfield._solver.path.iterate import Iterate
+from meanfield._solver.prices.drift import Response
 from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of
 
 
-def from_quote(economy: Economy, point: Quoted) -> Array:
-    """[t, r, u, action, k], from the four actions of a quoted market."""
+def real_actions(economy: Economy, point: Response) -> Array:
+    """[t, r, u, action, k], from the four actions of a market vector."""
     market, (types, resources, urgencies, states) = point.market, layout_of(economy).shape
     actions = np.zeros((types, resources, urgencies, market.bids.max() + 2, states))
     actions[:, :, :, 0] = point.policy[:, :, :, 0]
@@ -33,8 +33,8 @@ def from_quote(economy: Economy, point: Quoted) -> Array:
     return _truthful(actions, _worth(economy, market, point.prior, point.values), lowest, sure)
 
 
-def settled(at: Position) -> Array:
-    """The position's policy, with the choice among equally good bids made."""
+def settled(at: Iterate) -> Array:
+    """The iterate's policy, with the choice among equally good bids made."""
     economy, actions = at.economy, at.actions.copy()
     losing = np.array([np.count_nonzero(odds.win[0] == 0) for odds in at.odds])
     if price_of(economy).is_second:
@@ -93,5 +93,5 @@ def _worth(economy: Economy, market: Market, prior: Array, tomorrow: Array) -> A
     day, prior = np.empty(layout_of(economy).shape), with_offers(prior, 2, np.zeros(1))
     respond_day(tables_of(economy), both, prior, 0.0, tomorrow, q, day)
     offered = q[:, :, :, -prices.size :]
-    better = offered[:, :, :, 1:] > offered[:, :, :, :1] + 1e-9 * payoff_scale(economy)
+    better = offered[:, :, :, 1:] > offered[:, :, :, :1] + 1e-9 * largest_payoff(economy)
     return np.asarray(better.sum(axis=3))

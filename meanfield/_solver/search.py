@@ -8,15 +8,15 @@ import numpy as np
 
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.certificate import checked_tolerance
-from meanfield._model.dynamics import ClearedFlow, Crowd, starting_crowd
+from meanfield._model.dynamics import ClearedFlow, Distribution, starting_distribution
 from meanfield._model.tables import starting_mass
 from meanfield._solver.path.follow import Start, follow
-from meanfield._solver.prices.drift import COOLING_DAYS, WARM, Quoted, drift
-from meanfield._solver.prices.quotes import Quotes
+from meanfield._solver.prices.drift import COOLING_DAYS, WARM, Response, drift
+from meanfield._solver.prices.market_vector import MarketSpace
 from meanfield._solver.prices.response import Responder
 from meanfield._solver.prices.tracing import cooled, located
 from meanfield._solver.solve import solve
-from meanfield._solver.starts import quoted
+from meanfield._solver.starts import start_at
 from meanfield._solver.task import Progress, Task
 from meanfield._threads import one_thread
 from meanfield.data.economy import Array, Economy, as_economy
@@ -85,12 +85,12 @@ def equilibria(
 def _by_prices(
     task: Task, prices: Array, follows_dynamics: bool, visited: list[Array]
 ) -> Iterator[Equilibrium]:
-    responder = Responder(task, Quotes(task.economy))
-    point = _located(responder, responder.quotes.guess(prices), follows_dynamics)
-    if point and all(np.abs(point.quote - quote).max() > _SAME_PRICE for quote in visited):
-        visited.append(point.quote)
+    responder = Responder(task, MarketSpace(task.economy))
+    point = _located(responder, responder.space.guess(prices), follows_dynamics)
+    if point and all(np.abs(point.vector - vector).max() > _SAME_PRICE for vector in visited):
+        visited.append(point.vector)
         # From the warm, a path would drift away from an unstable equilibrium.
-        yield from follow(task, quoted(task.economy, cooled(responder, point)), _MOST_STEPS)
+        yield from follow(task, start_at(task.economy, cooled(responder, point)), _MOST_STEPS)
 
 
 def _by_bids(task: Task, prices: Array) -> Iterator[Equilibrium]:
@@ -104,25 +104,25 @@ def _by_bids(task: Task, prices: Array) -> Iterator[Equilibrium]:
     flow = ClearedFlow(economy, np.tile(actions, (len(economy.types), 1, 1, 1, 1)))
     pool = np.zeros(prices.size)
     flow.days(_SETTLING_DAYS, starting_mass(economy), pool)
-    return follow(task, Start(flow.actions, Crowd(flow.mass, pool)), _MOST_STEPS)
+    return follow(task, Start(flow.actions, Distribution(flow.mass, pool)), _MOST_STEPS)
 
 
-def _located(responder: Responder, quote: Array, follows_dynamics: bool) -> Quoted | None:
+def _located(responder: Responder, vector: Array, follows_dynamics: bool) -> Response | None:
     """A logit equilibrium, if Newton's method finds one."""
-    heat, crowd = WARM, starting_crowd(responder.economy)
-    values = 0 * crowd.mass[:, 0]
+    temperature, distribution = WARM, starting_distribution(responder.economy)
+    values = 0 * distribution.mass[:, 0]
     if follows_dynamics:
-        point = drift(responder.quotes, quote, np.full(COOLING_DAYS, heat), most_gain=0.2)
-        quote, values, crowd = point.quote, point.values, point.crowd
+        point = drift(responder.space, vector, np.full(COOLING_DAYS, temperature), most_gain=0.2)
+        vector, values, distribution = point.vector, point.values, point.distribution
     # Some equilibria exist only in the cold. In the warm they show as a near miss.
-    for heat in WARM / 4.0 ** np.arange(4):
-        point = responder.respond(quote, heat * responder.quotes.stake, values, crowd)
+    for temperature in WARM / 4.0 ** np.arange(4):
+        point = responder.respond(vector, temperature * responder.space.scale, values, distribution)
         point, found = located(responder, point)
         if found:
             return point
         if point.error > _NEAR_MISS:
             break
-        quote, values, crowd = point.quote, point.values, point.crowd
+        vector, values, distribution = point.vector, point.values, point.distribution
     return None
 
 

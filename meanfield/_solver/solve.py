@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
-from meanfield._cautions import obstacles
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.certificate import checked_tolerance
 from meanfield._model.dynamics import kernel_layout
@@ -18,6 +17,7 @@ from meanfield._solver.path.follow import Start, follow
 from meanfield._solver.path.rehearsal import rehearse_path
 from meanfield._solver.task import Progress, Task, nearest
 from meanfield._threads import one_thread
+from meanfield._warnings import obstacles
 from meanfield.data.economy import Economy, as_economy
 from meanfield.data.errors import InputError, one_of, shown
 from meanfield.data.files import PathLike
@@ -109,7 +109,7 @@ def _selected(task: Task) -> Equilibrium:
     found = nearest(chain([found], further))
     if found.converged:
         return found
-    again = Start(kernel_layout(found.policy), found.state.crowd)
+    again = Start(kernel_layout(found.policy), found.state.distribution)
     return nearest(chain([found], _ends(task, again, direct=True)))
 
 

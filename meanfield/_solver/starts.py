@@ -6,15 +6,15 @@ import numpy as np
 
 from meanfield._solver.evolution import Evolution
 from meanfield._solver.path.follow import Start
-from meanfield._solver.prices.drift import COOLING_DAYS, GAIN, HOT, WARM, Quoted, drift
-from meanfield._solver.prices.quotes import Quotes
-from meanfield._solver.prices.response import HeldLevel
+from meanfield._solver.prices.drift import COOLING_DAYS, GAIN, HOT, WARM, Response, drift
+from meanfield._solver.prices.market_vector import MarketSpace
+from meanfield._solver.prices.response import HeldRefund
 from meanfield._solver.prices.tracing import cooled, located
-from meanfield._solver.real_bids import from_quote
-from meanfield._solver.task import Task, stake_of
+from meanfield._solver.real_bids import real_actions
+from meanfield._solver.task import Task, payoff_scale
 from meanfield.data.economy import Array, Economy, among
 
-# Runs of the paper's dynamics: the steps, the heat in stakes, and η.
+# Runs of the paper's dynamics: the steps, the temperature in payoff scales, and η.
 _BRIEF, _GENTLE = (40, 0.003, 0.15), (400, 0.005, 0.04)
 # The spells of one run, after each of which a logit equilibrium is sought.
 _SPELLS = 3 * [(250, 0.007, 0.05)] + 3 * [(250, 0.002, 0.025)]
@@ -23,7 +23,7 @@ _SPELLS = 3 * [(250, 0.007, 0.05)] + 3 * [(250, 0.002, 0.025)]
 def usual(economy: Economy) -> Start:
     """Logit dynamics among infinitely many users, from the mean karma, cooled from a hot start.
 
-    Pairs have no price to quote, and start from a short run of the paper's dynamics.
+    Pairs have no price to market vector, and start from a short run of the paper's dynamics.
     """
     if economy.matching == "pairs":
         return brief(economy)
@@ -51,30 +51,30 @@ def traced(task: Task) -> Start | None:
     The paper's dynamics bring the market near, since the real auction damps swings that a quoted
     price does not.
     """
-    quotes = Quotes(task.economy)
-    dynamics, responder = Evolution(quotes.economy), HeldLevel(task, quotes)
-    for steps, heat, rate in _SPELLS:
-        dynamics.run(steps, temperature := heat * stake_of(task.economy), rate)
-        (odds, level), crowd = dynamics.market, dynamics.crowd
-        quote = quotes.nearest(odds, level + crowd.pool)
-        near = responder.respond(quote, temperature, 0 * crowd.mass[:, 0], crowd)
+    space = MarketSpace(task.economy)
+    dynamics, responder = Evolution(space.economy), HeldRefund(task, space)
+    for steps, relative, rate in _SPELLS:
+        dynamics.run(steps, temperature := relative * payoff_scale(task.economy), rate)
+        (odds, refund), distribution = dynamics.market, dynamics.distribution
+        vector = space.nearest(odds, refund + distribution.pool)
+        near = responder.respond(vector, temperature, 0 * distribution.mass[:, 0], distribution)
         point, found = located(responder, near)
         if found:
-            return quoted(quotes.economy, cooled(responder, point))
+            return start_at(space.economy, cooled(responder, point))
     return None
 
 
-def quoted(economy: Economy, point: Quoted) -> Start:
-    return Start(from_quote(economy, point), point.crowd)
+def start_at(economy: Economy, point: Response) -> Start:
+    return Start(real_actions(economy, point), point.distribution)
 
 
-def _drifted(economy: Economy, heats: Array, gain: float) -> Start:
-    quotes = Quotes(among(economy, None) if economy.population else economy)
-    guess = quotes.guess(quotes.layout.mean_karma + 0.5)
-    return quoted(quotes.economy, drift(quotes, guess, heats, gain))
+def _drifted(economy: Economy, temperatures: Array, gain: float) -> Start:
+    space = MarketSpace(among(economy, None) if economy.population else economy)
+    guess = space.guess(space.layout.mean_karma + 0.5)
+    return start_at(space.economy, drift(space, guess, temperatures, gain))
 
 
-def _evolved(economy: Economy, steps: int, heat: float, rate: float) -> Start:
+def _evolved(economy: Economy, steps: int, temperature: float, rate: float) -> Start:
     dynamics = Evolution(economy)
-    dynamics.run(steps, heat * stake_of(economy), rate)
-    return Start(dynamics.actions, dynamics.crowd)
+    dynamics.run(steps, temperature * payoff_scale(economy), rate)
+    return Start(dynamics.actions, dynamics.distribution)

@@ -10,7 +10,7 @@ from meanfield._equilibrium import Equilibrium
 from meanfield._model import effort
 from meanfield._model.certificate import DRIFT_LIMIT
 from meanfield._model.contest import contests_of
-from meanfield._model.dynamics import Crowd, stationary_crowd
+from meanfield._model.dynamics import Distribution, stationary_distribution
 from meanfield._model.rules.refund import shares_of
 from meanfield._model.state import SocialState
 from meanfield._model.tables import leaking_accounts
@@ -57,10 +57,12 @@ class Task:
         self.done = float(np.clip(1 - now / (first + 1), self.done, 0.99))
         self.report()
 
-    def candidate(self, policy: Policy, near: Crowd, method: str = "newton") -> Equilibrium:
-        """`policy`, with the crowd that it leads to in the real auction."""
-        crowd = stationary_crowd(policy, near, max(slowest_drift(self.economy), DRIFT_LIMIT / 100))
-        return Equilibrium(SocialState(policy, crowd), self.tolerance, method)
+    def candidate(self, policy: Policy, near: Distribution, method: str = "newton") -> Equilibrium:
+        """`policy`, with the distribution that it leads to in the real auction."""
+        distribution = stationary_distribution(
+            policy, near, max(slowest_drift(self.economy), DRIFT_LIMIT / 100)
+        )
+        return Equilibrium(SocialState(policy, distribution), self.tolerance, method)
 
     def finished(self, found: Equilibrium) -> Equilibrium:
         found.state.history = np.array(self.history).reshape(-1, 3)
@@ -85,14 +87,14 @@ def _miss(found: Equilibrium) -> float:
 
 
 def slowest_drift(economy: Economy) -> float:
-    """The least change of a crowd in four days that is worth following to its end.
+    """The least change of a distribution in four days that is worth following to its end.
 
     Karma that seeps too slowly for the certificate to mind would take millions of days to go far.
     """
     return DRIFT_LIMIT * bool(leaking_accounts(economy).any())
 
 
-def stake_of(economy: Economy) -> float:
+def payoff_scale(economy: Economy) -> float:
     """What priority can be worth in one round: the top urgency, times a long delay."""
     layout, delays = layout_of(economy), []
     lured = shares_of(economy).lures or not layout.exogenous

@@ -24,10 +24,10 @@ def refund_warnings(economy: Economy, use: Array, agents: int | None) -> list[st
     """`use` is [type, resource, urgency, outcome], in fractions of the population."""
     idle, in_need = use[:, :, 0, :2].sum(axis=(0, 2)), use[:, :, 1:].sum(axis=(0, 2, 3))
     crowds = zip(economy.resource_names, idle, in_need, strict=True)
-    return crowd_warnings(crowds, agents) if refund_draws(economy) else []
+    return idle_warnings(crowds, agents) if refund_draws(economy) else []
 
 
-def crowd_warnings(crowds: Iterable[tuple[str, float, float]], agents: int | None) -> list[str]:
+def idle_warnings(crowds: Iterable[tuple[str, float, float]], agents: int | None) -> list[str]:
     """Each crowd is a resource's name, and the shares of all users there without and in need."""
     counts = "; ".join(
         f"{people(idle, agents)} at {name}, beside {people(in_need, agents)} in need"

@@ -7,7 +7,7 @@ from support.economies import small
 
 from meanfield import Economy, Equilibrium, Notice, Policy, evaluate, solve
 from meanfield._model.certificate import certify
-from meanfield._model.dynamics import Crowd
+from meanfield._model.dynamics import Distribution
 from meanfield._model.state import SocialState
 from meanfield.internal import played_in
 
@@ -39,15 +39,19 @@ def test_certificate_sees_a_bad_bid_in_a_state_of_no_mass(commute):
     table = commute.policy.probabilities.copy()
     assert commute.distribution[0, 0, 0, -1] == 0
     table[0, 0, 0, -1] = np.eye(table.shape[4])[1]
-    certificate = certify(SocialState(Policy(commute.economy, table), commute.state.crowd), 1e-9)
+    certificate = certify(
+        SocialState(Policy(commute.economy, table), commute.state.distribution), 1e-9
+    )
     assert certificate.exploitability < 1e-6 < 0.01 < certificate.worst_state_regret
     assert not certificate.meets(1e-6)
 
 
-def test_certificate_sees_a_wrong_stock_and_a_moving_crowd(commute):
+def test_certificate_sees_a_wrong_stock_and_a_moving_distribution(commute):
     richer = played_in(commute, commute.economy.replace({"resources.parking.mean_karma": 9}))
     assert richer.certificate.stock_error == pytest.approx(1) and not richer.converged
-    shifted = Crowd(np.roll(commute.distribution, 1, axis=3), commute.state.crowd.pool)
+    shifted = Distribution(
+        np.roll(commute.distribution, 1, axis=3), commute.state.distribution.pool
+    )
     assert certify(SocialState(commute.policy, shifted), 1e-9).stationarity > 0.01
 
 

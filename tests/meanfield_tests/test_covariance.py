@@ -16,7 +16,7 @@ from meanfield._model.covariance.bids import BIDDERS
 from meanfield._model.covariance.excess import excess_covariance
 from meanfield._model.covariance.linear_round import LinearRound
 from meanfield._model.covariance.refund import mean_refund
-from meanfield._model.dynamics import starting_crowd
+from meanfield._model.dynamics import starting_distribution
 from meanfield._model.state import SocialState
 from meanfield._model.welfare import welfare
 from meanfield.data.layout import layout_of
@@ -46,7 +46,9 @@ def table(state, usage):
 
 
 def rounds_of(state):
-    return [LinearRound(state.policy, state.crowd, odds, r) for r, odds in enumerate(state.odds)]
+    return [
+        LinearRound(state.policy, state.distribution, odds, r) for r, odds in enumerate(state.odds)
+    ]
 
 
 def errors(found, days):
@@ -74,7 +76,7 @@ def test_most_of_the_models_error_goes_in_a_published_design_among_20():
 def test_the_variance_of_the_number_who_come_is_the_simulated_one():
     users, found = 200, evaluate(staying_home(200))
     (one,) = rounds = rounds_of(found.state)
-    excess = one.totals @ excess_covariance(found.economy, found.state.crowd, rounds)[0]
+    excess = one.totals @ excess_covariance(found.economy, found.state.distribution, rounds)[0]
     share = found.state.use[..., :2].sum()
     independent = share * (1 - share) / users
     played = [
@@ -151,9 +153,9 @@ def test_other_rules_and_great_numbers_are_left_as_the_model_has_them(users, rul
     assert state.usage is state.independent_usage
 
 
-def test_a_crowd_that_is_not_at_rest_is_left_as_it_is():
+def test_a_distribution_that_is_not_at_rest_is_left_as_it_is():
     policy = staying_home(60)
-    state = SocialState(policy, starting_crowd(policy.economy))
+    state = SocialState(policy, starting_distribution(policy.economy))
     assert state.drift > 0.1 and state.usage is state.independent_usage
 
 

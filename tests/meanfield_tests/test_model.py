@@ -101,7 +101,7 @@ def dense_rounds(found):
             odds.wait if approximate else None,
             odds.spread,
         )
-        for r, (pool, odds) in enumerate(zip(state.crowd.pool, state.odds, strict=True))
+        for r, (pool, odds) in enumerate(zip(state.distribution.pool, state.odds, strict=True))
     ]
 
 
@@ -171,7 +171,7 @@ def test_best_response_and_welfare_agree_with_quantecon_on_the_dense_model(rules
     state, rounds = found.state, dense_rounds(found)
     expected = np.array([quantecon_regrets(economy, rounds, t) for t in range(2)])
     assert np.allclose(
-        regrets(found.policy, state.odds, state.level, 0), expected, rtol=0, atol=1e-9
+        regrets(found.policy, state.odds, state.refund, 0), expected, rtol=0, atol=1e-9
     )
     assert found.exploitability == pytest.approx(
         (found.distribution * expected)[:, 0].sum(), abs=2e-9
@@ -194,8 +194,8 @@ def test_best_response_and_welfare_agree_with_quantecon_on_the_dense_model(rules
 def test_best_response_has_no_regret(rules):
     economy = under(small(), **RULES[rules])
     state = evaluate(random_policy(economy, 3)).state
-    best = best_response(economy, state.odds, state.level).probabilities
+    best = best_response(economy, state.odds, state.refund).probabilities
     # `regrets` takes the policy's highest bid to be everyone's, so it keeps a trace of each.
     table = 1e-13 * state.policy.probabilities
     table[..., : best.shape[4]] += best
-    assert regrets(Policy(economy, table), state.odds, state.level, 0).max() < 1e-7
+    assert regrets(Policy(economy, table), state.odds, state.refund, 0).max() < 1e-7

@@ -14,13 +14,13 @@ from meanfield._model.dynamics import kernel_layout
 from meanfield._solver import search, starts
 from meanfield._solver.path import follow, step
 from meanfield._solver.path.choices import choices_at
-from meanfield._solver.path.position import Outlook, first_position, next_position
+from meanfield._solver.path.iterate import Outlook, first_iterate, next_iterate
 from meanfield._solver.path.slopes import slopes_at
 from meanfield._solver.prices import tracing
 from meanfield._solver.prices.drift import drift
-from meanfield._solver.prices.quotes import Quotes
-from meanfield._solver.prices.response import HeldLevel, Responder
-from meanfield._solver.task import Task, nearest, stake_of
+from meanfield._solver.prices.market_vector import MarketSpace
+from meanfield._solver.prices.response import HeldRefund, Responder
+from meanfield._solver.task import Task, nearest, payoff_scale
 from scripts.solver_robustness import random_economy
 
 pytestmark = pytest.mark.filterwarnings("ignore::meanfield.Notice")
@@ -36,7 +36,7 @@ def test_published_designs_are_predicted_within_half_a_percent_among_20(rule, ex
 
 
 @pytest.mark.parametrize("rules", [{}, {"redistribution": "active"}], ids=str)
-def test_the_levels_spread_is_near_the_simulated_one(rules):
+def test_the_refunds_spread_is_near_the_simulated_one(rules):
     """It is of first order and neglects the fixed stock, so only its size is right."""
     found = solve(Economy.load("chargers", {"population": 60, **rules}))
     days = simulate(found, days=20_000, replicates=1, seed=1).series_frame()["redistribution"]
@@ -130,20 +130,20 @@ def test_a_search_keeps_an_unstable_equilibrium_that_it_has_located():
     assert found.nash_welfare["endogenous"] == pytest.approx(-0.2499, abs=2e-4)
 
 
-def test_a_held_level_has_the_logit_equilibrium_of_one_that_follows_the_payments():
+def test_a_held_refund_has_the_logit_equilibrium_of_one_that_follows_the_payments():
     task = Task(Economy.load("chargers", {"population": None}), 1e-6)
-    quotes = Quotes(task.economy)
-    warm = drift(quotes, quotes.guess(quotes.layout.mean_karma), np.full(400, 0.01))
+    space = MarketSpace(task.economy)
+    warm = drift(space, space.guess(space.layout.mean_karma), np.full(400, 0.01))
     found = []
-    for responder in (Responder(task, quotes), HeldLevel(task, quotes)):
-        near = responder.respond(warm.quote, warm.temperature, warm.values, warm.crowd)
+    for responder in (Responder(task, space), HeldRefund(task, space)):
+        near = responder.respond(warm.vector, warm.temperature, warm.values, warm.distribution)
         found.append(tracing.cooled(responder, tracing.located(responder, near)[0]))
     assert all(point.temperature < warm.temperature / 100 for point in found)
-    assert found[1].quote == pytest.approx(found[0].quote, abs=1e-3)
+    assert found[1].vector == pytest.approx(found[0].vector, abs=1e-3)
 
 
 @pytest.mark.parametrize("factor", [0, -1])
-def test_a_crowd_keeps_a_type_that_extrapolation_loses(factor, monkeypatch):
+def test_a_distribution_keeps_a_type_that_extrapolation_loses(factor, monkeypatch):
     found = solve(Economy.load("chargers", {"population": 30}))
     first_type = found.distribution[0, 0].size
 
@@ -152,8 +152,8 @@ def test_a_crowd_keeps_a_type_that_extrapolation_loses(factor, monkeypatch):
 
     monkeypatch.setattr(dynamics, "fixed_point", losing)
     flow = dynamics.real_flow(found.economy, kernel_layout(found.policy), None)
-    crowd, settled = flow.settle(found.state.crowd, 1e-3, most_steps=30)
-    assert not settled and np.allclose(crowd.mass, found.distribution, atol=1e-6)
+    distribution, settled = flow.settle(found.state.distribution, 1e-3, most_steps=30)
+    assert not settled and np.allclose(distribution.mass, found.distribution, atol=1e-6)
 
 
 def test_a_stationary_start_needs_users_of_every_type():
@@ -181,12 +181,14 @@ def test_a_path_that_gets_nowhere_says_so_early(monkeypatch):
     ],
     ids=str,
 )
-def test_the_slopes_are_those_of_the_exact_position(changes):
+def test_the_slopes_are_those_of_the_exact_iterate(changes):
     economy = small("all", "P>H", (6, 6), (3, 2)).replace({"population": 30, **changes})
     found = solve(economy)
-    at = first_position(economy, stake_of(economy), kernel_layout(found.policy), found.state.crowd)
-    outlook = Outlook(at.actions, at.expected, at.market.level.copy())
-    at = next_position(at, outlook, 1e-12)
+    at = first_iterate(
+        economy, payoff_scale(economy), kernel_layout(found.policy), found.state.distribution
+    )
+    outlook = Outlook(at.actions, at.expected, at.market.refund.copy())
+    at = next_iterate(at, outlook, 1e-12)
     choices, probe = choices_at(at, np.inf), -1e-6
     slopes = slopes_at(at, choices, {})
     state = choices.state[choices.contested]
@@ -196,9 +198,9 @@ def test_the_slopes_are_those_of_the_exact_position(changes):
         expected[:, r, bid] += probe
         if expected.min() < 0:
             continue
-        moved = next_position(at, outlook._replace(expected=expected), 1e-12)
+        moved = next_iterate(at, outlook._replace(expected=expected), 1e-12)
         seen = np.zeros(len(slopes.columns))
-        seen[column], seen[-2:] = 1, (moved.market.level - at.market.level) / probe
+        seen[column], seen[-2:] = 1, (moved.market.refund - at.market.refund) / probe
         exact = (choices.gap - moved.gap.take(choices.place))[choices.contested] / probe
         linear = slopes.pull @ seen
         # At the day's last resource the gaps follow from the policy's own values alone.

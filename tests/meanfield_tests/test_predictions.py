@@ -11,7 +11,7 @@ from support.studies import DEPOT, GARAGE
 from agents import simulate
 from meanfield import Economy, Policy, evaluate, solve
 from meanfield.data.economy import MEASURES
-from meanfield.internal import without_karma, yardstick_welfare
+from meanfield.internal import baseline_welfare, without_karma
 
 pytestmark = pytest.mark.filterwarnings("ignore::meanfield.Notice")
 # The example in karma-game-library's documentation. Its cost a round is 0.5 − welfare.
@@ -32,7 +32,7 @@ def table(welfare):
 def yardsticks(economy):
     """The first type's endogenous welfare in the benchmark, at random and by urgency."""
     names = ("benchmark", "random", "most_urgent")
-    return [table(yardstick_welfare(economy, name))[0, 0] for name in names]
+    return [table(baseline_welfare(economy, name))[0, 0] for name in names]
 
 
 def assert_played(policy, predicted, within, days):
@@ -179,15 +179,15 @@ def test_yardsticks_by_hand_where_winning_ends_a_need():
     assert yardsticks(economy) == pytest.approx([2 * (4.5 - 1), served, served])
 
 
-@pytest.mark.parametrize("yardstick", ["benchmark", "random"])
+@pytest.mark.parametrize("baseline", ["benchmark", "random"])
 @pytest.mark.parametrize(
     "rules",
     [{}, {"after": 1}, {"nominal_payoff": 0.8}, {"matching": "pairs", "after": 2}],
     ids=str,
 )
-def test_yardsticks_among_n_users_are_borne_out(rules, yardstick):
+def test_yardsticks_among_n_users_are_borne_out(rules, baseline):
     economy = under(DEPOT, population=31, **rules)
-    policy, predicted = without_karma(economy, yardstick), yardstick_welfare(economy, yardstick)
+    policy, predicted = without_karma(economy, baseline), baseline_welfare(economy, baseline)
     played = simulate(policy, days=6000, burn_in=50, replicates=32, seed=1, threads=1)
     values = played.raw.welfare_values()
     noise = SIGMAS * values.std(axis=0, ddof=1) / np.sqrt(len(values))

@@ -8,7 +8,7 @@ from support.economies import random_policy, small
 from support.games import games, under
 
 from meanfield import Economy, InputError, Policy, trajectory
-from meanfield._model.dynamics import Crowd
+from meanfield._model.dynamics import Distribution
 from meanfield._model.state import SocialState
 from meanfield.data.layout import layout_of
 
@@ -27,7 +27,7 @@ def check_against_dense(policy, start, days, accuracy=1e-10):
     assert np.allclose(mass, start, rtol=0, atol=1e-15) or economy.population
     for day in range(days):
         assert np.allclose(path.pool[day], pool, rtol=0, atol=accuracy)
-        odds = SocialState(policy, Crowd(path.distribution[day].copy(), pool)).odds
+        odds = SocialState(policy, Distribution(path.distribution[day].copy(), pool)).odds
         for r in range(pool.size):
             assert np.allclose(path.distribution[day, :, r], mass, rtol=0, atol=accuracy)
             table, _, moving = dense_model.one_round(

@@ -11,7 +11,7 @@ from meanfield import Equilibrium, evaluate
 
 def dense_values(found, policy):
     """V and Q of `policy` in the market of `found`, by repeating the paper's recursion."""
-    economy, pools = found.economy, found.state.crowd.pool
+    economy, pools = found.economy, found.state.distribution.pool
     rounds = [
         dense_model.one_round(found.policy, r, found.distribution[:, r], pool)
         for r, pool in enumerate(pools)

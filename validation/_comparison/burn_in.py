@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from meanfield import Equilibrium, Policy
-from meanfield.internal import days_to_settle, stationary_crowd
+from meanfield.internal import days_to_settle, stationary_distribution
 
 # Total variation distances: near enough to have settled, and far enough to be somewhere else.
 _SETTLED = 0.01
@@ -19,7 +19,7 @@ _FROM_STATIONARY = "`multikarma validate --start stationary` tests the predictio
 
 def transient_warnings(predicted: Equilibrium | None, played: Policy, burn_in: int) -> list[str]:
     """From the mean field's own path from the mean karma, which has no noise."""
-    settled, warnings = stationary_crowd(played), []
+    settled, warnings = stationary_distribution(played), []
     target = predicted.distribution if predicted else settled.mass
     distance = np.abs(settled.mass - target).sum(axis=(0, 2, 3)).max() / 2
     if distance > _ELSEWHERE:

@@ -17,7 +17,7 @@ from meanfield import Economy, Equilibrium
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of, type_counts
 from meanfield.data.refund import refund_draws
-from meanfield.internal import Usage, yardstick_usage
+from meanfield.internal import Usage, baseline_usage
 from validation._comparison.congestion import costs_of_going_without
 
 # A relative difference that rounding can leave in the long sums of a run.
@@ -115,7 +115,7 @@ def delay_costs(economy: Economy, usage: Usage) -> Array:
 
 def predicted_gains(equilibrium: Equilibrium) -> Gains:
     economy = equilibrium.economy
-    own, base = equilibrium.state.usage, yardstick_usage(economy, "benchmark")
+    own, base = equilibrium.state.usage, baseline_usage(economy, "benchmark")
     return _gains(economy, as_replicate(own), as_replicate(base), economy.population, False)
 
 

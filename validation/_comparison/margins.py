@@ -7,7 +7,7 @@ import numpy as np
 from meanfield import Economy, Equilibrium
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
-from meanfield.internal import Usage, yardstick_usage
+from meanfield.internal import Usage, baseline_usage
 from validation._comparison.congestion import delay_units
 from validation._comparison.gains import as_replicate, delay_costs, welfare_values
 
@@ -25,7 +25,7 @@ def predicted_welfare(usage: Usage) -> Array:
 
 def default_margins(economy: Economy) -> Array:
     """[measure, type]: a share of what delay costs each type in the benchmark, in payoff."""
-    benchmark = as_replicate(yardstick_usage(economy, "benchmark"))
+    benchmark = as_replicate(baseline_usage(economy, "benchmark"))
     least = (
         _LEAST_DELAY * benchmark.use.sum(axis=4) * np.outer(delay_units(economy), economy.urgencies)
     )
@@ -51,7 +51,7 @@ def as_fraction(equilibrium: Equilibrium, tolerance: float | None) -> float:
 
 def predicted_gain(equilibrium: Equilibrium) -> Array:
     """[measure, type]: welfare less the benchmark's."""
-    benchmark = yardstick_usage(equilibrium.economy, "benchmark")
+    benchmark = baseline_usage(equilibrium.economy, "benchmark")
     return np.asarray(predicted_welfare(equilibrium.state.usage) - predicted_welfare(benchmark))
 
 

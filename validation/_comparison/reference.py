@@ -12,7 +12,7 @@ from agents.internal import Schedule, day_cost, quicker_engine
 from meanfield import Equilibrium, Policy, evaluate
 from meanfield.data.economy import Array, among
 from meanfield.data.layout import layout_of
-from meanfield.internal import Usage, without_karma, yardstick_usage
+from meanfield.internal import Usage, baseline_usage, without_karma
 from validation._comparison.gains import Gains, simulated_gains, usage_from, welfare_values
 from validation._machinery.workers import Context, derived_seed
 
@@ -111,9 +111,9 @@ def compare(
     """
     economy, own = simulation.economy, usage_of(simulation, predicted)
     if benchmark:
-        base = usage_of(benchmark, yardstick_usage(economy, "benchmark"))
+        base = usage_of(benchmark, baseline_usage(economy, "benchmark"))
     else:
-        exact = yardstick_usage(among(economy, simulation.agents), "benchmark")
+        exact = baseline_usage(among(economy, simulation.agents), "benchmark")
         base = Usage(*(np.broadcast_to(a, b.shape) for a, b in zip(exact, own, strict=True)))
     gains = simulated_gains(economy, own, base, simulation.agents)
     return Measurement(simulation, welfare_values(own), welfare_values(base), gains)

@@ -13,7 +13,7 @@ from agents.internal import deviation_gain, estimate, measure_market, ratio_valu
 from meanfield import Economy, Equilibrium, Policy
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of, type_counts
-from meanfield.internal import Usage, deviation_against, without_karma, yardstick_usage
+from meanfield.internal import Usage, baseline_usage, deviation_against, without_karma
 from validation._comparison.gains import delay_costs, outcome_of, rounding_of, welfare_values
 from validation._comparison.reference import usage_of
 
@@ -61,7 +61,7 @@ def try_out(equilibrium: Equilibrium, card: Policy, progress: Callable[[float], 
         )
         return usage_of(run, predicted)
 
-    base = played(without_karma(economy, "benchmark"), yardstick_usage(economy, "benchmark"))
+    base = played(without_karma(economy, "benchmark"), baseline_usage(economy, "benchmark"))
     by_card, by_equilibrium = (
         (welfare_values(played(policy, equilibrium.state.usage)) - welfare_values(base))[:, 0]
         for policy in (card, equilibrium.policy)

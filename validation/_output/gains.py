@@ -1,8 +1,8 @@
 """Who gains and who loses, in words and tables."""
 
 from agents import Estimate
-from validation._comparison.cautions import refund_warnings, side_effects
 from validation._comparison.gains import Gains, TypeGain
+from validation._comparison.warnings import refund_warnings, side_effects
 from validation._output.document import Table, interval, listed, number
 from validation._output.wording import Wording, wording_of
 

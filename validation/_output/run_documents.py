@@ -13,8 +13,8 @@ from meanfield.data.errors import notices_so_far, once_each
 from meanfield.data.frames import use_rows
 from meanfield.data.refund import counted_once
 from meanfield.internal import certificate_text, mean_welfare
-from validation._comparison.cautions import doubts_about
 from validation._comparison.gains import Gains, predicted_gains
+from validation._comparison.warnings import doubts_about
 from validation._output.document import Document, Table, interval, listed, number
 from validation._output.gains import gains_table, gains_text, headline, traffic_table
 from validation._output.rules import refund_meaning, rules_text, without_priority

@@ -1,9 +1,9 @@
 """What the correlation between N users adds to a prediction, to first order in 1/N.
 
 The model takes the users as independent draws from d. Real users share the places, the refund and
-the stock. Let D be the covariance of the crowd beyond that of independent draws, and F a round of
-the model, with the Jacobian J. Each round adds a covariance S of rank 4, and the mean crowd is
-d + δ, where
+the stock. Let D be the covariance of the distribution beyond that of independent draws, and F a
+round of the model, with the Jacobian J. Each round adds a covariance S of rank 4, and the mean
+distribution is d + δ, where
 
     D ← J·D·Jᵀ + S        δ ← J·δ + ½·F″:D
 

@@ -1,4 +1,4 @@
-"""The bids made at one resource, and how their odds respond to the crowd.
+"""The bids made at one resource, and how their odds respond to the distribution.
 
 A state s is a flat index over (t, u, k). Between paying and the tax, a user is also in one of
 the `Classes` of outcomes. The **middle** is a flat index over (class, t, u, k).

@@ -12,7 +12,7 @@ from meanfield._model.contest import Odds, contests_of
 from meanfield._model.covariance.curvature import Change, change_in
 from meanfield._model.covariance.excess import excess_covariance
 from meanfield._model.covariance.linear_round import LinearRound
-from meanfield._model.dynamics import Crowd
+from meanfield._model.dynamics import Distribution
 from meanfield._model.rules.payment import price_of
 from meanfield._model.welfare import Usage, usage_from, usage_of
 from meanfield.data.economy import Array, Economy
@@ -21,15 +21,16 @@ from meanfield.data.policy import Policy
 
 # Among fewer users an expansion in 1/N does not pay. Among more, it would change next to nothing.
 _FEWEST_USERS, _MOST_USERS = 10, 20_000
-# An expansion holds only near d. A δ that moves more of the crowd than this is scaled down to it.
+# An expansion holds only near d. A δ that moves more of the distribution than this is scaled down
+# to it.
 FURTHEST = 0.1
-# A direction in which nothing pulls the crowd back is followed for this many days.
+# A direction in which nothing pulls the distribution back is followed for this many days.
 _HORIZON = 1000
 
 
 class Correction(NamedTuple):
     usage: Usage
-    shift: float  # the share of the crowd that δ moves, before it is scaled down
+    shift: float  # the share of the distribution that δ moves, before it is scaled down
 
 
 def is_corrected(economy: Economy) -> bool:
@@ -42,16 +43,18 @@ def is_corrected(economy: Economy) -> bool:
     )
 
 
-def corrected(policy: Policy, crowd: Crowd, odds: Sequence[Odds]) -> Correction:
-    """For a stationary crowd, in an economy that `is_corrected`."""
+def corrected(policy: Policy, distribution: Distribution, odds: Sequence[Odds]) -> Correction:
+    """For a stationary distribution, in an economy that `is_corrected`."""
     economy = policy.economy
-    rounds = [LinearRound(policy, crowd, one, r) for r, one in enumerate(odds)]
-    excess = excess_covariance(economy, crowd, rounds)
-    changes = [change_in(one, crowd, found) for one, found in zip(rounds, excess, strict=True)]
+    rounds = [LinearRound(policy, distribution, one, r) for r, one in enumerate(odds)]
+    excess = excess_covariance(economy, distribution, rounds)
+    changes = [
+        change_in(one, distribution, found) for one, found in zip(rounds, excess, strict=True)
+    ]
     moved = _mean_shift(rounds, changes)
     shift = float(np.abs(moved).sum(axis=(0, 2, 3)).max() / 2)
     trust = FURTHEST / max(shift, FURTHEST)
-    usage = _usage_at(policy, crowd.mass + trust * moved)
+    usage = _usage_at(policy, distribution.mass + trust * moved)
     won = trust * np.stack([one.won for one in changes], axis=1)
     waited = trust * np.stack([one.waited for one in changes], axis=1)
     return Correction(_changed(economy, usage, won, waited), shift)
@@ -59,12 +62,12 @@ def corrected(policy: Policy, crowd: Crowd, odds: Sequence[Odds]) -> Correction:
 
 def _mean_shift(rounds: Sequence[LinearRound], changes: Sequence[Change]) -> Array:
     """δ [t, r, u, k]."""
-    opening = np.empty((len(rounds), changes[0].crowd.size))
+    opening = np.empty((len(rounds), changes[0].distribution.size))
 
     def a_day_on(deviation: Array) -> Array:
         for r, (one, change) in enumerate(zip(rounds, changes, strict=True)):
             opening[r] = deviation
-            deviation = one.push(deviation[:, None])[:, 0] + change.crowd
+            deviation = one.push(deviation[:, None])[:, 0] + change.distribution
         return deviation * (1 - 1 / _HORIZON)
 
     first = a_day_on(np.zeros(opening.shape[1]))

@@ -13,23 +13,23 @@ import numpy as np
 
 from meanfield._model.covariance.bids import BIDDERS, KARMA, WINNERS, Bids
 from meanfield._model.covariance.linear_round import LinearRound
-from meanfield._model.dynamics import Crowd
+from meanfield._model.dynamics import Distribution
 from meanfield.data.economy import Array
 
 
 class Change(NamedTuple):
-    crowd: Array  # [deviation]: as the next round opens
+    distribution: Array  # [deviation]: as the next round opens
     won: Array  # [t, u]
     waited: Array  # [t, u]
 
 
-def change_in(one: LinearRound, crowd: Crowd, excess: Array) -> Change:
+def change_in(one: LinearRound, distribution: Distribution, excess: Array) -> Change:
     """From the covariance `excess` [deviation, total] as the round opens."""
     variance, with_states = one.totals @ excess, excess[: one.bids.mass.size]
     won = _wins(one.bids, with_states, variance)
     by_state = one.bids.by_state(won), _waits(one.bids, with_states, variance, won)
     return Change(
-        _next_crowd(one, crowd, with_states, variance, won),
+        _next_distribution(one, distribution, with_states, variance, won),
         *(values.reshape(one.shape).sum(axis=2) for values in by_state),
     )
 
@@ -71,12 +71,12 @@ def _waits(bids: Bids, with_states: Array, variance: Array, won: Array) -> Array
     )
 
 
-def _next_crowd(
-    one: LinearRound, crowd: Crowd, with_states: Array, variance: Array, won: Array
+def _next_distribution(
+    one: LinearRound, distribution: Distribution, with_states: Array, variance: Array, won: Array
 ) -> Array:
     """The round played with the refund's whole covariance, less where the model takes it.
 
-    The model has only a rough spread of the level, and leaves out a user's own part in it. So the
+    The model has only a rough spread of the refund, and leaves out a user's own part in it. So the
     covariance of independent draws is counted here as well.
     """
     errors, users, states = one.errors, one.users, len(with_states)
@@ -87,7 +87,9 @@ def _next_crowd(
     reached = one.finished(one.middle + one.bids.promoted(won), refund)
     reached += one.raised(with_karma, refund)
     change = np.zeros(len(one.repairs))
-    change[:states] = reached[:, 0] - crowd.mass[:, (one.r + 1) % crowd.pool.size].ravel()
-    change[states + one.r] = refund.pool - crowd.pool[one.r]
+    change[:states] = (
+        reached[:, 0] - distribution.mass[:, (one.r + 1) % distribution.pool.size].ravel()
+    )
+    change[states + one.r] = refund.pool - distribution.pool[one.r]
     made = one.holding @ change[:states] + change[states + one.r]
     return np.asarray(change - made * one.repairs[:, KARMA])

@@ -1,4 +1,4 @@
-"""D: the long-run covariance of the crowd, beyond that of independent draws.
+"""D: the long-run covariance of the distribution, beyond that of independent draws.
 
 The stock never changes, so its variance must be taken out at the start. D₀ does that: it takes each
 chance surplus of karma back from the users, within their types and urgencies. A day then changes D₀
@@ -16,7 +16,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from meanfield._model.covariance.linear_round import LinearRound, LowRank, repaired
-from meanfield._model.dynamics import Crowd
+from meanfield._model.dynamics import Distribution
 from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of
 
@@ -27,9 +27,11 @@ _POOL_SCALE = 0.03
 _MOST_DAYS, _DAYS_BETWEEN_LOOKS = 90, 3
 
 
-def excess_covariance(economy: Economy, crowd: Crowd, rounds: Sequence[LinearRound]) -> list[Array]:
-    """As each round opens, [deviation, total]: the excess covariance of the crowd with a total."""
-    stocks, start = _fixed_stock(economy, crowd)
+def excess_covariance(
+    economy: Economy, distribution: Distribution, rounds: Sequence[LinearRound]
+) -> list[Array]:
+    """As each round opens, [deviation, total]: the excess covariance with a total."""
+    stocks, start = _fixed_stock(economy, distribution)
     found, current = [], start
     for one in rounds:
         found.append(current.times(one.totals))
@@ -53,9 +55,9 @@ def excess_covariance(economy: Economy, crowd: Crowd, rounds: Sequence[LinearRou
     return [one / rounds[0].users for one in found]
 
 
-def _fixed_stock(economy: Economy, crowd: Crowd) -> tuple[Array, LowRank]:
+def _fixed_stock(economy: Economy, distribution: Distribution) -> tuple[Array, LowRank]:
     """The stock [group, deviation], and D₀. Its first columns each take one unit of a stock."""
-    weights, mass = layout_of(economy).stock_weights, crowd.mass[:, 0, :, :, None]
+    weights, mass = layout_of(economy).stock_weights, distribution.mass[:, 0, :, :, None]
     weights = weights / weights.max(axis=1, keepdims=True)
     holdings = economy.accounts @ weights.T
     stocks = np.hstack([np.tile(holdings.T, mass[:, :, 0].size), weights])
@@ -65,8 +67,8 @@ def _fixed_stock(economy: Economy, crowd: Crowd) -> tuple[Array, LowRank]:
         found = mass * (holdings - held / np.maximum(heads, 1e-300))
         return np.vstack([found.reshape(mass.size, -1), 0 * weights.T])
 
-    whole, own_luck = covariance((1, 2)), covariance((2,))
-    taken = -own_luck @ np.linalg.inv(stocks @ own_luck + 1e-9 * np.eye(len(stocks)))
+    whole, own_draw = covariance((1, 2)), covariance((2,))
+    taken = -own_draw @ np.linalg.inv(stocks @ own_draw + 1e-9 * np.eye(len(stocks)))
     return stocks, repaired(taken, whole, stocks @ whole)
 
 
@@ -78,8 +80,8 @@ def _sum(one: LowRank, other: LowRank) -> LowRank:
 
 def _principal(matrix: LowRank, pools: int) -> LowRank:
     """The same matrix by its eigenvectors, found from the small Gram matrix of its columns."""
-    crowd, pool = matrix.columns[:-pools], _POOL_SCALE * matrix.columns[-pools:]
-    squares, axes = np.linalg.eigh(crowd.T @ crowd + pool.T @ pool)
+    distribution, pool = matrix.columns[:-pools], _POOL_SCALE * matrix.columns[-pools:]
+    squares, axes = np.linalg.eigh(distribution.T @ distribution + pool.T @ pool)
     real = squares > 1e-14 * squares[-1]
     lengths, axes = np.sqrt(squares[real]), axes[:, real]
     values, turn = np.linalg.eigh((axes * lengths).T @ matrix.weights @ (axes * lengths))

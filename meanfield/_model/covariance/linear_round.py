@@ -1,8 +1,8 @@
-"""One round, for small deviations of the crowd from d: its Jacobian J and the covariance S it adds.
+"""One round, for small deviations from d: its Jacobian J and the covariance S it adds.
 
 Let each user bid, win, pay, be taxed and be refunded on its own, by the model's odds. Two totals z
 then come out wrong by chance: the winners, and the karma that is left to hand out. The real round
-repairs both, since users at the margin swap winning for losing and the level moves:
+repairs both, since users at the margin swap winning for losing and the refund moves:
 
     next deviation = independent outcome + repairs·z
 
@@ -21,7 +21,7 @@ import numpy as np
 from meanfield._model.contest import Odds
 from meanfield._model.covariance.bids import BIDDERS, KARMA, WINNERS, Bids, Outcomes
 from meanfield._model.covariance.refund import Refund, mean_refund
-from meanfield._model.dynamics import Crowd
+from meanfield._model.dynamics import Distribution
 from meanfield._model.rules.tax import tax_by_balance
 from meanfield._model.tables import tables_of, type_masses
 from meanfield.data.economy import Array
@@ -47,19 +47,19 @@ def repaired(repairs: Array, covariance: Array, variance: Array) -> LowRank:
 
 
 class _Errors(NamedTuple):
-    """The two totals z, before the luck of the refund's lottery."""
+    """The two totals z, before the refund's random rounding."""
 
     parts: Array  # [total, outcome]: what one user adds to them
     kept: Array  # [middle]: the stock that a user holds after its mean tax and refund
     variance: Array  # [total, total]
-    with_middle: Array  # [middle, total]: their covariance with the crowd
+    with_middle: Array  # [middle, total]: their covariance with the distribution
 
 
 class LinearRound:
-    def __init__(self, policy: Policy, crowd: Crowd, odds: Odds, r: int) -> None:
+    def __init__(self, policy: Policy, distribution: Distribution, odds: Odds, r: int) -> None:
         from scipy.sparse import csr_array
 
-        economy, mass, layout = policy.economy, crowd.mass[:, r], layout_of(policy.economy)
+        economy, mass, layout = policy.economy, distribution.mass[:, r], layout_of(policy.economy)
         assert economy.population
         self.r, self.users, self.shape = r, economy.population, mass.shape
         self.bids = bids = Bids(economy, r, self.users, mass, policy.probabilities[:, r], odds)
@@ -83,14 +83,14 @@ class LinearRound:
         self._taxed = held @ self._taxing.T  # [group, balance]
         self._tax_variance = held.sum(axis=0) @ (tax % 1 * (1 - tax % 1))
         paid = bids.mass @ self.holding - self.middle @ np.resize(self.holding, bids.middle)
-        self._amount = max(paid, 0) + held.sum(axis=0) @ tax + crowd.pool[r]
+        self._amount = max(paid, 0) + held.sum(axis=0) @ tax + distribution.pool[r]
         # The refund's spread and the totals' variance depend on each other, but only weakly.
         variance = self._errors(outcomes, self.refund_with(0)).variance[KARMA, KARMA]
         self.refund = self.refund_with(variance)
         self.errors = errors = self._errors(outcomes, self.refund)
 
         # [total, deviation]: what a deviation adds to each total, on average.
-        self.totals = np.zeros((3 + bids.rungs.size, mass.size + crowd.pool.size))
+        self.totals = np.zeros((3 + bids.rungs.size, mass.size + distribution.pool.size))
         for total, part in enumerate(errors.parts):
             self.totals[total, : mass.size] = np.bincount(outcomes.start, outcomes.chance * part)
         self.totals[BIDDERS:, : mass.size] = bids.reaching()
@@ -114,12 +114,14 @@ class LinearRound:
         """S."""
         errors, states = self.errors, self.bids.mass.size
         columns = np.column_stack([errors.with_middle, self.middle * errors.kept, self.middle])
-        *with_next, kept, crowd = self.finished(columns, self.refund).T
-        luck = kept - self.holding * crowd  # Cov(the crowd, the mean refund less the one received)
+        *with_next, kept, distribution = self.finished(columns, self.refund).T
+        rounding = (
+            kept - self.holding * distribution
+        )  # Cov(the distribution, the mean refund less the one received)
         covariance, variance = np.zeros(self.repairs.shape), errors.variance.copy()
         covariance[:states] = np.column_stack(with_next)
-        covariance[:states, KARMA] += luck
-        variance[KARMA, KARMA] -= self.holding @ luck
+        covariance[:states, KARMA] += rounding
+        variance[KARMA, KARMA] -= self.holding @ rounding
         return repaired(self.repairs, covariance, variance)
 
     def refund_with(self, variance: float) -> Refund:

@@ -104,13 +104,13 @@ class Answer(NamedTuple):
 
 
 @compiled
-def respond(game: Contested, policy: Array, seen: Array, pace: float, answer: Answer) -> None:
+def respond(game: Contested, policy: Array, seen: Array, step_size: float, answer: Answer) -> None:
     """One implicit step from `policy`, if each type sees the change `seen` [t, y]."""
     found, gap, pushed, pushes, pulls, rows, mean = answer
     columns, pull, push, row = seen.shape[1], game.pull, game.push, 0
     for state in range(game.mass.size):
         t, start, end = game.kind[state], game.first[state], game.first[state + 1]
-        length, mass = pace * game.haste[state], game.mass[state]
+        length, mass = step_size * game.haste[state], game.mass[state]
         for i in range(start, end):
             gained = 0.0
             for y in range(columns):

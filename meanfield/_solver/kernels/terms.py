@@ -18,7 +18,7 @@ from meanfield.data.economy import Array
 class Rows(NamedTuple):
     """Where one type's rows are, from the top."""
 
-    by_level: Array  # [r]: what a rise of the level changes, summed over the crowd
+    by_refund: Array  # [r]: what a rise of the refund changes, summed over the distribution
     by_entry: Array  # [r, j, e]: what that entry changes, summed over those who make the bid
     by_choice: Array  # [choice]: its value, or -1 if that is not asked for
     morning: int  # [u, k] from here: less the value of the first state
@@ -30,19 +30,19 @@ class Rows(NamedTuple):
     entry: Array  # [r, j, e]: its chance
     wait: Array  # [r, j]
     counted: Array  # [r, j]: whether the bid is counted
-    level: Array  # [r]
+    refund: Array  # [r]
     stock: Array  # [r]
 
 
 class Setting(NamedTuple):
-    """A position, as far as the terms need it."""
+    """An iterate, as far as the terms need it."""
 
     amount: Array  # [r, j, e]
     chance: Array  # [t, r, j, e]
     possible: Array  # [t, r, j, e]: whether the chance is above 0, or has a slope
     prices: int  # how many of the entries are prices; they come first
     gifts: Array  # [r, group, units]: the chance of each refund, for a user with room
-    gift_slopes: Array  # [r, group, units]: in the level
+    gift_slopes: Array  # [r, group, units]: in the refund
     holdings: Array  # [r, k]: the stock of that resource's group of accounts
     mass: Array  # [t, r, u, k]
     values: Array  # [t, r, u, k]
@@ -67,7 +67,7 @@ def _add(terms: Terms, total: int, summed: int, weight: float) -> None:
 
 @compiled
 def write_day(tables: Tables, at: Setting, rows: Rows, terms: Terms, by_row: Array) -> None:
-    """`by_row` is scratch: a row's value, that value's slope in the level, and its mass."""
+    """`by_row` is scratch: a row's value, that value's slope in the refund, and its mass."""
     (types, resources, urgencies, states), classes = at.mass.shape, tables.classes
     size, own = urgencies * states, by_row.shape[1]
     value, slope, flow = by_row[0], by_row[1], by_row[2]
@@ -98,7 +98,7 @@ def write_day(tables: Tables, at: Setting, rows: Rows, terms: Terms, by_row: Arr
                     after = rows.after_refund[r] + classes.branch[c] * size
                     if before != after:
                         _write_refund(
-                            terms, top, before, after, rows.by_level[r] if second else -1, size,
+                            terms, top, before, after, rows.by_refund[r] if second else -1, size,
                             tables.accounts.room[r], tables.accounts.stride[r], tables.tax[r],
                             at.gifts[r, group], at.gift_slopes[r, group], by_row,
                         )  # fmt: skip
@@ -120,25 +120,25 @@ def _write_move(
 
 @step
 def _write_refund(
-    terms: Terms, top: int, before: int, after: int, by_level: int, size: int, room: Array,
+    terms: Terms, top: int, before: int, after: int, by_refund: int, size: int, room: Array,
     stride: int, tax: Array, gifts: Array, gift_slopes: Array, by_row: Array,
 ) -> None:  # fmt: skip
-    """One class's tax and refund: as its own rows, or in the row `by_level` if that is given."""
+    """One class's tax and refund: as its own rows, or in the row `by_refund` if that is given."""
     value, slope, flow, states = by_row[0], by_row[1], by_row[2], room.size
     for units in range(gifts.size):
         chance, change = gifts[units], gift_slopes[units]
-        for state in range(size if change != 0 or (chance != 0 and by_level < 0) else 0):
+        for state in range(size if change != 0 or (chance != 0 and by_refund < 0) else 0):
             k, row = state % states, before + state
             down, up, rounded = tax_landing(tax[k] if tax.size else 0.0, stride, k)
             for again in range(1 + (rounded > 0)):
                 taxed, part = (up, rounded) if again else (down, 1 - rounded)
                 landing = after + state - k + taxed + stride * min(units, room[taxed])
-                if by_level < 0:
+                if by_refund < 0:
                     value[row] += part * chance * value[landing]
                     slope[row] += part * change * value[landing]
                     _add(terms, top + row, landing, part * chance)
                 else:
-                    _add(terms, top + by_level, landing, part * change * flow[row])
+                    _add(terms, top + by_refund, landing, part * change * flow[row])
 
 
 @step
@@ -165,7 +165,7 @@ def _write_auction(
                 at.mass[t, r, u, k] * share,
                 _Choice(row, share, top + asked, asked >= 0),
             )
-            stays, staying, by_level = before[absent] + state if j < 0 else lost, 1.0, 0.0
+            stays, staying, by_refund = before[absent] + state if j < 0 else lost, 1.0, 0.0
             for e in range(at.amount.shape[2] if j >= 0 else 0):
                 if at.possible[t, r, j, e]:
                     chance, worth, effect = at.chance[t, r, j, e], 0.0, top + rows.by_entry[r, j, e]
@@ -179,7 +179,7 @@ def _write_auction(
                         else:
                             landing = lost + stride * received(amount, room[k])
                         worth += part * (value[landing] - value[lost])
-                        by_level += chance * part * slope[landing]
+                        by_refund += chance * part * slope[landing]
                         flow[landing] += users * chance * part
                         _add_to_choice(terms, choice, landing, chance * part)
                         _add(terms, effect, landing, users * part)
@@ -187,7 +187,7 @@ def _write_auction(
                     _add_to_choice(terms, choice, rows.entry[r, j, e], worth)
             flow[stays] += users * staying
             _add_to_choice(terms, choice, stays, staying)
-            _add_to_choice(terms, choice, rows.level[r], by_level + staying * slope[stays])
+            _add_to_choice(terms, choice, rows.refund[r], by_refund + staying * slope[stays])
             if j >= 0:
                 _add_to_choice(terms, choice, rows.wait[r, j], -tables.impatience[u])
                 _add_to_choice(terms, choice, rows.counted[r, j], 1.0)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield._solver.kernels.choosing import in_play
-from meanfield._solver.path.position import Position
+from meanfield._solver.path.iterate import Iterate
 from meanfield.data.economy import Array
 
 # Beside those in use, a state's best few actions are in play.
@@ -28,10 +28,10 @@ class Choices(NamedTuple):
     contested: Array  # whether the state has several choices, and mass enough to move the market
 
 
-def choices_at(at: Position, reach: float) -> Choices:
+def choices_at(at: Iterate, reach: float) -> Choices:
     """Those in use, the best, and the runners-up within `reach` of it."""
     slots, states = at.actions.shape[3:]
-    weighty = at.crowd.mass.reshape(-1, states) > _WEIGHTLESS
+    weighty = at.distribution.mass.reshape(-1, states) > _WEIGHTLESS
     actions, gap = (array.reshape(-1, slots, states) for array in (at.actions, at.gap))
     first, place = in_play(actions, gap, min(reach, 1e300) * weighty, _RUNNERS_UP)
     count = np.diff(first)

@@ -1,4 +1,4 @@
-"""A position's day as a sparse recursion, whose rewards are the slopes of the market."""
+"""An iterate's day as a sparse recursion, whose rewards are the slopes of the market."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from meanfield._model.tables import Tables, tables_of, totals_of
 from meanfield._solver.kernels.recursion import Day, sort_terms
 from meanfield._solver.kernels.terms import Rows, Setting, Terms, write_day
 from meanfield._solver.path.choices import Choices
-from meanfield._solver.path.position import Position
+from meanfield._solver.path.iterate import Iterate
 from meanfield.data.economy import Array
 
 _PROBE = 1e-7
@@ -24,12 +24,12 @@ class LinearDay(NamedTuple):
     rows: Rows
     chance_slopes: list[Array]  # by resource: [column, t, j, e]
     # Among the rows that are asked for, counted over all types:
-    by_level: Array  # [t, r]
+    by_refund: Array  # [t, r]
     by_entry: Array  # [t, r, j·e]
     by_choice: Array  # [contested choice]
 
 
-def linear_day(at: Position, choices: Choices, slopes: list[Odds]) -> LinearDay:
+def linear_day(at: Iterate, choices: Choices, slopes: list[Odds]) -> LinearDay:
     """`slopes` are those of each resource's odds, with a first axis over its columns."""
     tables, (types, resources, urgencies, _) = tables_of(at.economy), at.values.shape
     setting, chance_slopes = _setting(at, choices, slopes)
@@ -47,7 +47,7 @@ def linear_day(at: Position, choices: Choices, slopes: list[Odds]) -> LinearDay:
         day,
         rows,
         chance_slopes,
-        by_level=top[:, None] + rows.by_level,
+        by_refund=top[:, None] + rows.by_refund,
         by_entry=top[:, None, None] + rows.by_entry.reshape(resources, -1),
         by_choice=top[kind] + rows.by_choice[choices.contested],
     )
@@ -71,7 +71,7 @@ def _rows(tables: Tables, setting: Setting, kind: Array, asked: Array) -> Rows:
         end += each * found.size
         return np.asarray(found)
 
-    by_level, by_entry = next_rows(resources), next_rows(resources, bids, entries)
+    by_refund, by_entry = next_rows(resources), next_rows(resources, bids, entries)
     by_choice, within = np.full(asked.size, -1), np.arange(kind.size) - np.searchsorted(kind, kind)
     by_choice[asked] = next_rows(each=within.max(initial=0) + 1) + within
     classes = tables.classes
@@ -80,7 +80,7 @@ def _rows(tables: Tables, setting: Setting, kind: Array, asked: Array) -> Rows:
     rounds = next_rows(resources, each=blocks * size)
     block = np.where(changed, changed.cumsum(), 1 + changed.sum() + classes.branch)
     return Rows(
-        by_level,
+        by_refund,
         by_entry,
         by_choice,
         int(morning),
@@ -90,13 +90,13 @@ def _rows(tables: Tables, setting: Setting, kind: Array, asked: Array) -> Rows:
         entry=next_rows(resources, bids, entries),
         wait=next_rows(resources, bids),
         counted=next_rows(resources, bids),
-        level=next_rows(resources),
+        refund=next_rows(resources),
         stock=next_rows(resources),
     )
 
 
-def _setting(at: Position, choices: Choices, slopes: list[Odds]) -> tuple[Setting, list[Array]]:
-    economy, level, totals = at.economy, at.market.level, totals_of(at.economy)
+def _setting(at: Iterate, choices: Choices, slopes: list[Odds]) -> tuple[Setting, list[Array]]:
+    economy, refund, totals = at.economy, at.market.refund, totals_of(at.economy)
     stacked = [
         Odds(win.reshape(-1, win.shape[2]), outright.reshape(-1, outright.shape[2]),
              wait.reshape(-1, wait.shape[2]), 0.0)
@@ -104,14 +104,14 @@ def _setting(at: Position, choices: Choices, slopes: list[Odds]) -> tuple[Settin
     ]  # fmt: skip
     met = np.diff(np.vstack([one.outright for one in (*at.odds, *stacked)])).any(axis=0)
     pivots = np.flatnonzero(met | (np.arange(met.size) == 0))
-    market = market_of(economy, at.odds, level, pivots)
+    market = market_of(economy, at.odds, refund, pivots)
     chance = _chances(market)
     chance_slopes = [
-        _chances(market_of(economy, [one], level, pivots)).reshape(-1, *chance[:, 0].shape)
+        _chances(market_of(economy, [one], refund, pivots)).reshape(-1, *chance[:, 0].shape)
         for one in stacked
     ]
     gifts, higher = (
-        _gifts(tables_of(economy), level + rise, market.spread) for rise in (0, _PROBE)
+        _gifts(tables_of(economy), refund + rise, market.spread) for rise in (0, _PROBE)
     )
     setting = Setting(
         amount=np.concatenate([market.prices.amount, market.receipts.amount], axis=2),
@@ -121,7 +121,7 @@ def _setting(at: Position, choices: Choices, slopes: list[Odds]) -> tuple[Settin
         gifts=gifts,
         gift_slopes=(higher - gifts) / _PROBE,
         holdings=totals.holdings[totals.weights.argmax(axis=0)],
-        mass=at.crowd.mass,
+        mass=at.distribution.mass,
         values=at.values,
         first=choices.first,
         action=choices.action,
@@ -135,10 +135,10 @@ def _chances(market: Market) -> Array:
     return np.concatenate([market.prices.chance, market.receipts.chance], axis=3)
 
 
-def _gifts(tables: Tables, level: Array, spread: Array) -> Array:
+def _gifts(tables: Tables, refund: Array, spread: Array) -> Array:
     """[r, group, units]: the chance of each refund, for a user with room."""
-    swing = np.minimum(3**0.5 * spread * level, np.minimum(level, tables.highest_refund - level))
+    swing = np.minimum(3**0.5 * spread * refund, np.minimum(refund, tables.highest_refund - refund))
     units, (side, chance) = np.arange(tables.accounts.room.max() + 2), np.array(SWINGS).T
-    days = level[:, None] + side * swing[:, None]
+    days = refund[:, None] + side * swing[:, None]
     offered = np.minimum(days[:, None] * tables.classes.weights[:, None], units[-1])
     return np.asarray(chance @ (1 - np.abs(offered[..., None] - units)).clip(0))

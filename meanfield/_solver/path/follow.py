@@ -3,7 +3,8 @@
 Users drift towards their better actions, and what they expect drifts towards what happens. The
 path of these dynamics is followed by implicit steps, which lengthen until they are Newton's. Each
 
-1. settles the crowd and the values that follow from the policy and the expectations (`position`),
+1. settles the distribution and the values that follow from the policy and the expectations
+(`iterate`),
 2. makes everything but the choice of action linear (`slopes`),
 3. moves towards the equilibrium of that small game (`local_game`), as far as is safe (`step`).
 
@@ -19,17 +20,20 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield._equilibrium import Equilibrium
-from meanfield._model.dynamics import Crowd
+from meanfield._model.dynamics import Distribution
 from meanfield._model.rules.payment import price_of
 from meanfield._model.tables import never_in_need
 from meanfield._solver import real_bids
-from meanfield._solver.path.position import Position, first_position
+from meanfield._solver.path.iterate import Iterate, first_iterate
 from meanfield._solver.path.step import Stepper
-from meanfield._solver.task import Task, stake_of
+from meanfield._solver.task import Task, payoff_scale
 from meanfield.data.economy import Array
 from meanfield.data.policy import Policy
 
-# The path wants a sparse policy, so actions this much rarer than a state's likeliest go.
+# The constants below were tuned by trial on economies from scripts/solver_robustness.py. They bear
+# on how soon and how often a path succeeds, and never on what is certified.
+
+# The path needs a sparse policy, so it drops actions that are this much rarer than the likeliest.
 _RARE = 0.05
 # A state's regret in one round may be this many goals, which leaves room under the certificate's.
 _WORST_PER_GOAL = 30
@@ -42,7 +46,7 @@ MOST_STEPS = 120
 
 class Start(NamedTuple):
     actions: Array  # [t, r, u, action, k]
-    crowd: Crowd  # near the one that they lead to
+    distribution: Distribution  # near the one that they lead to
 
 
 def follow(
@@ -50,14 +54,14 @@ def follow(
 ) -> Iterator[Equilibrium]:
     """Candidates for the certificate. If the path fails, the last is its nearest miss.
 
-    A `direct` path stays near the real auction: see `first_position`.
+    A `direct` path stays near the real auction: see `first_iterate`.
     """
-    economy, stake = task.economy, stake_of(task.economy)
+    economy, scale = task.economy, payoff_scale(task.economy)
     actions = start.actions * (start.actions > _RARE * start.actions.max(axis=3, keepdims=True))
     actions[never_in_need(economy), :, 0] = np.eye(actions.shape[3], 1)
     actions /= actions.sum(axis=3, keepdims=True)
-    at = best = first_position(economy, stake, actions, start.crowd, direct)
-    stepper, trail = Stepper(stake), _Trail()
+    at = best = first_iterate(economy, scale, actions, start.distribution, direct)
+    stepper, trail = Stepper(scale), _Trail()
     for goal in task.tolerance / 10.0 ** np.arange(_OFFERS):
         while (error := max(at.error, at.worst_regret / _WORST_PER_GOAL)) > goal:
             if trail.add(at, error) > most_steps or trail.has_stalled() or task.exhausted:
@@ -65,7 +69,7 @@ def follow(
                 return
             at = stepper.step(at, goal)
             best = min(best, at, key=lambda one: one.error)
-            task.note(1, 1 / stepper.pace, at.error)
+            task.note(1, 1 / stepper.step_size, at.error)
         yield from _candidates(task, at)
 
 
@@ -74,7 +78,7 @@ class _Trail:
         self._bids: list[Array] = []  # [step][r]: the mean bid to beat
         self._record, self._since = np.inf, 0
 
-    def add(self, at: Position, error: float) -> int:
+    def add(self, at: Iterate, error: float) -> int:
         """Returns the number of steps so far."""
         self._bids.append(np.array([(one.win[0, -1] - one.win[0]).sum() for one in at.odds]))
         if error < self._record / 2:
@@ -91,11 +95,11 @@ class _Trail:
         return not np.abs(later - earlier).sum() > _ONWARD + 2 * swing
 
 
-def _candidates(task: Task, at: Position) -> Iterator[Equilibrium]:
-    economy, crowd = at.economy, at.crowd._replace(pool=at.crowd.pool.clip(0))
+def _candidates(task: Task, at: Iterate) -> Iterator[Equilibrium]:
+    economy, distribution = at.economy, at.distribution._replace(pool=at.distribution.pool.clip(0))
     limit = economy.population is None and economy.matching != "pairs"
     if limit:
-        yield task.candidate(Policy(economy, real_bids.settled(at).swapaxes(3, 4)), crowd)
+        yield task.candidate(Policy(economy, real_bids.settled(at).swapaxes(3, 4)), distribution)
     # A second price may rest on losers who bid more than winning is worth to them.
     if not limit or price_of(economy).is_second:
-        yield task.candidate(Policy(economy, at.actions.swapaxes(3, 4)), crowd)
+        yield task.candidate(Policy(economy, at.actions.swapaxes(3, 4)), distribution)

@@ -20,29 +20,34 @@ from meanfield._model.contest import contests_of
 from meanfield._model.tables import totals_of, type_masses
 from meanfield._solver.kernels.choosing import Answer, Contested, respond
 from meanfield._solver.path.choices import Choices
-from meanfield._solver.path.position import REGRET_PER_MISS, Position
+from meanfield._solver.path.iterate import REGRET_PER_MISS, Iterate
 from meanfield._solver.path.slopes import Slopes
 from meanfield.data.economy import Array
 
-# Newton steps for one step of the dynamics, and for all of them.
+# The constants below were tuned by trial on economies from scripts/solver_robustness.py. They bear
+# on how soon and how often a path succeeds, and never on what is certified.
+
+# The most Newton steps for one implicit step, and for all the implicit steps of one move.
 _MOST_NEWTON_STEPS, _MOST_WORK = 6, 60
-# A step is solved once its residual has fallen to this part.
+# An implicit step is solved once its residual has fallen to this part of the first.
 _SOLVED = 0.01
-# A policy that changes over this much mass has moved as far as a share that changes by 1.
+# The trust radius is in shares of the population. The policy's change, weighted by mass, is divided
+# by this to be compared with it.
 _MASS_PER_SHARE = 10
-# So has a level that changes by its own size and this much more.
-_LEVEL_PER_SHARE = 4
-# States with less mass take longer steps in proportion, which move the market no more.
+# Likewise, the refund's change is divided by the refund plus this much karma.
+_REFUND_PER_SHARE = 4
+# A state with less mass than this gets a longer step in proportion, since it barely moves the
+# market.
 _LIGHT = 1e-4
-# One state's regret counts like a mean regret that is this much smaller.
+# The game is not solved while any one state's regret is over this many times the goal for the mean.
 _WORST_PER_MEAN = 300
 
 
 class Move(NamedTuple):
     policy: Array  # [contested choice]
     shares: Array  # [t, column of a bid]: the change in the share that bids that much or more
-    levels: Array  # [r]: their change
-    pace: float  # the η of the first step that could be taken
+    refunds: Array  # [r]: their change
+    step_size: float  # the η of the first step that could be taken
     distance: float
     regret: float  # as foreseen
     behind: float  # how far expectations still are from the bids
@@ -50,27 +55,30 @@ class Move(NamedTuple):
 
 class _Change(NamedTuple):
     shares: Array  # [t, column of a bid]
-    levels: Array  # [r]
+    refunds: Array  # [r]
 
 
 class _Clearing:
     """The expected shares are to be the actual ones, and each round is to leave the stock as it is.
 
-    Types meet only through the pooled shares and the levels. So each type's own shares are solved
+    Types meet only through the pooled shares and the refunds. So each type's own shares are solved
     for first, in terms of those, which keeps the cost in proportion to the number of types.
     """
 
-    def __init__(self, at: Position, slopes: Slopes) -> None:
+    def __init__(self, at: Iterate, slopes: Slopes) -> None:
         self.masses, resources, users = type_masses(at.economy), len(at.odds), at.economy.population
         # A user's rivals hold one fewer of its own type.
         self._own = 1 / (users - 1) if users else 0.0
         self._carry, (r, bid) = slopes.carry, slopes.columns[:-resources].T
-        self._surprise, self._bids = at.surprise[:, r, bid], bid.size
+        self._residual, self._bids = at.residual[:, r, bid], bid.size
         totals = totals_of(at.economy)
-        full, group = at.market.level >= totals.highest_refund - 1e-9, totals.weights.argmax(axis=0)
+        full, group = (
+            at.market.refund >= totals.highest_refund - 1e-9,
+            totals.weights.argmax(axis=0),
+        )
         self._units = totals.weights.max(axis=0)
-        # No stock can move a level that is at the cap, or that has no payment to hand back.
-        self._stuck = full | (at.market.level < 1e-6)
+        # No stock can move a refund that is at the cap, or that has no payment to hand back.
+        self._stuck = full | (at.market.refund < 1e-6)
         self._stocks, self._missing = np.zeros((resources, resources)), np.zeros(resources)
         for r in np.flatnonzero(~self._stuck):
             members = np.flatnonzero(group == group[r])
@@ -79,10 +87,10 @@ class _Clearing:
             # The pool of a full account takes up whatever the others do not hold.
             if not full[members].any():
                 self._stocks[r, members] -= 1 / members.size**2
-                self._missing[r] = totals.weights[group[r]] @ at.crowd.pool / members.size
+                self._missing[r] = totals.weights[group[r]] @ at.distribution.pool / members.size
 
     def none(self) -> _Change:
-        return _Change(0 * self._surprise, 0 * self._missing)
+        return _Change(0 * self._residual, 0 * self._missing)
 
     def caught_up(self) -> _Change:
         """The change once users expect what their present policy brings about."""
@@ -93,20 +101,20 @@ class _Clearing:
         """[t, y]: δy."""
         seen = np.empty(self._carry.shape[:2])
         seen[:, : self._bids] = (1 + self._own) * (self.masses @ x.shares) - self._own * x.shares
-        seen[:, self._bids :] = x.levels
+        seen[:, self._bids :] = x.refunds
         return seen
 
     def residual(self, x: _Change, seen: Array, pushed: Array) -> _Change:
         moved = (self._carry @ seen[..., None])[..., 0] + pushed
         return _Change(
-            moved[:, : self._bids] / self.masses[:, None] + self._surprise - x.shares,
+            moved[:, : self._bids] / self.masses[:, None] + self._residual - x.shares,
             (self._stocks @ moved[:, self._bids :].sum(axis=0) + self._missing) / self._units,
         )
 
     def corrected(self, x: _Change, residual: _Change, slope: Array, lag: float) -> _Change:
         """After a step of Newton's method, where `slope` [t, y, y] is that of `pushed`."""
         bids, own, size = self._bids, self._own, slope.shape[1]
-        # [t, y, common]: by the pooled shares and the levels, and last a column of constants.
+        # [t, y, common]: by the pooled shares and the refunds, and last a column of constants.
         moved = np.zeros((len(slope), size, size + 1))
         np.add(self._carry, slope, out=moved[..., :size])
         by_own = own * moved[..., :bids]
@@ -119,21 +127,21 @@ class _Clearing:
             held = held - by_own[:, bids:] @ shares
         stocks = self._stocks @ held.sum(axis=0) / self._units[:, None]
         system = np.vstack([self.masses @ shares.swapaxes(0, 1), stocks])
-        system[bids:, size] += residual.levels
+        system[bids:, size] += residual.refunds
         diagonal = np.diag(np.append(np.ones(bids), self._stuck + lag))
         common = np.append(_solve(diagonal - system[:, :size], system[:, size:]), 1)
-        return _Change(x.shares + shares @ common, x.levels + common[bids:size])
+        return _Change(x.shares + shares @ common, x.refunds + common[bids:size])
 
 
 class LocalGame:
-    """Among the contested choices. Expectations follow what happens after `lag` / stakes."""
+    """Among the contested choices. Expectations follow what happens after `lag` / payoff scales."""
 
-    def __init__(self, at: Position, slopes: Slopes, choices: Choices, lag: float) -> None:
-        self._stake, self._level, self._lag = at.stake, at.market.level, lag
+    def __init__(self, at: Iterate, slopes: Slopes, choices: Choices, lag: float) -> None:
+        self._scale, self._refund, self._lag = at.scale, at.market.refund, lag
         state = choices.state[choices.contested]
         first = np.flatnonzero(np.diff(state, prepend=-1, append=-1))
         first = first if state.size else np.zeros(1, np.int64)
-        mass = at.crowd.mass.take(state[first[:-1]])
+        mass = at.distribution.mass.take(state[first[:-1]])
         self._states = Contested(
             first=first,
             kind=state[first[:-1]] // at.values[0].size,
@@ -144,50 +152,53 @@ class LocalGame:
             pull=slopes.pull,
             push=slopes.push,
         )
-        self._mass, self._clearing = at.crowd.mass.take(state), _Clearing(at, slopes)
+        self._mass, self._clearing = at.distribution.mass.take(state), _Clearing(at, slopes)
         self._scratch = np.empty((2, *slopes.pull.shape))
         self._blur = min(contest.blur for contest in contests_of(at.economy))
 
-    def follow(self, pace: float, radius: float, goal: float) -> Move:
+    def follow(self, step_size: float, radius: float, goal: float) -> Move:
         """Take steps until the regret is within `goal`, or the market has moved by `radius`."""
         start, most_work = self._states.start, _MOST_WORK
         x = origin = self._clearing.none() if self._lag else self._clearing.caught_up()
-        move, first = Move(start, x.shares, x.levels, pace, 0.0, np.inf, 0.0), 0.0
+        move, first = Move(start, x.shares, x.refunds, step_size, 0.0, np.inf, 0.0), 0.0
         while most_work > 0:
-            lag = self._lag / (pace * self._stake)
-            answer, reached, work = self._step(move.policy, x, pace, lag)
+            lag = self._lag / (step_size * self._scale)
+            answer, reached, work = self._step(move.policy, x, step_size, lag)
             most_work -= min(work, _MOST_NEWTON_STEPS)
             distance = max(
                 np.abs(self._clearing.masses @ (reached.shares - origin.shares)).max(),
-                (np.abs(reached.levels - origin.levels) / (_LEVEL_PER_SHARE + self._level)).max(),
+                (
+                    np.abs(reached.refunds - origin.refunds) / (_REFUND_PER_SHARE + self._refund)
+                ).max(),
                 self._mass @ np.abs(answer.policy - start) / _MASS_PER_SHARE,
             )
             if work > _MOST_NEWTON_STEPS or not distance <= 2 * radius:
-                pace /= 3
-                move = move if first else move._replace(pace=pace)
+                step_size /= 3
+                move = move if first else move._replace(step_size=step_size)
                 continue
             behind = lag * max(np.abs(new - old).max() for new, old in zip(reached, x, strict=True))
-            x, first, regret = reached, first or pace, self._regret(answer.policy, answer.gap)
-            move = Move(answer.policy, *x, first**0.6 * pace**0.4, distance, regret, behind)
-            if distance > radius or regret + REGRET_PER_MISS * self._stake * behind <= goal:
+            x, first, regret = reached, first or step_size, self._regret(answer.policy, answer.gap)
+            move = Move(answer.policy, *x, first**0.6 * step_size**0.4, distance, regret, behind)
+            if distance > radius or regret + REGRET_PER_MISS * self._scale * behind <= goal:
                 break
-            pace *= 4 if work <= 2 else 2 if work <= 4 else 1
+            step_size *= 4 if work <= 2 else 2 if work <= 4 else 1
         return move
 
     def _step(
-        self, policy: Array, start: _Change, pace: float, lag: float
+        self, policy: Array, start: _Change, step_size: float, lag: float
     ) -> tuple[Answer, _Change, int]:
         """What the step leads to, and the Newton steps that it took: too many if it failed."""
         enough, x = 0.0, start
         for work in range(_MOST_NEWTON_STEPS + 1):
-            answer, (shares, levels) = self._respond(policy, x, pace)
+            answer, (shares, refunds) = self._respond(policy, x, step_size)
             residual = _Change(
-                shares - lag * (x.shares - start.shares), levels - lag * (x.levels - start.levels)
+                shares - lag * (x.shares - start.shares),
+                refunds - lag * (x.refunds - start.refunds),
             )
             size = np.abs(residual.shares).max()
             if work and size <= enough:
                 return answer, x, work
-            enough = enough or max(_SOLVED * min(size + np.abs(levels).max(), self._blur), 1e-14)
+            enough = enough or max(_SOLVED * min(size + np.abs(refunds).max(), self._blur), 1e-14)
             if work < _MOST_NEWTON_STEPS:
                 ends = answer.rows.cumsum().tolist()
                 own = map(slice, [0, *ends], ends)
@@ -195,13 +206,13 @@ class LocalGame:
                 x = self._clearing.corrected(x, residual, slope, lag)
         return answer, x, _MOST_NEWTON_STEPS + 1
 
-    def _respond(self, policy: Array, x: _Change, pace: float) -> tuple[Answer, _Change]:
+    def _respond(self, policy: Array, x: _Change, step_size: float) -> tuple[Answer, _Change]:
         seen = self._clearing.seen(x)
         found, gap = np.empty((2, policy.size))
         pushes, pulls = self._scratch
         rows = np.zeros(len(seen), np.int64)
         answer = Answer(found, gap, 0 * seen, pushes, pulls, rows, np.empty(seen.shape[1]))
-        respond(self._states, policy, seen, pace, answer)
+        respond(self._states, policy, seen, step_size, answer)
         return answer, self._clearing.residual(x, seen, answer.pushed)
 
     def _regret(self, policy: Array, gap: Array) -> float:

@@ -1,7 +1,7 @@
-"""The economy to first order around a position.
+"""The economy to first order around an iterate.
 
 A user meets the others only through a few numbers y: the shares of its rivals that bid b or more,
-and the levels. The others are changed only through as many numbers: its type's shares, and the
+and the refunds. The others are changed only through as many numbers: its type's shares, and the
 stock that it holds. For the choices i = (state, action) that are in play,
 
     δQ[i] = Σ pull[i, y]·δy
@@ -10,7 +10,7 @@ stock that it holds. For the choices i = (state, action) that are in play,
 `pull` and `push` are both values: of the change in payoffs that δy brings, and of counting bids
 and stock as the reward. So one backward recursion finds all their columns at once. Types do not
 meet once y is given, so they share those columns. The recursion is rough, which can slow the method
-but not mislead it: it is the exact `Position` that is judged.
+but not mislead it: it is the exact `Iterate` that is judged.
 """
 
 from __future__ import annotations
@@ -24,12 +24,12 @@ from meanfield._model.tables import tables_of
 from meanfield._solver.kernels.recursion import LANES, recur
 from meanfield._solver.path.choices import Choices
 from meanfield._solver.path.day import LinearDay, linear_day
-from meanfield._solver.path.position import Position
+from meanfield._solver.path.iterate import Iterate
 from meanfield.data.economy import Array
 
 Known = dict[tuple[int, ...], Array]
-# The level's column stands where a bid's would.
-LEVEL = -1
+# The refund's column stands where a bid's would.
+REFUND = -1
 # Shares further than this from the priority share leave the odds alone, if the contest is sharp.
 _REACH = 0.1
 # The long run is this many days, so that accounts that never move have finite slopes.
@@ -37,17 +37,17 @@ _HORIZON = 2000
 
 
 class Slopes(NamedTuple):
-    columns: Array  # [y, 2]: the resource and the bid, and last each resource with LEVEL
+    columns: Array  # [y, 2]: the resource and the bid, and last each resource with REFUND
     odds: list[Odds]  # by resource, with a first axis over its columns of bids
     pull: Array  # [contested choice, y]
     push: Array  # [contested choice, y]
     carry: Array  # [t, y, y]
 
 
-def slopes_at(at: Position, choices: Choices, known: Known) -> Slopes:
+def slopes_at(at: Iterate, choices: Choices, known: Known) -> Slopes:
     """`known` keeps each column's morning values from call to call, as a start."""
     economy, columns = at.economy, _columns(at)
-    (types, resources), size = at.crowd.mass.shape[:2], len(columns)
+    (types, resources), size = at.distribution.mass.shape[:2], len(columns)
     own = [np.flatnonzero(columns[:-resources, 0] == r) for r in range(resources)]
     odds = [_odds_slopes(at, r, columns[own[r], 1]) for r in range(resources)]
     day, blocks = linear_day(at, choices, odds), -(-2 * size // LANES)
@@ -69,7 +69,7 @@ def slopes_at(at: Position, choices: Choices, known: Known) -> Slopes:
         return np.concatenate(list(found), axis=-1)[..., : 2 * size]
 
     carry = np.empty((types, size, size))
-    carry[:, :, -resources:] = rows(day.by_level)[..., size:].swapaxes(1, 2)
+    carry[:, :, -resources:] = rows(day.by_refund)[..., size:].swapaxes(1, 2)
     for r, by_entry in enumerate(rows(day.by_entry)[..., size:].swapaxes(0, 1)):
         slopes = day.chance_slopes[r].reshape(own[r].size, types, -1).swapaxes(0, 1)
         carry[:, :, own[r]] = (slopes @ by_entry).swapaxes(1, 2)
@@ -78,23 +78,23 @@ def slopes_at(at: Position, choices: Choices, known: Known) -> Slopes:
 
 
 def _rewards(
-    at: Position, columns: Array, own: list[Array], odds: list[Odds], day: LinearDay, width: int
+    at: Iterate, columns: Array, own: list[Array], odds: list[Odds], day: LinearDay, width: int
 ) -> Array:
     """[t, row, lane]."""
-    rows, size, levels = day.rows, len(columns), len(columns) - len(own)
+    rows, size, refunds = day.rows, len(columns), len(columns) - len(own)
     top, bids = rows.entry.flat[0], np.arange(rows.wait.shape[1])
     found = np.zeros((len(at.values), rows.stock[-1] + 1 - top, width), np.float32)
     for r, lanes in enumerate(own):
         found[:, rows.entry[r, ..., None] - top, lanes] = np.moveaxis(day.chance_slopes[r], 0, -1)
         found[:, rows.wait[r, :, None] - top, lanes] = np.moveaxis(odds[r].wait, 0, -1)
         found[:, rows.counted[r, :, None] - top, size + lanes] = bids[:, None] >= columns[lanes, 1]
-        found[:, rows.level[r] - top, levels + r] = 1
-        found[:, rows.stock[r] - top, size + levels + r] = 1
+        found[:, rows.refund[r] - top, refunds + r] = 1
+        found[:, rows.stock[r] - top, size + refunds + r] = 1
     return found
 
 
-def _columns(at: Position) -> Array:
-    """The bids whose shares bear on the odds or soon may, then the levels."""
+def _columns(at: Iterate) -> Array:
+    """The bids whose shares bear on the odds or soon may, then the refunds."""
     columns, contests = [], contests_of(at.economy)
     for r, contest in enumerate(contests):
         pooled = contest.masses @ at.expected[:, r, :-1]
@@ -103,10 +103,10 @@ def _columns(at: Position) -> Array:
         near[max(margin - 1, 0) : margin + 1] = near[0] = True
         near[np.count_nonzero(pooled) + 1 :] = False
         columns += [(r, b) for b in np.flatnonzero(near)]
-    return np.array(columns + [(r, LEVEL) for r in range(len(contests))])
+    return np.array(columns + [(r, REFUND) for r in range(len(contests))])
 
 
-def _odds_slopes(at: Position, r: int, bids: Array) -> Odds:
+def _odds_slopes(at: Iterate, r: int, bids: Array) -> Odds:
     """[column, t, b]: the slopes of the odds as all types' shares of `bids` rise together.
 
     A share moves the odds of its own bid and the one below, so every other bid is probed at once.

@@ -9,83 +9,92 @@ from meanfield._model.contest import contests_of
 from meanfield._model.tables import totals_of
 from meanfield._solver.kernels.choosing import nearest_distributions
 from meanfield._solver.path.choices import Choices, choices_at
+from meanfield._solver.path.iterate import Iterate, Outlook, next_iterate, odds_that_count
 from meanfield._solver.path.local_game import LocalGame, Move
-from meanfield._solver.path.position import Outlook, Position, next_position, odds_that_count
 from meanfield._solver.path.slopes import Known, Slopes, slopes_at
 from meanfield.data.economy import Array
 
-# The widest move of the shares in one step, and the narrowest limit on it.
+# The constants below were tuned by trial on economies from scripts/solver_robustness.py. They bear
+# on how soon and how often a path succeeds, and never on what is certified.
+
+# The largest and the smallest trust radius, which bounds the change of the shares in one step.
 _WIDEST, _NARROWEST = 0.08, 1e-4
-# The time that expectations take to follow what happens, in 1 / stakes, unless the path is direct.
+# The time that expectations take to follow the bids, in 1 / payoff scales. A direct path has none.
 _LAG = 2
-# How far a chance of winning may stray from its linear prediction in one move.
+# The most that a win probability may differ from its linear prediction in one move.
 _BEND = 0.15
-# The radius shrinks if the unforeseen is over this part of the move, and grows if under that.
+# The radius shrinks if the linear model's error is over this part of the move, and grows if under
+# that.
 _POOR, _GOOD = 0.5, 0.2
-# A move is taken back if it brings this many times the error as regret, or this large a surprise.
-_UNFORESEEN_REGRET, _UNFORESEEN_SHARE = 3, 0.05
-_TRIES = 3
+# A move is taken back if its unforeseen regret is this many times the error, or if its unforeseen
+# residual is this large. A step tries so many moves.
+_UNFORESEEN_REGRET, _UNFORESEEN_SHARE, _TRIES = 3, 0.05, 3
 # What the slopes and the local game of one step cost, in passes. By the profile of drawn economies.
 _PASSES = 200
-# The first pace of the dynamics, and the slowest to try first later, in 1 / stakes.
-_FIRST_PACE, _LEAST_PACE = 30, 0.1
-# About the most that a gap changes by, in stakes, as a share changes by 1.
+# The first step size η, and the least that a later step begins with, in 1 / payoff scales.
+_FIRST_STEP_SIZE, _LEAST_STEP_SIZE = 30, 0.1
+# About the most that an action's gap to the best changes, in payoff scales, as a share changes by
+# 1. An action that is further behind than a move can make up stays out of the local game.
 _GAP_PER_SHARE = 0.2
 # The local game is solved until its regret is this part of the present error, or of the goal.
 _OF_ERROR, _OF_GOAL = 0.003, 0.03
 
 
 class Stepper:
-    def __init__(self, stake: float) -> None:
-        self.pace = _FIRST_PACE / stake  # the η to try first in the local game
+    def __init__(self, scale: float) -> None:
+        self.step_size = _FIRST_STEP_SIZE / scale  # the η to try first in the local game
         self._radius = _WIDEST  # where the local game stops
         self._stride = _WIDEST  # of the last move
         self._known = Known()
 
-    def step(self, at: Position, goal: float) -> Position:
-        choices = choices_at(at, _GAP_PER_SHARE * at.stake * self._stride + 10 * at.error)
+    def step(self, at: Iterate, goal: float) -> Iterate:
+        choices = choices_at(at, _GAP_PER_SHARE * at.scale * self._stride + 10 * at.error)
         slopes = slopes_at(at, choices, self._known)
         effort.spend(_PASSES)
         game = LocalGame(at, slopes, choices, 0 if at.direct else _LAG)
         for _ in range(_TRIES):
-            move = game.follow(self.pace, self._radius, max(_OF_ERROR * at.error, _OF_GOAL * goal))
+            move = game.follow(
+                self.step_size, self._radius, max(_OF_ERROR * at.error, _OF_GOAL * goal)
+            )
             expected, part = _expected_after(at, slopes, move)
             actions = _actions_after(at, choices, move, part, 10 / goal)
-            aim = (at.market.level + part * move.levels).clip(
+            aim = (at.market.refund + part * move.refunds).clip(
                 0, totals_of(at.economy).highest_refund
             )
             self._stride = float(np.abs(expected - at.expected).max())
             # Errors of evaluation must stay below those of the linear model, of second order.
-            accuracy = np.clip(1e-3 * min(self._stride**1.5, at.error / at.stake), 1e-13, 1e-5)
-            after = next_position(at, Outlook(actions, expected, aim), accuracy)
+            accuracy = np.clip(1e-3 * min(self._stride**1.5, at.error / at.scale), 1e-13, 1e-5)
+            after = next_iterate(at, Outlook(actions, expected, aim), accuracy)
             if self._trusts(at, after, move, part, goal):
                 break
         return after
 
-    def _trusts(self, at: Position, after: Position, move: Move, part: float, goal: float) -> bool:
+    def _trusts(self, at: Iterate, after: Iterate, move: Move, part: float, goal: float) -> bool:
         """Whether to keep the move. The radius follows from how well it was foreseen."""
         taken, foreseen = part * move.distance, part * move.regret + (1 - part) * at.regret
         regret = (after.regret - foreseen) / max(at.error, foreseen, goal)
-        surprise = after.surprise_size - (1 - part) * at.surprise_size - move.behind
+        residual = after.residual_size - (1 - part) * at.residual_size - move.behind
         # Far from an equilibrium, a poor model is no reason to crawl.
-        floor = float(np.clip(0.3 * np.sqrt(at.regret / at.stake), _NARROWEST, _WIDEST / 4))
-        if (regret > _UNFORESEEN_REGRET or surprise > _UNFORESEEN_SHARE) and taken > floor / 5:
+        floor = float(np.clip(0.3 * np.sqrt(at.regret / at.scale), _NARROWEST, _WIDEST / 4))
+        if (regret > _UNFORESEEN_REGRET or residual > _UNFORESEEN_SHARE) and taken > floor / 5:
             self._radius = min(self._radius, taken) / 4
             return False
-        unforeseen = max(surprise / (taken + 1e-300), regret / 2)
+        unforeseen = max(residual / (taken + 1e-300), regret / 2)
         if unforeseen > _POOR:
             self._radius = min(self._radius / 2, taken)
         elif unforeseen < _GOOD:
             self._radius = min(2 * self._radius, _WIDEST)
         self._radius = max(self._radius, floor)
-        self.pace = max(2 * move.pace, _LEAST_PACE / at.stake)
+        self.step_size = max(2 * move.step_size, _LEAST_STEP_SIZE / at.scale)
         return True
 
 
-def _actions_after(at: Position, choices: Choices, move: Move, part: float, pace: float) -> Array:
-    """The states outside the local game take one step of length `pace`, which keeps their ties."""
+def _actions_after(
+    at: Iterate, choices: Choices, move: Move, part: float, step_size: float
+) -> Array:
+    """States outside the local game take one step of `step_size`, which keeps their ties."""
     old, contested = choices.probability, choices.contested
-    new = old - pace * choices.gap
+    new = old - step_size * choices.gap
     nearest_distributions(new, choices.first)
     new[contested] = old[contested] + part * (move.policy - old[contested])
     actions = np.zeros(at.actions.shape)
@@ -93,14 +102,14 @@ def _actions_after(at: Position, choices: Choices, move: Move, part: float, pace
     return actions
 
 
-def _expected_after(at: Position, slopes: Slopes, move: Move) -> tuple[Array, float]:
+def _expected_after(at: Iterate, slopes: Slopes, move: Move) -> tuple[Array, float]:
     """The expected shares after the move, and the part of it that is taken.
 
     A sharp contest has steps that its slopes do not show. The move ends a little way onto the
     first, so that the next slopes do.
     """
     r, bid = slopes.columns[: -len(at.odds)].T
-    change, economy = at.surprise.copy(), at.economy
+    change, economy = at.residual.copy(), at.economy
     change[:, r, bid] = move.shares
     parts = odds_that_count(economy)
 

@@ -1,9 +1,10 @@
 """Cheap logit dynamics that bring a market near an equilibrium.
 
-Each day users revise their values by one Bellman sweep and play the logit response, the crowd
-moves on by one day, and the quote moves a step towards the market that resulted.
+Each day users revise their values by one Bellman sweep and play the logit response, the
+distribution moves on by one day, and the market vector moves a step towards the market that
+resulted.
 
-Heat is temperature in units of the stake, which is what priority can be worth in one round.
+Temperatures are given in payoff scales. One is what priority can be worth in a round.
 """
 
 from __future__ import annotations
@@ -13,18 +14,18 @@ from typing import NamedTuple
 import numpy as np
 
 from meanfield._model.backward import respond_day
-from meanfield._model.dynamics import Crowd, starting_crowd
+from meanfield._model.dynamics import Distribution, starting_distribution
 from meanfield._model.forward import push_rounds
 from meanfield._model.market import Market
 from meanfield._model.tables import tables_of
 from meanfield._model.values import centred
-from meanfield._solver.prices.quotes import Quotes
+from meanfield._solver.prices.market_vector import MarketSpace
 from meanfield.data.economy import Array
 
 # From hot enough that the start is forgotten, to warm enough to tell the equilibria apart.
 HOT, WARM = 0.03, 0.002
 COOLING_DAYS = 400
-# The part of its error that the quote moves by in a day, at most.
+# The part of its error that the market vector moves by in a day, at most.
 GAIN = 0.4
 # Every so many days an entry's gain is halved if it cycles, and else raised again.
 _WINDOW = 40
@@ -32,47 +33,51 @@ _WINDOW = 40
 _CYCLE = 2.5
 
 
-class Quoted(NamedTuple):
-    """A quote, and how users answer it."""
+class Response(NamedTuple):
+    """A market vector, and how users answer it."""
 
-    quote: Array  # m
+    vector: Array  # m
     temperature: float
     residual: Array  # F(m)
     market: Market
     prior: Array  # [r, u, action]
     policy: Array  # [t, r, u, action, k]
     values: Array  # [t, u, k]: in the morning, centred
-    crowd: Crowd
+    distribution: Distribution
 
     @property
     def error(self) -> float:
         return float(np.abs(self.residual).max())
 
 
-def drift(quotes: Quotes, quote: Array, heats: Array, most_gain: float = GAIN) -> Quoted:
-    """From the mean karma, run one day at each of `heats`."""
-    tables, crowd = tables_of(quotes.economy), starting_crowd(quotes.economy)
-    morning, pool = crowd.mass[:, 0].copy(), crowd.pool
+def drift(
+    space: MarketSpace, vector: Array, temperatures: Array, most_gain: float = GAIN
+) -> Response:
+    """From the mean karma, run one day at each of `temperatures`."""
+    tables, distribution = tables_of(space.economy), starting_distribution(space.economy)
+    morning, pool = distribution.mass[:, 0].copy(), distribution.pool
     values = np.zeros(morning.shape)
-    (mass, day), (market, prior) = np.empty((2, *crowd.mass.shape)), quotes.blank()
+    (mass, day), (market, prior) = np.empty((2, *distribution.mass.shape)), space.blank()
     policy = np.empty((*mass.shape[:3], prior.shape[2], mass.shape[3]))
-    gain, path = np.full(quote.size, most_gain), []
-    for temperature in (heats * quotes.stake).tolist():
-        quotes.offer(quote, market, prior)
+    gain, path = np.full(vector.size, most_gain), []
+    for temperature in (temperatures * space.scale).tolist():
+        space.offer(vector, market, prior)
         values = respond_day(tables, market, prior, temperature, values, policy, day)
         morning = push_rounds(tables, market, True, policy, 0, pool.size, morning, pool, mass)
-        error = quotes.imbalance(quote, market, policy, mass)
+        error = space.imbalance(vector, market, policy, mass)
         step = gain * np.minimum(np.maximum(error, -1), 1)
-        quote = np.minimum(np.maximum(quote + step, 0), quotes.upper)
-        path.append(quote)
+        vector = np.minimum(np.maximum(vector + step, 0), space.upper)
+        path.append(vector)
         if len(path) == _WINDOW:
             gain *= np.where(_cycling(np.array(path)), 0.5, 1.3)
             gain, path = gain.clip(most_gain / 10, most_gain), []
-    crowd = Crowd(mass, pool)
-    return Quoted(quote, temperature, error, market, prior, policy, centred(values), crowd)
+    distribution = Distribution(mass, pool)
+    return Response(
+        vector, temperature, error, market, prior, policy, centred(values), distribution
+    )
 
 
 def _cycling(path: Array) -> Array:
-    """Which entries of the quote travelled far without getting anywhere."""
+    """Which entries of the market vector travelled far without getting anywhere."""
     travelled = np.abs(np.diff(path, axis=0)).sum(axis=0)
     return np.asarray(travelled > _CYCLE * np.ptp(path, axis=0))

@@ -2,14 +2,14 @@
 
 `newton` takes the step −J⁻¹·F. J comes from finite differences, and then from Broyden's updates
 for as long as the steps shrink quickly. No step
-changes an entry of the quote by more than 1, since demand has a kink at each whole price.
+changes an entry of the market vector by more than 1, since demand has a kink at each whole price.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from meanfield._solver.prices.drift import Quoted
+from meanfield._solver.prices.drift import Response
 from meanfield._solver.prices.response import ACCURACY, Responder
 from meanfield.data.economy import Array
 
@@ -27,8 +27,8 @@ def _solve(matrix: Array, target: Array) -> Array:
 
 
 def _line_search(
-    responder: Responder, point: Quoted, jacobian: Array, accuracy: float, trials: int
-) -> tuple[Quoted, float] | None:
+    responder: Responder, point: Response, jacobian: Array, accuracy: float, trials: int
+) -> tuple[Response, float] | None:
     """A better point along the Newton step, and the next step's length as a part of this one's.
 
     Progress is measured by the next step, since the general price level barely shows in F.
@@ -52,12 +52,12 @@ def _line_search(
     return (trial, 1.0) if short else None
 
 
-def newton(responder: Responder, point: Quoted, goal: float) -> Quoted:
+def newton(responder: Responder, point: Response, goal: float) -> Response:
     """Newton steps with Broyden updates and backtracking, until the error is within `goal`.
 
     Returns the best point. Unstable zeros attract it too.
     """
-    accuracy = min(ACCURACY, _NOISE * goal * responder.quotes.stake / point.temperature)
+    accuracy = min(ACCURACY, _NOISE * goal * responder.space.scale / point.temperature)
     best, jacobian, jacobians = point, None, 0
     while point.error > goal:
         fresh = jacobian is None
@@ -72,11 +72,11 @@ def newton(responder: Responder, point: Quoted, goal: float) -> Quoted:
             jacobian = None
             continue
         trial, contraction = searched
-        moved = trial.quote - point.quote
+        moved = trial.vector - point.vector
         if contraction > _STALE or not moved.any():
             jacobian = None
         else:
-            surprise = trial.residual - point.residual - jacobian @ moved
-            jacobian = jacobian + np.outer(surprise, moved) / (moved @ moved)
+            mismatch = trial.residual - point.residual - jacobian @ moved
+            jacobian = jacobian + np.outer(mismatch, moved) / (moved @ moved)
         point, best = trial, min(best, trial, key=lambda one: one.error)
     return best

@@ -1,6 +1,6 @@
-"""The population's response to a quoted market, as a small system of equations.
+"""The population's response to a market vector, as a small system of equations.
 
-Others reach a user only through win probabilities, a delay and a redistribution level for each
+Others reach a user only through win probabilities, a delay and a refund for each
 resource. Given these few numbers m and a temperature, users play the logit response of their
 entropy-regularised decision problem and settle into a stationary distribution with the initial
 stock. An equilibrium is a zero of F(m) = (the market that results) − m.
@@ -12,17 +12,18 @@ import numpy as np
 
 from meanfield._model.anderson import fixed_point, new_history
 from meanfield._model.backward import expect_day, respond_day
-from meanfield._model.dynamics import Crowd, Flow
+from meanfield._model.dynamics import Distribution, Flow
 from meanfield._model.market import Market
 from meanfield._model.tables import tables_of
-from meanfield._model.values import centred, payoff_scale
-from meanfield._solver.prices.drift import Quoted
-from meanfield._solver.prices.quotes import Quotes
+from meanfield._model.values import centred, largest_payoff
+from meanfield._solver.prices.drift import Response
+from meanfield._solver.prices.market_vector import MarketSpace
 from meanfield._solver.task import Task
 from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
 
-# Of values, relative to the temperature; and of the crowd, relative to temperature / stake.
+# Of values, relative to the temperature; and of the distribution, relative to temperature / payoff
+# scale.
 ACCURACY = 1e-3
 # Policy iteration ends in a few rounds unless rounding keeps it going.
 _MOST_IMPROVEMENTS = 40
@@ -30,53 +31,53 @@ _MOST_IMPROVEMENTS = 40
 _LINEAR_SOLVE = 0.03
 # A finite difference is this part of the width of a logit step.
 _PROBE = 0.1
-# The part of a missing stock that a held level is asked to make up.
+# The part of a missing stock that a held refund is asked to make up.
 _STOCK_GAIN = 0.1
 
 
 class Responder:
     """Evaluates F and its Jacobian."""
 
-    def __init__(self, task: Task, quotes: Quotes) -> None:
-        self.task, self.quotes, self.economy = task, quotes, quotes.economy
+    def __init__(self, task: Task, space: MarketSpace) -> None:
+        self.task, self.space, self.economy = task, space, space.economy
         economy = self.economy
         self.tables = tables_of(economy)
         self._day = np.empty(layout_of(economy).shape)
         size = self._day[:, 0].size
         self._value_history = new_history(size)
-        self._crowd_history = new_history(size + len(economy.resources))
-        self._rounding = 1e-13 * payoff_scale(economy)
+        self._distribution_history = new_history(size + len(economy.resources))
+        self._rounding = 1e-13 * largest_payoff(economy)
 
     def respond(
         self,
-        quote: Array,
+        vector: Array,
         temperature: float,
         values: Array,
-        crowd: Crowd,
+        distribution: Distribution,
         accuracy: float = ACCURACY,
-    ) -> Quoted:
-        """F at `quote`, starting from `values` and `crowd`."""
-        quote = np.clip(quote, 0, self.quotes.upper)
-        market, prior = self.quotes.market(quote)
+    ) -> Response:
+        """F at `vector`, starting from `values` and `distribution`."""
+        vector = np.clip(vector, 0, self.space.upper)
+        market, prior = self.space.market(vector)
         tolerance = max(accuracy * temperature, self._rounding)
         values, policy = self._plan(market, prior, temperature, values, tolerance)
-        tolerance = max(tolerance / self.quotes.stake, 1e-14)
-        crowd, level = self._settled(quote, market, policy, crowd, tolerance)
+        tolerance = max(tolerance / self.space.scale, 1e-14)
+        distribution, refund = self._settled(vector, market, policy, distribution, tolerance)
         self.task.report()
-        outcome = market._replace(level=level)
-        residual = self.quotes.imbalance(quote, outcome, policy, crowd.mass)
-        return Quoted(quote, temperature, residual, market, prior, policy, values, crowd)
+        outcome = market._replace(refund=refund)
+        residual = self.space.imbalance(vector, outcome, policy, distribution.mass)
+        return Response(vector, temperature, residual, market, prior, policy, values, distribution)
 
     def _settled(
-        self, quote: Array, market: Market, policy: Array, start: Crowd, tolerance: float
-    ) -> tuple[Crowd, Array]:
-        """The stationary crowd, and the level that its payments bring about."""
-        flow = Flow(self.economy, policy, market._replace(level=market.level.copy()))
-        return flow.settle(start, tolerance, self._crowd_history)[0], flow.market.level
+        self, vector: Array, market: Market, policy: Array, start: Distribution, tolerance: float
+    ) -> tuple[Distribution, Array]:
+        """The stationary distribution, and the refund that its payments bring about."""
+        flow = Flow(self.economy, policy, market._replace(refund=market.refund.copy()))
+        return flow.settle(start, tolerance, self._distribution_history)[0], flow.market.refund
 
-    def step(self, start: Quoted, change: Array, accuracy: float = ACCURACY) -> Quoted:
+    def step(self, start: Response, change: Array, accuracy: float = ACCURACY) -> Response:
         return self.respond(
-            start.quote + change, start.temperature, start.values, start.crowd, accuracy
+            start.vector + change, start.temperature, start.values, start.distribution, accuracy
         )
 
     def _plan(
@@ -108,31 +109,32 @@ class Responder:
             )
         return values, policy
 
-    def jacobian(self, at: Quoted) -> Array:
+    def jacobian(self, at: Response) -> Array:
         """dF/dm by forward differences, over a small part of the width of a logit step."""
-        jacobian, heat = -np.eye(at.quote.size), at.temperature / self.quotes.stake
-        for i in np.flatnonzero(self.quotes.movable(at.quote, at.residual)).tolist():
-            step = self.quotes.probe(at.quote, i, _PROBE * heat)
-            moved = self.step(at, step * (np.arange(at.quote.size) == i))
+        jacobian, width = -np.eye(at.vector.size), at.temperature / self.space.scale
+        for i in np.flatnonzero(self.space.movable(at.vector, at.residual)).tolist():
+            step = self.space.probe(at.vector, i, _PROBE * width)
+            moved = self.step(at, step * (np.arange(at.vector.size) == i))
             jacobian[:, i] = (moved.residual - at.residual) / step
         return jacobian
 
 
-class HeldLevel(Responder):
-    """For tight caps, where a level that follows the payments makes the crowd swing.
+class HeldRefund(Responder):
+    """For tight caps, where a refund that follows the payments makes the distribution swing.
 
-    Held at its quote, the level leaves a linear chain, which settles. F then asks that the payments
-    balance and that the stock is right. That cannot tell the stock where karma stops circulating.
+    Held at its market vector, the refund leaves a linear chain, which settles. F then asks that the
+    payments balance and that the stock is right. That cannot tell the stock where karma stops
+    circulating.
     """
 
     def _settled(
-        self, quote: Array, market: Market, policy: Array, start: Crowd, tolerance: float
-    ) -> tuple[Crowd, Array]:
-        flow, level = Flow(self.economy, policy, market, balanced=False), np.split(quote, 3)[1]
-        totals, start = flow.totals, start._replace(pool=level - market.level)
-        crowd = flow.settle(start, 0.01 * tolerance, self._crowd_history)[0]
-        held = np.einsum("truk,gk->gr", crowd.mass, totals.holdings)
+        self, vector: Array, market: Market, policy: Array, start: Distribution, tolerance: float
+    ) -> tuple[Distribution, Array]:
+        flow, refund = Flow(self.economy, policy, market, balanced=False), np.split(vector, 3)[1]
+        totals, start = flow.totals, start._replace(pool=refund - market.refund)
+        distribution = flow.settle(start, 0.01 * tolerance, self._distribution_history)[0]
+        held = np.einsum("truk,gk->gr", distribution.mass, totals.holdings)
         unreturned = held - np.roll(held, -1, axis=1)
-        missing = totals.stock - held[:, 0] - totals.weights @ crowd.pool
+        missing = totals.stock - held[:, 0] - totals.weights @ distribution.pool
         due = ((unreturned + _STOCK_GAIN * missing[:, None]) * (totals.weights > 0)).sum(axis=0)
-        return crowd, level + due / self.quotes.layout.weights
+        return distribution, refund + due / self.space.layout.weights

@@ -6,7 +6,7 @@ from support.studies import GARAGE
 from agents import simulate
 from agents.internal import Schedule
 from meanfield import Economy, Policy, evaluate, solve
-from meanfield.internal import Usage, yardstick_welfare
+from meanfield.internal import Usage, baseline_welfare
 from validation._comparison.gains import (
     Gains,
     predicted_gains,
@@ -100,6 +100,6 @@ def test_the_benchmark_is_its_own_run_and_settles_where_urgency_depends_on_winni
     policy = Policy.simple(economy, "random")
     run = simulate(policy, agents=5000, days=2, burn_in=30, replicates=20, seed=1, threads=1)
     benchmark = play_benchmark(run, Context(1, None))
-    exact = yardstick_welfare(economy, "benchmark")["endogenous"]["all"]
+    exact = baseline_welfare(economy, "benchmark")["endogenous"]["all"]
     assert benchmark.seed != run.seed
     assert_mean(benchmark.raw.welfare_values()[:, 0, 0], exact)

@@ -39,8 +39,8 @@ def test_a_planted_bad_policy_shows_a_large_gain(commute):
 
 def test_deviation_gain_is_the_discounted_regret():
     found = evaluate(random_policy(small("all", "unit", discount=0.6), 1))
-    response = best_response(found.economy, found.state.odds, found.state.level)
-    regret = (found.distribution * regrets(found.policy, found.state.odds, found.state.level, 0))[
+    response = best_response(found.economy, found.state.odds, found.state.refund)
+    regret = (found.distribution * regrets(found.policy, found.state.odds, found.state.refund, 0))[
         0, 0
     ].sum() / 0.5
     seeds = np.random.SeedSequence(1).spawn(30)

@@ -99,7 +99,7 @@ def test_a_range_of_days_is_played_from_plain_data(equilibrium):
 
 
 @pytest.mark.parametrize("rules", [{"matching": "pairs"}, {"redistribution": "active"}])
-def test_logs_side_by_side_may_seat_their_users_differently(rules):
+def test_logs_side_by_side_may_assign_their_types_differently(rules):
     resource = {"mean_karma": 9, "max_karma": 18}
     resource |= {} if "matching" in rules else {"places": 2, "priority_places": 1}
     economy = ECONOMY.replace(rules | {"population": 5, "resources.charger": resource})

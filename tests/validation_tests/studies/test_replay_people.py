@@ -22,7 +22,7 @@ def equilibrium():
     return solve(fit(LOG, **COLUMNS, **SUPPLY).economy)
 
 
-def test_users_who_come_equally_often_are_grouped_and_seated_by_urgency(equilibrium):
+def test_users_who_come_equally_often_are_grouped_and_assigned_by_urgency(equilibrium):
     fitted, result = fit(LOG, **COLUMNS, **SUPPLY), replay(equilibrium, LOG, **QUICK)
     listed, played, found = fitted.users_frame(), result.users_frame(), result.to_dict()
     assert set(listed.query("type == 'heavy'")["user"]) == URGENT
@@ -30,7 +30,7 @@ def test_users_who_come_equally_often_are_grouped_and_seated_by_urgency(equilibr
     assert found["mean_gain"]["mean"] == pytest.approx(found["predicted_mean_gain"], abs=0.05)
     assert found["verdict"] != "differs" and result.replayed.losers == ["heavy"]
     assert fitted.warnings == ()
-    # Seating is certain here, so a type's gain is that of its users.
+    # The assignment of types is certain here, so a type's gain is that of its users.
     for name, gain in result.gain.items():
         assert played[played["type"] == name]["gain"].mean() == pytest.approx(gain.mean, abs=0.01)
 

@@ -1,6 +1,6 @@
 """The replay of release 1.1.0, with which the folders that it began are opened and finished.
 
-Users were present from their first visit to their last, and seated by how often they came. The
+Users were present from their first visit to their last, and given types by how often they came. The
 days were played round and round. Nothing here may change, or those folders become other studies.
 """
 

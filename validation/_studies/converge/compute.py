@@ -10,9 +10,9 @@ from meanfield.data.economy import among
 from meanfield.data.errors import once_each
 from meanfield.internal import to_bytes
 from validation._comparison.burn_in import elsewhere_warnings, transient_warnings
-from validation._comparison.cautions import doubts_about
 from validation._comparison.margins import as_fraction, margins_of, tolerance_warnings
 from validation._comparison.reference import prediction_among
+from validation._comparison.warnings import doubts_about
 from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.study import Study
 from validation._machinery.workers import Job

@@ -35,7 +35,7 @@ class Halves(NamedTuple):
 
 
 def halves_of(days: LoggedDays, economy: Economy) -> Halves:
-    """Each half is seated by its own days, so that the later ones have no part in the choice."""
+    """Each half assigns types by its own days, so the later ones have no part in the choice."""
     if len(days) < 2 * LEAST_DAYS:
         assign_types(days, economy)  # It refuses a scenario that no log can be played in.
         return Halves(Split(len(days), None, None), None, None)

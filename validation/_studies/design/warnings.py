@@ -2,7 +2,7 @@
 
 from meanfield import Economy
 from meanfield.data.refund import counted_once
-from validation._comparison.cautions import side_effects
+from validation._comparison.warnings import side_effects
 from validation._studies.design.records import Finalist
 
 

@@ -9,8 +9,8 @@ from agents import Estimate
 from agents.internal import Schedule, deviation_gain, estimate, measure_market
 from meanfield import Equilibrium
 from meanfield.internal import deviation_against, from_bytes, to_bytes
-from validation._comparison.cautions import doubts_about
 from validation._comparison.margins import default_margins
+from validation._comparison.warnings import doubts_about
 from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.study import Study
 from validation._machinery.workers import Context, Job

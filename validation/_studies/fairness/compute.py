@@ -14,9 +14,9 @@ from meanfield.data.economy import Array
 from meanfield.data.layout import layout_of
 from meanfield.data.refund import counted_once
 from meanfield.internal import from_bytes, to_bytes, without_karma
-from validation._comparison.cautions import doubts_about, refund_warnings
 from validation._comparison.gains import Gains, predicted_gains
 from validation._comparison.reference import measure, prediction_among
+from validation._comparison.warnings import doubts_about, refund_warnings
 from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.study import Study
 from validation._machinery.workers import Context, Job

@@ -10,8 +10,8 @@ from meanfield import Economy, Equilibrium
 from meanfield.data.economy import Array
 from meanfield.data.refund import counted_once
 from meanfield.internal import from_bytes, to_bytes
-from validation._comparison.cautions import doubts_about, refund_warnings
 from validation._comparison.gains import Gains, predicted_gains, rounding_of
+from validation._comparison.warnings import doubts_about, refund_warnings
 from validation._logs.inferred.attendance import Attendance
 from validation._logs.inferred.demand import demand_of
 from validation._machinery.records import as_plain, flat_frame

@@ -10,7 +10,7 @@ import numpy as np
 
 from meanfield import Economy, InputError
 from meanfield.data.economy import among
-from meanfield.internal import Usage, without_karma, yardstick_usage
+from meanfield.internal import Usage, baseline_usage, without_karma
 from validation._comparison.schemes import changed
 from validation._machinery.records import restored
 from validation._machinery.study import Study, reason_of, solve_job
@@ -169,6 +169,6 @@ def _entries(
 def _benchmark(study: Study[Settings], economy: Economy, stored: Any, agents: int) -> Benchmark:
     if not isinstance(stored, Exception):
         return Benchmark(economy, Usage(*(np.array(part, dtype=float) for part in stored)))
-    predicted = yardstick_usage(among(economy, max(agents, 2)), "benchmark")
+    predicted = baseline_usage(among(economy, max(agents, 2)), "benchmark")
     alike = (np.repeat(part[None], study.settings.replicates, axis=0) for part in predicted)
     return Benchmark(economy, Usage(*alike))

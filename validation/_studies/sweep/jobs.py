@@ -10,7 +10,7 @@ from agents.internal import Schedule, drift_warnings, mixing_warnings
 from meanfield import Equilibrium, InputError, equilibria
 from meanfield.data.economy import Array, restore_economy
 from meanfield.data.refund import counted_once, refund_warnings
-from meanfield.internal import from_bytes, without_karma, yardstick_usage
+from meanfield.internal import baseline_usage, from_bytes, without_karma
 from validation._comparison.burn_in import transient_warnings
 from validation._comparison.gains import welfare_values
 from validation._comparison.margins import predicted_welfare
@@ -68,7 +68,7 @@ def play_benchmark(
         without_karma(economy, "benchmark"), agents=agents, threads=context.threads,
         progress=context.check, **schedule._asdict(),
     )  # fmt: skip
-    return list(usage_of(run, yardstick_usage(economy, "benchmark")))
+    return list(usage_of(run, baseline_usage(economy, "benchmark")))
 
 
 def search(scenario: dict[str, Any], starts: int, context: Context) -> list[Array]:

@@ -11,7 +11,7 @@ from agents.internal import estimate
 from meanfield import Economy
 from meanfield.data.economy import MEASURES, Array
 from meanfield.data.layout import layout_of
-from meanfield.internal import Usage, yardstick_usage
+from meanfield.internal import Usage, baseline_usage
 from validation._comparison.gains import outcome_of, rounding_of, welfare_values
 from validation._comparison.margins import default_margins, predicted_welfare
 from validation._comparison.schemes import UNDEFINED, nash_values
@@ -50,7 +50,7 @@ class Benchmark:
 
 
 def _predicted_benchmark(economy: Economy) -> Array:
-    return predicted_welfare(yardstick_usage(economy, "benchmark"))
+    return predicted_welfare(baseline_usage(economy, "benchmark"))
 
 
 def score(entries: list[Entry], benchmark: Benchmark, measure: str) -> None:

@@ -14,7 +14,7 @@ from meanfield import Economy, equilibria
 from meanfield.data.economy import MEASURES, restore_economy
 from meanfield.data.errors import one_of
 from meanfield.data.sources import PRESETS
-from meanfield.internal import yardstick_welfare
+from meanfield.internal import baseline_welfare
 from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.study import Study
 from validation._machinery.workers import Context, Job
@@ -211,7 +211,7 @@ def run(study: Study[Settings]) -> PublishedTable:
             )
             jobs[design] = Job(_search, (economy.to_dict(), starts))
     benchmark = {
-        "welfare": yardstick_welfare(commute, "benchmark"),
+        "welfare": baseline_welfare(commute, "benchmark"),
         "nash_welfare": dict.fromkeys(MEASURES),
     }
     found = {"benchmark": [benchmark]} | study.run(jobs, list)

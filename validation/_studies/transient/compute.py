@@ -14,8 +14,8 @@ from meanfield.data.economy import Array
 from meanfield.data.errors import once_each
 from meanfield.data.layout import layout_of
 from meanfield.internal import FIXED_POLICY, to_bytes
-from validation._comparison.cautions import doubts_about
 from validation._comparison.statistics import fit_rate, half_width
+from validation._comparison.warnings import doubts_about
 from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.study import Study
 from validation._machinery.workers import Job

@@ -119,7 +119,7 @@ def _mornings(policy: Policy, start: Array, last_day: int, context: Context) -> 
     for state in islice(day_by_day(policy, start), last_day + 1):
         if context.check:
             context.check(0)
-        yield state.crowd.mass[:, 0]
+        yield state.distribution.mass[:, 0]
 
 
 def _end_of(policy: Policy, start: Array, context: Context) -> tuple[Array, int, bool]:

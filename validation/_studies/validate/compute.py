@@ -23,7 +23,6 @@ from meanfield.data.errors import notify
 from meanfield.data.refund import counted_once
 from meanfield.internal import Usage, played_in
 from validation._comparison.burn_in import elsewhere_warnings, transient_warnings
-from validation._comparison.cautions import doubts_about, refund_warnings
 from validation._comparison.gains import Gains, welfare_values
 from validation._comparison.margins import (
     as_fraction,
@@ -40,6 +39,7 @@ from validation._comparison.reference import (
     usage_of,
 )
 from validation._comparison.statistics import judge, overall, shifted
+from validation._comparison.warnings import doubts_about, refund_warnings
 from validation._machinery.notices import with_warnings
 from validation._machinery.records import as_plain, flat_frame
 from validation._machinery.study import Study

@@ -20,7 +20,8 @@ from meanfield.data.refund import refund_warnings
 FEW_USERS, FEW_WITH_RESETS, FEW_IF_STRAINED = 20, 200, 250
 _NEARLY_FULL = 0.75
 # The correction for the covariance is of first order, so it is less sure where it changes a welfare
-# by this part. Where it moves this share of the crowd, little holds the crowd in its place.
+# by this part. Where it moves this share of the distribution, little holds the distribution in its
+# place.
 _LARGE_CORRECTION, _LOOSE = 0.01, 0.05
 # The share of a type's needs that it gives up, from which an economy is strained.
 _DRIVEN_AWAY = 0.01
@@ -49,7 +50,7 @@ def why_unsolved(economy: Economy) -> str:
     return " ".join(obstacles(economy)) or _likely_cause(economy)
 
 
-def cautions(state: SocialState) -> list[str]:
+def warnings_about(state: SocialState) -> list[str]:
     economy, found = state.policy.economy, []
     if leaking_accounts(economy).any():
         found.append(
@@ -76,7 +77,7 @@ def cautions(state: SocialState) -> list[str]:
 
 def _idle_karma(state: SocialState) -> list[str]:
     """Of types that never take part, and have gathered more karma than they started with."""
-    economy, mass = state.policy.economy, state.crowd.mass[:, 0].sum(axis=1)
+    economy, mass = state.policy.economy, state.distribution.mass[:, 0].sum(axis=1)
     held, use = mass @ economy.accounts.sum(axis=1), state.use.sum(axis=(1, 2))
     gathered = held > mass.sum(axis=1) * (mean_balances(economy).sum() + _GATHERED)
     idle = gathered & (use[:, :2].sum(axis=1) < 1e-9 * use.sum(axis=1))
@@ -92,13 +93,13 @@ def _idle_karma(state: SocialState) -> list[str]:
 
 def _freezes(state: SocialState) -> bool:
     """Whether payments that are predicted to go on come to an end, from the mean karma."""
-    economy, level = state.policy.economy, state.level
-    flow, pool = ClearedFlow(economy, kernel_layout(state.policy)), 0 * level
+    economy, refund = state.policy.economy, state.refund
+    flow, pool = ClearedFlow(economy, kernel_layout(state.policy)), 0 * refund
     morning, paid = starting_mass(economy), []
     for _ in range(_WATCHED_DAYS):
         morning = flow.days(1, morning, pool)
-        paid.append(flow.market.level.copy())
-    return bool((np.max(paid[_WATCHED_DAYS // 2 :], axis=0) < 1e-6 * level - 1e-12).any())
+        paid.append(flow.market.refund.copy())
+    return bool((np.max(paid[_WATCHED_DAYS // 2 :], axis=0) < 1e-6 * refund - 1e-12).any())
 
 
 def _never_starts(state: SocialState, r: int) -> bool:
@@ -110,7 +111,7 @@ def _never_starts(state: SocialState, r: int) -> bool:
         not _pays_for_others(economy)[r]
         and not taxed(economy)[r]
         and paying[:, :, at_start].max() < 1e-9
-        and (state.crowd.mass[:, r] * paying).sum() > 1e-6
+        and (state.distribution.mass[:, r] * paying).sum() > 1e-6
     )
 
 
@@ -145,7 +146,7 @@ def _about_rivals(state: SocialState) -> list[str]:
 
 
 def _pool_can_move(state: SocialState) -> bool:
-    return bool((state.crowd.pool[_pays_for_others(state.policy.economy)] > 1e-6).any())
+    return bool((state.distribution.pool[_pays_for_others(state.policy.economy)] > 1e-6).any())
 
 
 def _size_of_correction(state: SocialState) -> float:
@@ -182,7 +183,7 @@ def _strain(state: SocialState) -> str:
     in_need = state.usage.in_need
     if (in_need[:, 2] > _DRIVEN_AWAY * in_need.sum(axis=1)).any():
         return "Delay drives some users in need away"
-    if (state.level > _NEARLY_FULL * layout_of(state.policy.economy).caps).any():
+    if (state.refund > _NEARLY_FULL * layout_of(state.policy.economy).caps).any():
         return "Each refund all but fills an account"
     return ""
 

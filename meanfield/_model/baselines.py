@@ -23,39 +23,39 @@ from meanfield.data.economy import Array, Economy, restore_economy
 from meanfield.data.layout import layout_of
 from meanfield.data.policy import Policy
 
-YARDSTICKS = ("benchmark", "random", "most_urgent")
+BASELINES = ("benchmark", "random", "most_urgent")
 _BISECTIONS = 45
 
 
-def yardstick_welfare(economy: Economy, yardstick: str) -> Welfare:
-    return welfare(economy, yardstick_usage(economy, yardstick))
+def baseline_welfare(economy: Economy, baseline: str) -> Welfare:
+    return welfare(economy, baseline_usage(economy, baseline))
 
 
 @lru_cache(maxsize=32)
-def yardstick_usage(economy: Economy, yardstick: str) -> Usage:
-    plain, layout = _plain_economy(economy, yardstick), layout_of(economy)
+def baseline_usage(economy: Economy, baseline: str) -> Usage:
+    plain, layout = _plain_economy(economy, baseline), layout_of(economy)
     everyone = type_masses(economy)[:, None, None] * layout.urgency_shares
     moves = np.array([[t.transitions, t.after_priority] for t in economy.types])
 
     def half_a_day_on(mass: Array) -> Array:
-        won = _allocation(plain, mass.clip(0), yardstick == "most_urgent").use[..., 0]
+        won = _allocation(plain, mass.clip(0), baseline == "most_urgent").use[..., 0]
         moved = np.einsum("btru,tbruv->trv", np.array([mass - won, won]), moves)
         return np.asarray((mass + np.roll(moved, 1, axis=1)) / 2)
 
     if not layout.exogenous:
         everyone = fixed_point(half_a_day_on, everyone, 1e-12, summed=True, most_steps=2000)[0]
-    return _allocation(plain, everyone.clip(0), yardstick == "most_urgent")
+    return _allocation(plain, everyone.clip(0), baseline == "most_urgent")
 
 
-def without_karma(economy: Economy, yardstick: str) -> Policy:
+def without_karma(economy: Economy, baseline: str) -> Policy:
     """The ``"benchmark"`` or the ``"random"`` allocation as a game: all who take part bid 0."""
-    use = yardstick_usage(economy, yardstick).use
+    use = baseline_usage(economy, baseline).use
     present = use.sum(axis=3)
     # An urgency that the long run never sees is still passed through on the way there.
     in_need = np.broadcast_to(np.array(economy.urgencies) > 0, present.shape)
     taking_part = np.divide(use[..., :2].sum(axis=3), present, 1.0 * in_need, where=present > 1e-12)
     table = np.stack([1 - taking_part, taking_part], axis=3).clip(0, 1)[:, :, :, None]
-    return Policy(_plain_economy(economy, yardstick), table)
+    return Policy(_plain_economy(economy, baseline), table)
 
 
 def urgency_shares(economy: Economy, winning: Array) -> Array:
@@ -71,23 +71,23 @@ def urgency_shares(economy: Economy, winning: Array) -> Array:
     return shares
 
 
-def _plain_economy(economy: Economy, yardstick: str) -> Economy:
+def _plain_economy(economy: Economy, baseline: str) -> Economy:
     """No karma, no ε to speak of, and for the benchmark no priority."""
     scenario = economy.to_dict()
     scenario["epsilon"] = 1e-12
     for resource in scenario["resources"].values():
         resource.update(mean_karma=0, max_karma=0, tax=None)
-        if yardstick == "benchmark":
+        if baseline == "benchmark":
             resource.update(dict.fromkeys(resource.keys() & {"priority", "priority_places"}, 0))
     return restore_economy(scenario, economy.name)
 
 
 def _allocation(economy: Economy, everyone: Array, by_urgency: bool) -> Usage:
     """Of the mass `everyone` [t, r, u]."""
-    levels = np.arange(everyone.shape[2])
-    willing = (levels > 0) | (economy.matching == "pairs" and economy.idle_cost == 0)
-    bids = (levels * by_urgency)[:, None] == levels
-    acting, odds = np.zeros((*everyone.shape, 1 + levels.size)), []
+    urgencies = np.arange(everyone.shape[2])
+    willing = (urgencies > 0) | (economy.matching == "pairs" and economy.idle_cost == 0)
+    bids = (urgencies * by_urgency)[:, None] == urgencies
+    acting, odds = np.zeros((*everyone.shape, 1 + urgencies.size)), []
     for r, contest in enumerate(contests_of(economy)):
         bidding = (everyone[:, r] * willing)[..., None] * bids
         if not by_urgency:

@@ -1,4 +1,4 @@
-"""Where the path stands: a policy, the market that users expect, and all that follows."""
+"""An iterate of the path: a policy, the market that users expect, and all that follows."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from meanfield._model.anderson import fixed_point
 from meanfield._model.backward import expect_day
 from meanfield._model.contest import Odds, contests_of
-from meanfield._model.dynamics import Crowd, Flow, bid_shares, real_flow
+from meanfield._model.dynamics import Distribution, Flow, bid_shares, real_flow
 from meanfield._model.market import Market, market_of
 from meanfield._model.rules.payment import price_of
 from meanfield._model.rules.tax import karma_can_hurt
@@ -19,16 +19,24 @@ from meanfield._solver.task import slowest_drift
 from meanfield.data.economy import Array, Economy
 from meanfield.data.layout import layout_of
 
-# Days in one step of the iteration for values, which then spends less on extrapolating.
+# The constants below were tuned by trial on economies from scripts/solver_robustness.py. They bear
+# on how soon and how often a path succeeds, and never on what is certified.
+
+# The days of one step of the iteration for values. Several make its extrapolation cheap beside
+# them.
 _DAYS = 3
+# The first iterate plays so many days in the real auction, and then settles to this tolerance.
 _PLAIN_DAYS, _ROUGHLY = 10, 1e-3
-# What the pool takes for each unit by which a level at the cap is above its aim.
+# Where accounts are full, the pool takes this much karma for each unit of refund above the
+# expected.
 _GIVE = 3
-# From this regret on, in stakes, a policy's own values say more of its faults than of the market.
-_ASTRAY = 3e-3
-# A surprise of this size sends a direct path back to the real auction.
-_FAR = 0.02
-# Once users expect the bids that are made, the regret grows by about this many stakes a miss.
+# Above this regret, in payoff scales, use the optimal values. A poor policy's own values reflect
+# its mistakes more than the market.
+_POOR_REGRET = 3e-3
+# Above this residual between expected and actual bids, a direct path recomputes the market from the
+# policy and the distribution.
+_MOST_RESIDUAL = 0.02
+# The regret, in payoff scales, that an error of 1 in the expected odds is counted as.
 REGRET_PER_MISS = 0.01
 
 
@@ -37,60 +45,68 @@ class Outlook(NamedTuple):
 
     actions: Array  # [t, r, u, action, k]: π
     expected: Array  # [t, r, b]: the share of a type that is expected to bid b or more
-    aim: Array  # [r]: the level that is expected
+    aim: Array  # [r]: the refund that is expected
 
 
-class Position(NamedTuple):
+class Iterate(NamedTuple):
     economy: Economy
-    stake: float
-    direct: bool  # see `first_position`
+    scale: float  # of payoffs: see `payoff_scale`
+    direct: bool  # see `first_iterate`
     actions: Array
     expected: Array
     odds: list[Odds]  # from `expected`
     market: Market
-    crowd: Crowd  # stationary in that market
+    distribution: Distribution  # stationary in that market
     values: Array  # [t, r, u, k]
     gap: Array  # [t, r, u, action, k]: how far Q is below the state's best; inf if not to be played
-    surprise: Array  # [t, r, b]: the shares that the crowd bids, less those expected
+    residual: Array  # [t, r, b]: the shares that the distribution bids, less those expected
     miss: float  # the most that it changes a bid's odds or the share that takes part, or a pool
     regret: float  # the mean gap of a day. To first order it is the exploitability.
     worst_regret: float  # the largest mean gap of a state
 
     @property
     def error(self) -> float:
-        return self.regret + REGRET_PER_MISS * self.stake * self.miss
+        return self.regret + REGRET_PER_MISS * self.scale * self.miss
 
     @property
-    def surprise_size(self) -> float:
+    def residual_size(self) -> float:
         """In the shares of the whole population, unless those barely bear on the odds."""
-        pooled = np.tensordot(type_masses(self.economy), self.surprise, 1)
+        pooled = np.tensordot(type_masses(self.economy), self.residual, 1)
         return min(float(np.abs(pooled).max()), self.miss)
 
 
-def first_position(
-    economy: Economy, stake: float, actions: Array, crowd: Crowd, direct: bool = False
-) -> Position:
-    """Users expect what `actions` brings about in the real auction, from `crowd` on.
+def first_iterate(
+    economy: Economy, scale: float, actions: Array, distribution: Distribution, direct: bool = False
+) -> Iterate:
+    """Users expect what `actions` brings about in the real auction, from `distribution` on.
 
     A `direct` path stays near the real auction, which damps swings that fixed odds do not. Its
-    level is not tied, its values are the policy's own, and it comes back here after a surprise.
+    refund is not tied, its values are the policy's own, and it comes back here after a large
+    residual.
     """
-    flow, pool, mass = real_flow(economy, actions, crowd), crowd.pool.copy(), crowd.mass.copy()
+    flow, pool, mass = (
+        real_flow(economy, actions, distribution),
+        distribution.pool.copy(),
+        distribution.mass.copy(),
+    )
     flow.days(1, mass[:, 0].copy(), pool.copy())
-    aim = flow.market.level.copy()
+    aim = flow.market.refund.copy()
     flow.market.tie[:] = _tie(economy, aim, direct)
     mass[:, 0] = flow.days(_PLAIN_DAYS, mass[:, 0].copy(), pool)
-    crowd = flow.settle(Crowd(mass, pool), _ROUGHLY, most_steps=30)[0]
-    outlook = Outlook(actions, _shares_of(economy, actions, crowd.mass.clip(0)), aim)
-    return _position(economy, stake, direct, outlook, crowd, 0 * mass[:, 0], _ROUGHLY, False)
+    distribution = flow.settle(Distribution(mass, pool), _ROUGHLY, most_steps=30)[0]
+    outlook = Outlook(actions, _shares_of(economy, actions, distribution.mass.clip(0)), aim)
+    return _iterate(economy, scale, direct, outlook, distribution, 0 * mass[:, 0], _ROUGHLY, False)
 
 
-def next_position(at: Position, outlook: Outlook, accuracy: float) -> Position:
+def next_iterate(at: Iterate, outlook: Outlook, accuracy: float) -> Iterate:
     """`accuracy` is relative."""
-    tomorrow, astray = at.values[:, 0].copy(), at.regret > _ASTRAY * at.stake and not at.direct
-    after = _position(*at[:3], outlook, at.crowd, tomorrow, accuracy, astray)
-    if at.direct and after.surprise_size > _FAR:
-        return first_position(at.economy, at.stake, after.actions, after.crowd, True)
+    tomorrow, optimal = (
+        at.values[:, 0].copy(),
+        at.regret > _POOR_REGRET * at.scale and not at.direct,
+    )
+    after = _iterate(*at[:3], outlook, at.distribution, tomorrow, accuracy, optimal)
+    if at.direct and after.residual_size > _MOST_RESIDUAL:
+        return first_iterate(at.economy, at.scale, after.actions, after.distribution, True)
     return after
 
 
@@ -100,59 +116,60 @@ def odds_that_count(economy: Economy) -> int:
 
 
 def _tie(economy: Economy, aim: Array, direct: bool) -> Array:
-    """Where accounts are nearly full, a small change in payments moves the level a long way.
+    """Where accounts are nearly full, a small change in payments moves the refund a long way.
 
-    A crowd then swings, or has several states to rest in. So the level is tied to its aim, the more
-    firmly the nearer it is to the cap. The tie holds nothing once the aim is right.
+    A distribution then swings, or has several states to rest in. So the refund is tied to its aim,
+    the more firmly the nearer it is to the cap. The tie holds nothing once the aim is right.
     """
     fullness = np.minimum(aim / np.maximum(layout_of(economy).caps, 1), 1)
     return np.array([aim, 0 * aim if direct else _GIVE * fullness])
 
 
-def _position(
-    economy: Economy, stake: float, direct: bool, outlook: Outlook, crowd: Crowd, tomorrow: Array,
-    accuracy: float, astray: bool,
-) -> Position:  # fmt: skip
-    """Starting from `crowd` and the morning values `tomorrow`.
+def _iterate(
+    economy: Economy, scale: float, direct: bool, outlook: Outlook, distribution: Distribution,
+    tomorrow: Array, accuracy: float, optimal: bool,
+) -> Iterate:  # fmt: skip
+    """Starting from `distribution` and the morning values `tomorrow`.
 
-    The values are the policy's own, which Newton's method needs, or the best if it is `astray`.
+    The values are the policy's own, which Newton's method needs, or else the `optimal` ones.
     """
     actions, expected = _with_room_to_outbid(economy, outlook.actions, outlook.expected)
     contests, (aim, give) = contests_of(economy), _tie(economy, outlook.aim, direct)
     odds = [contest.odds(expected[:, r]) for r, contest in enumerate(contests)]
     flow = Flow(economy, actions, market_of(economy, odds, aim.copy()))
     flow.market.tie[:] = aim, give
-    overflow = crowd.pool.clip(0) * (aim >= flow.totals.highest_refund)
+    overflow = distribution.pool.clip(0) * (aim >= flow.totals.highest_refund)
     at_rest = max(accuracy, slowest_drift(economy))
-    crowd = flow.settle(crowd._replace(pool=overflow), at_rest, most_steps=100)[0]
-    crowd = crowd._replace(mass=crowd.mass.clip(0))
+    distribution = flow.settle(distribution._replace(pool=overflow), at_rest, most_steps=100)[0]
+    distribution = distribution._replace(mass=distribution.mass.clip(0))
     tables, market = flow.tables, flow.market
-    values, q = np.empty(crowd.mass.shape), np.empty(actions.shape)
+    values, q = np.empty(distribution.mass.shape), np.empty(actions.shape)
 
     def earlier(morning: Array) -> Array:
         for _ in range(_DAYS):
-            if astray:
+            if optimal:
                 morning = best_day(tables, market, morning, values)
             else:
                 morning = expect_day(tables, market, actions, morning, True, values)
         return centred(morning)
 
-    tomorrow = fixed_point(earlier, tomorrow, accuracy * stake, summed=False, most_steps=300)[0]
+    tomorrow = fixed_point(earlier, tomorrow, accuracy * scale, summed=False, most_steps=300)[0]
     best_day(tables, market, tomorrow, values, q)
     gap = np.subtract(values[:, :, :, None], q, out=q)
     regret = np.einsum("truak,truak->truk", actions, np.minimum(gap, 1e300))
     _rule_out_needless_bids(economy, odds, actions, gap)
     # These values serve as the next start, and differ from the best by the regret alone.
     values[:, 0] = tomorrow
-    surprise = _shares_of(economy, actions, crowd.mass) - expected
-    misses = [surprise[..., 0], give * (market.level - aim)]
+    residual = _shares_of(economy, actions, distribution.mass) - expected
+    misses = [residual[..., 0], give * (market.refund - aim)]
     for r, contest in enumerate(contests):
-        actual = contest.chances(expected[:, r] + surprise[:, r])[: odds_that_count(economy)]
+        actual = contest.chances(expected[:, r] + residual[:, r])[: odds_that_count(economy)]
         misses += [new - old for new, old in zip(actual, odds[r], strict=False)]
-    return Position(
-        economy, stake, direct, actions, expected, odds, market, crowd, values, gap, surprise,
+    return Iterate(
+        economy, scale, direct, actions, expected, odds, market, distribution, values, gap,
+        residual,
         miss=max(float(np.abs(miss).max()) for miss in misses),
-        regret=float(np.vdot(crowd.mass, regret)),
+        regret=float(np.vdot(distribution.mass, regret)),
         worst_regret=float(regret.max()),
     )  # fmt: skip
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from meanfield import Equilibrium
-from meanfield.data.refund import counted_once, crowd_warnings
+from meanfield.data.refund import counted_once, idle_warnings
 from meanfield.internal import uncertified
 from validation._comparison.gains import Gains, TypeGain
 
@@ -21,7 +21,7 @@ def doubts_about(*played: Equilibrium) -> tuple[str, ...]:
 def refund_warnings(gains: Gains) -> list[str]:
     """Empty unless a notable number of users come for the refund."""
     counts = ((one.resource, one.without_need, one.in_need) for one in gains.resources)
-    return crowd_warnings(counts, gains.agents) if gains.refund_draws else []
+    return idle_warnings(counts, gains.agents) if gains.refund_draws else []
 
 
 def side_effects(gains: Gains) -> list[str]:

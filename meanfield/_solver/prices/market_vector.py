@@ -1,4 +1,4 @@
-"""A market as a vector m of a few numbers: a delay, a level and a price for each resource."""
+"""A market as a vector m of a few numbers: a delay, a refund and a price for each resource."""
 
 from __future__ import annotations
 
@@ -31,13 +31,13 @@ class _Terms(NamedTuple):
     priority: float
     highest_refund: float
     delay_unit: float
-    most_level: float
+    most_refund: float
     most_price: float
     curve: Curve
 
 
-class Quotes:
-    """The vector m is [delays, levels, prices], each from 0 to `upper`.
+class MarketSpace:
+    """The vector m is [delays, refunds, prices], each from 0 to `upper`.
 
     Delays are in units of the worst possible, so that all entries matter about equally. The price
     x = p + 1 − q says that the bid p wins with probability q, and p + 1 surely.
@@ -78,13 +78,13 @@ class Quotes:
         self.delay_unit = np.minimum(worst_delay, 1 + 2 * economy.nominal_payoff)
         congested = worst_delay > 0
         most_delay = np.divide(worst_delay, self.delay_unit, np.zeros(self.size), where=congested)
-        # A level beyond the highest stands for karma in the pool.
+        # A refund beyond the highest stands for karma in the pool.
         weights, self._highest = layout.stock_weights, highest_refund(economy)
-        most_level = self._highest + (weights > 0).T @ weights @ layout.caps / layout.weights
+        most_refund = self._highest + (weights > 0).T @ weights @ layout.caps / layout.weights
         most_price = (self._top + 1.0) * (layout.priority > 0)
-        self.upper = np.concatenate([most_delay, most_level * circulates, most_price])
+        self.upper = np.concatenate([most_delay, most_refund * circulates, most_price])
         # What priority can be worth in one round: the unit of temperature.
-        self.stake = economy.urgencies[-1] * (float(self.delay_unit.max()) or 1.0)
+        self.scale = economy.urgencies[-1] * (float(self.delay_unit.max()) or 1.0)
         self._terms = [
             _Terms(*one)
             for one in zip(
@@ -106,20 +106,20 @@ class Quotes:
     def blank(self) -> tuple[Market, Array]:
         """A market and prior weights [r, u, action], for `offer` to fill."""
         shape = (len(self.economy.types), self.size, 3)
-        bids, level = np.zeros(shape[1:], np.int64), np.zeros(self.size)
-        market = paying_the_bid(bids, np.zeros(shape), np.zeros(shape), level)
+        bids, refund = np.zeros(shape[1:], np.int64), np.zeros(self.size)
+        market = paying_the_bid(bids, np.zeros(shape), np.zeros(shape), refund)
         entries = 1 + self.second
         prices = Transfers(np.zeros((*shape[1:], entries), np.int64), np.zeros((*shape, entries)))
         return market._replace(prices=prices), np.ones((self.size, len(self.economy.urgencies), 4))
 
-    def market(self, quote: Array) -> tuple[Market, Array]:
+    def market(self, vector: Array) -> tuple[Market, Array]:
         market, prior = self.blank()
-        self.offer(quote, market, prior)
+        self.offer(vector, market, prior)
         return market, prior
 
-    def offer(self, quote: Array, market: Market, prior: Array) -> None:
+    def offer(self, vector: Array, market: Market, prior: Array) -> None:
         """Fill `market` with the bids lose, p and p + 1, and `prior` with their weights."""
-        delays, levels, prices = quote.reshape(3, -1).tolist()
+        delays, refunds, prices = vector.reshape(3, -1).tolist()
         for r, (terms, price) in enumerate(zip(self._terms, prices, strict=True)):
             margin = min(int(price), terms.top) if price > 0 else 0
             part = (price - margin) * (1 + self.second)
@@ -129,7 +129,7 @@ class Quotes:
             if not terms.lures:
                 prior[r, 0, 1:] = 0
             delay = delays[r] * terms.delay_unit
-            market.level[r] = min(levels[r], terms.highest_refund)
+            market.refund[r] = min(refunds[r], terms.highest_refund)
             market.bids[r] = 0, margin, margin + 1
             market.wait[:, r] = delay, (1 - q) * delay, (1 - sure) * delay
             if self.second:
@@ -140,13 +140,13 @@ class Quotes:
                 market.prices.amount[r, :, 0] = market.bids[r]
                 market.prices.chance[:, r, 1:, 0] = q, sure
 
-    def imbalance(self, quote: Array, outcome: Market, policy: Array, mass: Array) -> Array:
-        """F, from the bids of `mass` and the level that resulted."""
+    def imbalance(self, vector: Array, outcome: Market, policy: Array, mass: Array) -> Array:
+        """F, from the bids of `mass` and the refund that resulted."""
         bidding = (policy[:, :, :, 1:] @ mass[..., None]).sum(axis=(0, 2, 4)).tolist()
-        chances, levels = outcome.prices.chance[0].tolist(), outcome.level.tolist()
-        prices, epsilon, found = quote[2 * self.size :].tolist(), self.economy.epsilon, []
-        for terms, bids, chance, level, price in zip(
-            self._terms, bidding, chances, levels, prices, strict=True
+        chances, refunds = outcome.prices.chance[0].tolist(), outcome.refund.tolist()
+        prices, epsilon, found = vector[2 * self.size :].tolist(), self.economy.epsilon, []
+        for terms, bids, chance, refund, price in zip(
+            self._terms, bidding, chances, refunds, prices, strict=True
         ):
             bidders, winners = sum(bids), bids[1] * sum(chance[1]) + bids[2] * sum(chance[2])
             # The part of ε by which the places go unfilled.
@@ -157,29 +157,29 @@ class Quotes:
             excess = (winners - places) / max(terms.priority, epsilon)
             found.append((
                 delay / terms.delay_unit if terms.delay_unit else 0.0,
-                min(level, terms.most_level),
+                min(refund, terms.most_refund),
                 min(max(price + excess, 0.0), terms.most_price),
             ))  # fmt: skip
-        return np.asarray(np.array(found).T.ravel() - quote)
+        return np.asarray(np.array(found).T.ravel() - vector)
 
-    def movable(self, quote: Array, residual: Array) -> Array:
+    def movable(self, vector: Array, residual: Array) -> Array:
         """Which entries a Newton step would move. Most delays are fixed by need alone."""
         attracts = self.lures & (self.need < 1 - 1e-12) | (not self.layout.exogenous)
         attracts |= shares_of(self.economy).by_outcome & ~self.lures
-        deters = quote[: self.size] * self.delay_unit > _DETERRING * self.economy.nominal_payoff
+        deters = vector[: self.size] * self.delay_unit > _DETERRING * self.economy.nominal_payoff
         unsettled = np.abs(residual[: self.size]) > _SETTLED * np.abs(residual).max()
         movable = self.upper > 0
         movable[: self.size] &= attracts | deters | unsettled
         return np.asarray(movable)
 
-    def probe(self, quote: Array, i: int, size: float) -> float:
+    def probe(self, vector: Array, i: int, size: float) -> float:
         """A finite-difference step in entry i that crosses no kink: they lie at whole numbers."""
         size, kinks = min(size, _LONGEST_PROBE), 1 + self.second
-        next_kink = (np.floor(kinks * quote[i]) + 1) / kinks
-        return size if quote[i] + size < min(next_kink, self.upper[i]) else -size
+        next_kink = (np.floor(kinks * vector[i]) + 1) / kinks
+        return size if vector[i] + size < min(next_kink, self.upper[i]) else -size
 
     def guess(self, prices: Array) -> Array:
-        """A quote with these prices, and the delays and levels that would go with them."""
+        """A market vector with these prices, and the delays and refunds that would go with them."""
         economy = self.economy
         price = np.minimum(prices, self._top + 0.9) * (self.layout.priority > 0)
         delay = self._delays(self.need).clip(0, economy.nominal_payoff)
@@ -188,10 +188,10 @@ class Quotes:
             np.concatenate([delay, price * self.layout.priority, price]).clip(0, self.upper)
         )
 
-    def nearest(self, odds: list[Odds], level: Array) -> Array:
-        """The quote nearest to a market over all bids. `level` includes the pools."""
+    def nearest(self, odds: list[Odds], refund: Array) -> Array:
+        """The market vector nearest to a market over all bids. `refund` includes the pools."""
         win = np.array([one.win[0] for one in odds])
         margin = (win > 0).argmax(axis=1)
         part = (1 - win[np.arange(self.size), margin]) / (1 + self.second)
         delay = [one.delay for one in odds] / np.maximum(self.delay_unit, 1e-300)
-        return np.asarray(np.concatenate([delay, level, margin + part]).clip(0, self.upper))
+        return np.asarray(np.concatenate([delay, refund, margin + part]).clip(0, self.upper))
