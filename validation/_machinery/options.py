@@ -129,3 +129,7 @@ SCHEDULER = Option(
     "Run the jobs on a Dask cluster. Give its scheduler's address, or its scheduler file, "
     "FILE.json.",
 )
+FIXED_PLACES = switch(
+    "Give every logged day the scenario's number of places, which shows what would have happened. "
+    "Otherwise the places are in proportion to the users who are present."
+)

@@ -20,9 +20,13 @@ def rules_text(economy: Economy) -> str:
         _congestion(rule, _all_auctioned(economy, place))
         for place, rule in enumerate(rules.congestion)
     ]
+    return " ".join([*_by_resource(names, waits), karma_rules_text(economy)])
+
+
+def karma_rules_text(economy: Economy) -> str:
+    rules, names = rules_of(economy), economy.resource_names
     return " ".join(
         [
-            *_by_resource(names, waits),
             f"A winner pays {_payment(rules.payment)}.",
             *_by_resource(names, list(map(_tax, rules.tax))),
             f"The karma goes {_refund(rules.refund)}.",

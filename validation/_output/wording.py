@@ -13,6 +13,7 @@ class Wording(NamedTuple):
     rationed: bool  # whether every resource is
     delay: str  # as in "1% of what delay costs a user"
     waiting: str  # the same in everyday words, as in "waiting costs them 20% less"
+    prize: str  # as in "users bid karma to skip the queue"
     weighing: str  # a sentence on why karma can help
     benchmark: str  # sentences on how places go with no karma; empty where all are served
     market_column: str  # the heading of a market's `delay`
@@ -27,6 +28,7 @@ _WAITING = Wording(
     rationed=False,
     delay="delay",
     waiting="waiting",
+    prize="to skip the queue",
     weighing="A wait costs more on an urgent day, and karma lets urgent days go first.",
     benchmark="",
     market_column="delay",
@@ -36,6 +38,7 @@ _GOING_WITHOUT = Wording(
     rationed=True,
     delay="going without",
     waiting="going without",
+    prize="for a place",
     weighing="Going without costs more on an urgent day, and karma gives urgent days a place.",
     benchmark=_LOTTERY.format(""),
     market_column="risk",
@@ -45,6 +48,7 @@ _GOING_WITHOUT = Wording(
 _BOTH = _WAITING._replace(
     delay="delay or going without",
     waiting="waiting or going without",
+    prize="to go first",
     weighing="Both cost more on an urgent day, and karma lets urgent days go first.",
     benchmark=_LOTTERY.format("rationed "),
     market_note="The delay is that of a user without priority. Where places are rationed, it is "

@@ -1,15 +1,10 @@
 """Both engines with numba's bounds checking on. It also covers the loads and look-ups of lanes."""
 
-import os
-import subprocess
-import sys
-from pathlib import Path
-
-import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.bounds import checked, passed_with_checks, unchecked
 from support.economies import random_policy, small
 from support.games import games
 
@@ -23,20 +18,13 @@ from meanfield import Policy
 from meanfield.data.layout import layout_of, type_counts
 
 pytestmark = pytest.mark.slow
-checked = pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="run by the first test")
 # Teams of each width, a row with one user, and lotteries among many.
 SIZES = st.integers(0, 40) | st.sampled_from([0, 95, 200, 767, 1025, 4500])
 
 
-@pytest.mark.skipif(bool(numba.config.BOUNDSCHECK), reason="it starts the others")
+@unchecked
 def test_no_kernel_reads_or_writes_out_of_bounds(tmp_path):
-    usual = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_CACHE")}
-    done = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "-m", "slow", __file__],
-        env=usual | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)},
-        cwd=Path(__file__).parents[3], capture_output=True, text=True,
-    )  # fmt: skip
-    assert done.returncode == 0 and "3 passed" in done.stdout, done.stdout + done.stderr
+    assert passed_with_checks(__file__, tmp_path) == 3
 
 
 @checked

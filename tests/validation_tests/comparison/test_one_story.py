@@ -11,18 +11,27 @@ from hypothesis import strategies as st
 from support.logs import COLUMNS, as_log, draw_levels
 from support.studies import DEPOT
 
+from agents.internal import estimate
 from meanfield import Economy
 from meanfield.internal import Usage
 from validation import replay
-from validation._comparison.gains import simulated_gains, usage_with_delay
+from validation._comparison.gains import simulated_gains, usage_with_delay, welfare_values
+from validation._comparison.schemes import UNDEFINED
 from validation._output.gains import gains_table, gains_text
 from validation._studies._playing.bootstrap import Bootstrap
 from validation._studies._playing.logged_gains import Played, judged
 from validation._studies._released.subtracted_replay import subtracted_gains
+from validation._studies.design.advice import answer
+from validation._studies.design.compute import Design
+from validation._studies.design.records import Case, Finalist, Prediction, Trial
+from validation._studies.design.space import Lattice
+from validation._studies.design.split import Period, Split
+from validation._studies.design.stress import Assumption
 from validation._studies.replay.words import document
 
 CASES = Path(__file__).parents[2] / "data" / "faults"
 ECONOMIES = st.sampled_from([DEPOT, DEPOT.replace({"resources.charger.congestion": "rationed"})])
+PRIORITY = "resources.charger.priority"
 SEEDS = st.integers(0, 2**32)
 
 
@@ -112,6 +121,56 @@ def test_replayed_gains(economy, seed):
     left = played.benchmark[0].sum(axis=0) - bootstrap.benchmark_bias[0]
     if (left[..., 1] > 0).any(axis=(1, 2)).all():
         assert_one_story(subtracted_gains(economy, played, bootstrap, 50).gains)
+
+
+def drawn_prediction(economy, rng):
+    gain = rng.choice([-0.1, 0.001, 0.2], 2, p=[0.1, 0.3, 0.6]) * rng.uniform(0.5, 1, 2)
+    by_type = dict(zip(economy.type_names, gain.tolist(), strict=True))
+    losers = [name for name, own in by_type.items() if own < 0]
+    merit = gain.min() if losers else gain.prod() ** 0.5
+    return Prediction(by_type, gain.mean(), gain.min(), None, merit, losers, 0, by_type)
+
+
+def drawn_trial(economy, rng):
+    """Karma spares each type about one share of its delay, which may be tiny or below 0."""
+    _, base = drawn_pair(economy, rng, 8)
+    spared = rng.choice([-0.1, 0, 0.003, 0.3], (2, 1, 1), p=[0.1, 0.1, 0.3, 0.5])
+    left = 1 - spared * rng.normal(1, rng.choice([0.1, 3], p=[0.8, 0.2]), (8, 2, 1, 1)).clip(-3, 3)
+    own = usage_with_delay(economy, base.use, base.waited * left)
+    mean = estimate((welfare_values(own) - welfare_values(base))[:, 0] @ [0.6, 0.4])
+    return Trial(simulated_gains(economy, own, base, 50), mean, UNDEFINED, [])
+
+
+@given(ECONOMIES, SEEDS, st.booleans())
+@settings(max_examples=300)
+def test_advice(economy, seed, logged):
+    rng, doubt = np.random.default_rng(seed), Assumption("horizon", "x3")
+    lattice, period = Lattice(economy, {PRIORITY: [0.1, 0.3]}), Period("then", "now", 20)
+    finalists = [
+        Finalist(
+            lattice.changes([at]), drawn_prediction(economy, rng), drawn_trial(economy, rng),
+            [Case(doubt.name, {}, drawn_prediction(economy, rng))],
+            *([drawn_prediction(economy, rng), drawn_trial(economy, rng)] if logged else []),
+        )
+        for at in range(2)
+    ]  # fmt: skip
+    log = Split(40, period, period) if logged else None
+    result = Design(economy, 1, lattice.settings, [], finalists, None, [], [], [doubt], log)
+    headline, *points = answer(result)
+    text, types = " ".join(points), finalists[0].shown.gains.types
+    assert headline.startswith("Use karma") == (result.advice == "karma")
+    assert not ("every type of user gains" in headline and "nothing changes" in text)
+    assert not re.search(r"only more|\b0(\.0)?% (less|more)|None|nan\b", text)
+    if result.best:
+        assert max(one.cost_saved.mean or 0 for one in types) >= 0.02
+        assert all(one.outcome != "loses" for one in types)
+    if "worth running" in headline:
+        assert min(one.cost_saved.mean or 0 for one in types) < 0.02
+    # No other assumption is blamed for a scheme that loses under the scenario's own.
+    if result.best and result.boldest:
+        assert ("it loses as assumed" in text) == bool(result.boldest.predicted.losers)
+    if finalists[0].predicted.losers:
+        assert "fails if" not in text
 
 
 @pytest.mark.filterwarnings("ignore::meanfield.Notice")

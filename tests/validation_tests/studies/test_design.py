@@ -11,31 +11,40 @@ from support.studies import DEPOT, GARAGE
 import validation
 from meanfield import Economy, InputError, Policy, evaluate, solve
 from validation import design
+from validation._machinery.folder import EDITION
 from validation._studies.design import jobs
+from validation._studies.design.compute import lattice_of
 from validation._studies.design.records import Prediction
-from validation._studies.design.space import Lattice
 from validation._studies.design.words import document
 
 PRIORITY, KARMA = "resources.charger.priority", "resources.charger.mean_karma"
+TAX, LOSERS = "resources.charger.tax", {"priority": 0, "general": 1}
 SMALL = {"stress": False, "starts": 1, "seed": 1, "threads": 1}
 
 
 def test_the_default_space_is_what_a_planner_controls():
     def space(economy):
-        return {one.key: one.values for one in Lattice(economy, {}).settings}
+        return {one.key: one.values for one in lattice_of(economy, {}, EDITION).settings}
 
     garage = space(GARAGE.replace({"population": 88}))
     assert garage == {
         PRIORITY + "_places": list(range(1, 22)),
         KARMA: [halves / 2 for halves in range(1, 80)],
-        "redistribution": ["all", "active"],
+        TAX: [0, 0.01, 0.02, 0.05, 0.1, 0.2],
+        "redistribution": ["all", "active", *({**LOSERS, "absent": x} for x in (1, 0))],
     }
+    for rule in ("rationed", "queue"):
+        whole = space(GARAGE.replace({"population": 88, "resources.charger.congestion": rule}))
+        assert whole == garage | {PRIORITY + "_places": list(range(1, 23))}
+        assert space(GARAGE.replace({"resources.charger.congestion": rule}))[PRIORITY][-1] == 0.25
+    released = lattice_of(GARAGE.replace({"population": 88}), {}, edition=2).settings
+    assert [len(one.values) for one in released] == [21, 79, 2]
     commute = space(Economy.load("commute"))
     assert commute["exchange"] == ["unit", "none"] and len(commute) == 6
     assert {0, 0.1875, 0.495} <= set(commute["resources.highway.priority"])
     table = {"a.b": {"mean_karma": 2, "max_karma": 5}}
     pairs = space(DEPOT.replace({"matching": "pairs", "resources": table}))
-    assert list(pairs) == ['resources."a.b".mean_karma', "redistribution"]
+    assert list(pairs) == ['resources."a.b".mean_karma', 'resources."a.b".tax', "redistribution"]
     assert "peer" in pairs["redistribution"]
 
 
@@ -51,6 +60,10 @@ def test_the_default_space_is_what_a_planner_controls():
         ({PRIORITY: [0.1], PRIORITY + "_places": [1]}, "are one setting"),
         ({"redistribution": ["all", "peer"]}, "pairs"),
         ([PRIORITY], "not a dict"),
+        ({"resources.charger.congestion": ["queue"]}, "a fact about the place"),
+        ({"resources.charger.delay": [1, 2]}, "a fact about the place"),
+        ({"types.staf.refund_weight": [1, 2]}, "did you mean 'staff'"),
+        ({TAX: [2, 3]}, "no scheme is valid.*more than the balance"),
     ],
 )
 def test_bad_settings_are_refused_and_leave_no_folder(vary, message, tmp_path):
@@ -153,7 +166,7 @@ def test_pairs_are_designed_alike_on_a_cluster():
     ) as cluster:
         remote = design(economy, **options, scheduler=cluster.scheduler_address)
     assert remote.to_dict() == local.to_dict() and local.best.confirmed
-    assert list(local.best.changes) == [KARMA, "redistribution"]
+    assert list(local.best.changes) == [KARMA, TAX, "redistribution"]
 
 
 def test_names_stay_text_and_the_report_can_be_loaded_and_repeated(tmp_path):
@@ -171,3 +184,27 @@ def test_where_no_type_gains_no_compromise_is_handed_out(tmp_path, undrawn):
     assert result.finalists[0].predicted.mean_gain < 0 and result.advice == "no karma"
     assert [file.name for file in tmp_path.glob("study/*.toml")] == ["scenario.toml"]
     assert document(result).answer[0].startswith("Do not use karma here")
+
+
+def test_a_rationed_scheme_is_told_and_saved_with_its_tax_and_weights(tmp_path, undrawn):
+    economy = DEPOT.replace({"population": 40, "resources.charger.congestion": "rationed"})
+    vary = {PRIORITY: [0.5], TAX: ["5%"], "types.staff.refund_weight": [1.1]}
+    vary["redistribution"] = [{"priority": 0}]
+    result = design(economy, vary, days=2000, out=tmp_path, **SMALL | {"stress": {"delay": "any"}})
+    assert Economy.load(tmp_path / "best.toml") == economy.replace(result.best.changes)
+    half, twice = (case.predicted.mean_gain for case in result.best.stress)
+    assert (4 * half, twice) == pytest.approx([2 * result.best.predicted.mean_gain] * 2, rel=0.05)
+    said = document(result)
+    text = " ".join(said.answer)
+    for words in ("all 20 charger places", "by 5%", "0 for a winner", "1.1 for staff", "lottery"):
+        assert words in text
+    assert "going without costs" in text and "wait" not in text and "queue" not in text
+    assert [row[1] for row in said.tables[0].rows[:4]] == ["50%", "5%", "1.1", "all but winners"]
+
+
+def test_a_gain_that_is_too_small_to_matter_is_not_advised(tmp_path, undrawn):
+    result = design(DEPOT, {PRIORITY: [0.002]}, days=300, out=tmp_path, **SMALL)
+    (first,) = result.finalists
+    assert first.safe and first.confirmed and 0 < first.cost_saved < 0.02
+    assert result.advice == "no karma" and not list(tmp_path.glob("[bc]*.toml"))
+    assert "worth running only from 2%" in document(result).answer[0]

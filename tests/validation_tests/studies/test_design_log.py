@@ -5,7 +5,7 @@ import pytest
 from support.checks import run, strict_json
 from support.logs import COLUMNS, FLAGS, as_log
 
-from meanfield import Economy, InputError
+from meanfield import Economy, InputError, Notice
 from validation import design, load
 from validation._studies.design.words import document
 
@@ -64,6 +64,7 @@ def test_a_folder_loads_without_its_log_and_names_no_user(tmp_path, undrawn):
     ("economy", "options", "message"),
     [
         (LOT, COLUMNS, "none was given"),
+        (LOT, {"fixed_places": True}, "none was given"),
         (LOT, {"log": as_log(days(30, 1))}, "name its columns"),
         ("commute", {"log": as_log(days(20, 1)), **COLUMNS}, "2 resources"),
     ],
@@ -71,3 +72,26 @@ def test_a_folder_loads_without_its_log_and_names_no_user(tmp_path, undrawn):
 def test_a_log_without_what_it_needs_is_refused(economy, options, message):
     with pytest.raises(InputError, match=message):
         design(economy, **options)
+
+
+def test_places_follow_the_users_with_a_notice_unless_they_are_fixed():
+    """The scenario plans for twice the log's users, so its places are never short on its days."""
+    planned = LOT.replace({"population": 60, "resources.charger.places": 30})
+    options = {"log": as_log(days(28, 1)), **COLUMNS, **SMALL}
+    with pytest.warns(Notice, match="have 15 in place of the scenario's 30.*--fixed-places"):
+        scaled = design(planned, {PLACES: 8}, **options)
+    fixed = design(planned, {PLACES: 8}, fixed_places=True, **options)
+    assert scaled.advice == "karma" and fixed.advice == "no karma"
+    assert fixed.finalists[0].held_out.mean_gain.mean <= 0
+    assert not [text for text in fixed.warnings if "--fixed-places" in text]
+
+
+def test_several_files_may_follow_the_option_on_either_side_of_the_scenario(tmp_path):
+    LOT.save(scenario := tmp_path / "lot.toml")
+    log, files = as_log(days(20, 1)).sort_values("when"), [tmp_path / f"{n}.csv" for n in "abc"]
+    for file, rows in zip(files, np.array_split(np.arange(len(log)), 3), strict=True):
+        log.iloc[rows].to_csv(file, index=False)
+    for words in ([scenario, "--log", *files], ["--log", *files, scenario]):
+        found = strict_json(run("design", *words, *FLAGS[:4], "--json"))
+        assert found["log"]["days"] == 20 and "drawn at random" in " ".join(found["warnings"])
+    assert "put --log before" in run("design", scenario, files[0]).stderr

@@ -62,6 +62,14 @@ def test_the_usual_assumptions():
     assert discounts == [pytest.approx([0, 0.7]), pytest.approx([0.8, 1 - 0.1 / 3])]
 
 
+def test_what_going_without_costs_is_doubted_too():
+    rationed = DEPOT.replace({"resources.charger.congestion": "rationed"})
+    found = stressed(rationed.replace({"resources.charger.delay": 1.5}))
+    assert len(found) == 10
+    assert [found[f"delay=x{f}"].resources[0].delay for f in (0.5, 2)] == [0.75, 3]
+    assert stressed(DEPOT.replace(PAIRS), {"delay": 2})["delay=2"].resources[0].delay == 2
+
+
 @pytest.mark.parametrize("changes", [{}, {"population": 60}, {"population": 6}, PAIRS])
 @pytest.mark.parametrize("factor", [0.9, 1.1])
 def test_demand_moves_by_its_factor(changes, factor):
@@ -88,6 +96,7 @@ def test_a_set_of_ones_own_replaces_the_usual_or_adds_to_it():
         ({"demand": "much"}, "stress: demand"),
         ({"demand": []}, "one value or more"),
         ({PLACES: 3}, "is searched"),
+        ({"delay": "any"}, "follows from demand"),
         ("idle_cost", "neither False nor a dict"),
     ],
 )

@@ -1,4 +1,4 @@
-"""The answer that a board decides from. It speaks of waiting, and leaves payoff to the tables."""
+"""The answer that a board decides from. It leaves payoff to the tables."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ import re
 from meanfield.data.refund import people
 from validation._comparison.gains import TypeGain
 from validation._output.document import Point, listed
+from validation._output.wording import Wording, wording_of
 from validation._studies.design.compute import COMPROMISE, Design
 from validation._studies.design.phrases import cost_change, described, rounded, rules, supposing
-from validation._studies.design.records import GENTLE, Case, Finalist
+from validation._studies.design.records import AS_ASSUMED, GENTLE, Case, Finalist
 from validation._studies.design.split import LEAST_DAYS
 
 PLACES = ("best", "second", "third")
@@ -26,12 +27,12 @@ def answer(result: Design) -> list[str]:
     if not result.finalists:
         none = f"None of the {len(result.tried):,} schemes tried has a certified equilibrium."
         return [none, "So no karma can be advised. Try other values with `--vary`."]
-    first = result.finalists[0]
+    first, wording = result.finalists[0], wording_of(result.economy)
     if result.best:
         headline = _use_karma(result, first)
         points = {
             "The rules": rules(result, first.changes),
-            "Who gains": _fates(first),
+            "Who gains": _fates(result, first),
             "How sure": _sureness(result, first),
             "What safety costs": _price_of_safety(result, first),
             "What would change it": _risks(result, first),
@@ -40,9 +41,9 @@ def answer(result: Design) -> list[str]:
         reason, remedy = _against(result, first)
         headline = f"Do not use karma here: {reason}."
         points = {
-            "The rules": f"{_KEEP} Karma would be points that users bid to skip the queue.",
+            "The rules": f"{_KEEP} Karma would be points that users bid {wording.prize}.",
             "The nearest scheme": _nearest(result, first),
-            "What it would do": _fates(first),
+            "What it would do": _fates(result, first),
             "How sure": _sureness(result, first),
             "What would change it": remedy,
         }
@@ -64,7 +65,9 @@ def _too_short(days: int) -> list[str]:
 def _use_karma(result: Design, best: Finalist) -> str:
     kept = result.given is not None and result.given.changes == best.changes
     text = f"Use karma, with the rules {'as they were given' if kept else 'below'}: "
-    text += "every type of user " + ("gains" if best.confirmed else "is expected to gain")
+    unmoved = any(one.outcome == "same" for one in best.shown.gains.types)
+    text += "every type of user that it affects " if unmoved else "every type of user "
+    text += "gains" if best.confirmed else "is expected to gain"
     if count := len(result.assumptions):
         others = f"any of the {count} other assumptions" if count > 1 else "the other assumption"
         return f"{text}, and none loses under {others} tested."
@@ -74,48 +77,68 @@ def _use_karma(result: Design, best: Finalist) -> str:
 def _against(result: Design, first: Finalist) -> tuple[str, str]:
     """Why the advice is no karma, and what would change that."""
     wider = (
-        "Other users, places or rules. Karma helps most where there is a queue, and every user has "
+        "Other users, places or rules. Karma helps most where places are short, and every user has "
         "both urgent and easy days. Try `--set`, `--vary` or more `--solves`."
     )
     if first.merit <= 0 or (first.shown.gains.losers and not result.log):
         losing = (first.replayed or first.predicted).losers or first.shown.gains.losers
         reason = "some type of user loses" if losing else "some type of user gains nothing"
-        reason += " under every scheme tried" + ", on the log's earlier days" * bool(result.log)
+        reason += " under every scheme tried"
+        if result.log:
+            reason += ", on the log's earlier days"
         return reason, f"{wider} {_trade_off(result, first)}".strip()
     if broken := _broken(first):
-        clauses = _either(
-            [supposing(result, one) for one in broken if one.predicted or not broken[0].predicted]
-        )
-        if broken[0].predicted is None:
-            return (
-                "of the schemes tried, none that helps could be shown to be safe",
-                f"The nearest scheme cannot be solved if {clauses}. Try `--vary`.",
-            )
-        return (
-            "of the schemes tried, each that helps can leave some users worse off, if a guess in "
-            "the scenario is wrong",
-            f"The nearest scheme fails if {clauses}. At worst, {_harm(result, first, broken[0])}. "
-            "If you can rule that out, name the assumptions that you do doubt with `--stress`. "
-            "More `--solves` may also find a safe scheme.",
-        )
+        return _unsafe(result, first, broken, wider)
     if first.shown.gains.losers or (first.shown.mean_gain.high or 0) < 0:
         return "the scheme that did best on the earlier days did harm on the later ones", wider
+    if not first.borne_out:
+        return (
+            "the log cannot show that it helps every type of user",
+            "A longer log would tell a small gain from none.",
+        )
+    saved = rounded(first.cost_saved) if first.cost_saved > 0 else "none"
     return (
-        "the log cannot show that it helps every type of user",
-        "A longer log would tell a small gain from none.",
+        f"the best {'safe ' if first.stress else ''}scheme saves {saved} of what "
+        f"{wording_of(result.economy).waiting} costs the users, and a scheme is worth running "
+        f"only from {result.useful_saving:.0%}",
+        f"{wider} {_bolder(result, first)}".strip(),
+    )
+
+
+def _unsafe(result: Design, first: Finalist, broken: list[Case], wider: str) -> tuple[str, str]:
+    worst = broken[0]
+    if worst.assumption == AS_ASSUMED:
+        return (
+            "the nearest scheme helps on the log's earlier days, but it loses as assumed",
+            f"In the scenario as it stands, {_harm(result, first, worst)}. {wider}",
+        )
+    named = [supposing(result, one) for one in broken if one.predicted or not worst.predicted]
+    clauses = ", or if ".join(named[:_NAMED])
+    if len(named) > _NAMED:
+        clauses += f" (and in {len(named) - _NAMED} more cases)"
+    if worst.predicted is None:
+        return (
+            "of the schemes tried, none that helps could be shown to be safe",
+            f"The nearest scheme cannot be solved if {clauses}. Try `--vary`.",
+        )
+    return (
+        "of the schemes tried, each that helps can leave some users worse off, if a guess in "
+        "the scenario is wrong",
+        f"The nearest scheme fails if {clauses}. At worst, {_harm(result, first, worst)}. "
+        "If you can rule that out, name the assumptions that you do doubt with `--stress`. "
+        "More `--solves` may also find a safe scheme.",
     )
 
 
 def _broken(one: Finalist) -> list[Case]:
-    """The worst first, and what could not be solved last."""
-    own = [Case("as assumed", {}, one.predicted)] if one.stress else []
-    broken = (case for case in [*own, *one.stress] if not case.holds)
+    """The worst first, and what could not be solved last.
+
+    If a scheme loses as assumed, no other assumption is to blame.
+    """
+    if one.stress and not (own := Case(AS_ASSUMED, {}, one.predicted)).holds:
+        return [own]
+    broken = (case for case in one.stress if not case.holds)
     return sorted(broken, key=lambda case: (case.predicted is None, case.margin))
-
-
-def _either(clauses: list[str]) -> str:
-    more = len(clauses) - _NAMED
-    return ", or if ".join(clauses[:_NAMED]) + f" (and in {more} more cases)" * (more > 0)
 
 
 def _nearest(result: Design, first: Finalist) -> str:
@@ -145,34 +168,42 @@ def _trade_off(result: Design, first: Finalist) -> str:
     return f"{which} gains on average{price}.{saved}"
 
 
-def _fates(one: Finalist) -> str:
+def _fates(result: Design, one: Finalist) -> str:
+    wording = wording_of(result.economy)
     types = sorted(one.shown.gains.types, key=lambda kind: kind.cost_saved.mean or 0)
+    fates = [_fate(kind, wording) for kind in types]
     if len(types) > _NAMED:
-        between = f"The other {len(types) - 2} types lie between these."
-        return f"{_fate(types[0])} {_fate(types[-1])} {between} {_WEIGHING}"
-    return " ".join([*map(_fate, types), _WEIGHING])
+        fates[1:] = fates[-1], f"The other {len(types) - 2} types lie between these."
+    return " ".join([*fates, wording.weighing])
 
 
-_WEIGHING = "A wait costs more on an urgent day, and karma lets urgent days go first."
-
-
-def _fate(one: TypeGain) -> str:
-    who, they = f"the {one.users or 0:,} {one.type} users", "they wait"
+def _fate(one: TypeGain, wording: Wording) -> str:
+    who, they, wait, go = f"the {one.users or 0:,} {one.type} users", "they", "wait", "go"
     if one.users == 1:
-        who, they = f"the one {one.type} user", "that user waits"
+        who, they, wait, go = f"the one {one.type} user", "that user", "waits", "goes"
     saved, spared = one.cost_saved.mean, one.less_delay.mean
     if one.outcome == "same":
         return f"For {who}, nothing changes."
-    text = f"For {who}, waiting costs {cost_change(saved)}"
-    if saved is None or spared is None:
+    if saved is None:
+        return f"For {who}, {wording.waiting} costs nothing with no karma."
+    text = f"For {who}, {wording.waiting} costs {cost_change(saved)}"
+    if wording.rationed and one.goes_without and one.benchmark_goes_without:
+        own, base = one.goes_without.mean or 0, one.benchmark_goes_without.mean or 0
+        link = "and" if (saved >= 0) == (round(own, 2) <= round(base, 2)) else "though"
+        return (
+            f"{text}, {link} {they} {go} without on {own:.0%} of the days of need, against "
+            f"{base:.0%} with no karma."
+        )
+    if spared is None:
         return text + "."
     link = "and" if (saved >= 0) == (spared >= 0) else "though"
-    return f"{text}, {link} {they} {rounded(spared)} {'less' if spared >= 0 else 'longer'} in all."
+    longer = "less" if spared >= 0 else "longer"
+    return f"{text}, {link} {they} {wait} {rounded(spared)} {longer} in all."
 
 
 def _sureness(result: Design, first: Finalist) -> str:
-    trial = first.shown
-    least = min(trial.gains.types, key=lambda one: one.cost_saved.low or 0)
+    trial, wording = first.shown, wording_of(result.economy)
+    least = min(trial.gains.types, key=lambda one: (one.outcome == "same", one.cost_saved.low or 0))
     low, high = least.cost_saved.low, least.cost_saved.high
     if result.log and result.log.held_out:
         days = result.log.held_out
@@ -189,13 +220,13 @@ def _sureness(result: Design, first: Finalist) -> str:
             dict.fromkeys(map(cost_change, (low, high) if high > 0 else (high, low)))
         )
         ends = re.sub(r" (less|more)( to .* \1)$", r"\2", ends)
-        text += f" With 95% confidence, waiting costs {least.type} users {ends}."
+        text += f" With 95% confidence, {wording.waiting} costs {least.type} users {ends}."
     if harmful := sum(bool(found.losers) for found in result.equilibria[1:]):
         text += (
             f" Users could settle into {len(result.equilibria)} ways of bidding, and a type loses "
             f"in {harmful} of the others."
         )
-    return text
+    return f"{text} {wording.benchmark}".strip()
 
 
 def _price_of_safety(result: Design, best: Finalist) -> str:
@@ -204,29 +235,46 @@ def _price_of_safety(result: Design, best: Finalist) -> str:
     if (bold := result.boldest) is None:
         return "Nothing. No scheme that was tried promises more."
     safe, risky = ((one.replayed or one.predicted).mean_gain for one in (best, bold))
-    price, promise = "Nothing on average.", "more even gains"
+    price = "Nothing on average."
     if safe < risky:
-        price, promise = f"{rounded(1 - safe / risky)} of the average gain.", "more"
-    worst, given = _broken(bold)[0], result.given
+        price = f"{rounded(1 - safe / risky).capitalize()} of the average gain."
+    text = [price, _bolder(result, best)]
+    if result.given and _broken(result.given):
+        text.append("The scheme as it was given is not safe.")
+    return " ".join(text)
+
+
+def _bolder(result: Design, first: Finalist) -> str:
+    """What the stress test turned down, and why."""
+    if (bold := result.boldest) is None:
+        return ""
+    safe, risky = ((one.replayed or one.predicted).mean_gain for one in (first, bold))
+    promise, worst = "more" if safe < risky else "more even gains", _broken(bold)[0]
+    but = f"if {supposing(result, worst)},"
+    if worst.assumption == AS_ASSUMED:
+        promise, but = f"{promise} on the log's earlier days", "it loses as assumed:"
     return (
-        f"{price} A scheme with {described(result, bold.changes, best.changes)} promises "
-        f"{promise}. But if {supposing(result, worst)}, {_harm(result, bold, worst)}."
-    ) + " The scheme as it was given is not safe." * bool(given and _broken(given))
+        f"A scheme with {described(result, bold.changes, first.changes)} promises {promise}. "
+        f"But {but} {_harm(result, bold, worst)}."
+    )
 
 
 def _harm(result: Design, scheme: Finalist, case: Case) -> str:
-    """What happens to the worst-off type in that case."""
+    """What happens in that case to the worst-off type, of those that the scheme affects."""
     if (found := case.predicted) is None:
         return "it cannot be solved"
-    worst = min(found.losers or found.gain, key=lambda name: found.cost_saved.get(name) or 0)
+    affected = found.losers or [name for name, gain in found.gain.items() if gain]
+    worst = min(affected or found.gain, key=lambda name: found.cost_saved.get(name) or 0)
     text = ""
     if found.without_need > scheme.predicted.without_need + _MORE_IDLE:
-        crowd = people(
-            found.without_need, case.changes.get("population", result.economy.population)
-        )
-        text = f"{crowd} a day turn up without need, for a share of the karma, and "
-    change = "only " * case.holds + cost_change(found.cost_saved.get(worst))
-    return f"{text}waiting costs {worst} users {change}"
+        idle = people(found.without_need, case.changes.get("population", result.economy.population))
+        text = f"{idle} a day turn up without need, for a share of the karma, and "
+    saved, waiting = found.cost_saved.get(worst), wording_of(result.economy).waiting
+    if saved is None and case.holds:
+        return f"{text}{waiting} costs {worst} users nothing in any case"
+    return (
+        f"{text}{waiting} costs {worst} users {'only ' if case.holds else ''}{cost_change(saved)}"
+    )
 
 
 def _risks(result: Design, best: Finalist) -> str:

@@ -14,14 +14,14 @@ from meanfield.data.files import PathLike, write_bytes
 from validation._logs.outputs import parts_of
 from validation._logs.reading import Reading, Where
 from validation._logs.sessions.read import Logs
-from validation._machinery.folder import begun_in, seen_from
+from validation._machinery.folder import EDITION, begun_in, seen_from
 from validation._machinery.inputs import Options, Progress, Source, economy_of
 from validation._machinery.records import as_plain
 from validation._machinery.study import Study
 from validation._output.report import publish
 from validation._studies._playing.logged_gains import logged_days
 from validation._studies._released import evolved_design
-from validation._studies.design.compute import BEST, COMPROMISE, Design, run
+from validation._studies.design.compute import BEST, COMPROMISE, Design, lattice_of, run
 from validation._studies.design.figures import charts, plot_design
 from validation._studies.design.judge import MANY_USERS
 from validation._studies.design.marks import Marked, marked, source_text
@@ -60,6 +60,7 @@ def design(
     end: str | None = None,
     timezone: str | None = None,
     where: Where | None = None,
+    fixed_places: bool = False,
     agents: int | None = None,
     solves: int | None = None,
     starts: int = _DEFAULT.starts,
@@ -74,7 +75,8 @@ def design(
 ) -> Design:
     """Search for the scheme with the highest Nash welfare under which no type of user loses.
 
-    No type may lose under other assumptions either. If no scheme passes, the advice is no karma.
+    No type may lose under other assumptions either, and the scheme must save at least 2% of what
+    delay costs the users. If no scheme passes, the advice is no karma.
 
     Parameters
     ----------
@@ -84,7 +86,8 @@ def design(
         An `Economy` object holds no comments.
     vary
         The values to search for each dotted key: a list, a range such as ``"2..8"``, or ``"any"``.
-        By default the priority places, mean karma, redistribution and exchange are searched.
+        By default the priority places, mean karma, redistribution and exchange are searched, and
+        with one resource the tax.
     stress
         The assumptions to test instead of the usual ones, as in ``{"idle_cost": [0.5, 0.9]}``.
         False tests none.
@@ -95,7 +98,8 @@ def design(
     if agents is not None:
         economy = among(economy, AGENTS.checked("agents", agents))
     usual = min(max(_USER_DAYS // (economy.population or MANY_USERS), DEFAULT_DAYS), _MOST_DAYS)
-    lattice = Lattice(economy, typed := checked_vary(economy, vary))
+    begun, typed = begun_in(out), checked_vary(economy, vary)
+    lattice = lattice_of(economy, typed, begun.get("edition", 1) if begun else EDITION)
     settings = Settings.of(
         given := locals(),
         days=usual if days is None else days,
@@ -110,13 +114,13 @@ def design(
         if user is None or time is None:
             raise InputError("log: name its columns of users and of times, with --user and --time")
         logged = logged_days(log, reading := Reading.of(given))
-        halves = halves_of(logged, economy)
+        halves = halves_of(logged, economy, settings.fixed_places)
         kept = as_plain({key: value for key, value in asdict(reading.nameless()).items() if value})
         paths = [seen_from(out, one) for one in parts_of(log)]
         settings = replace(settings, log=paths, reading=kept, logged_days=logged.digest())
-    elif unused := [key for key in Reading.options() if given[key]]:
+    elif unused := [key for key in (*Reading.options(), "fixed_places") if given[key]]:
         raise InputError(f"{unused[0]}: it says how to read a log, and none was given; add --log")
-    elif (begun := begun_in(out)) and begun.get("stress") is None and untested:
+    elif begun and begun.get("stress") is None and untested:
         most = evolved_design.SOLVES if solves is None else settings.solves
         settings = replace(settings, stress=None, solves=most)
     study = Study("design", economy, settings, Options(seed, threads, out, scheduler, progress))
@@ -145,7 +149,8 @@ def _save_first(study: Study[Settings], result: Design) -> None:
     if first := result.best or result.compromise:
         # This gives the notices that it deserves, which the search kept quiet.
         text = marked(study.text, result.economy.replace(first.changes), first.changes)
-        text = _NOT_ADVISED * (not result.best) + text.removeprefix(_NOT_ADVISED)
+        text = text.removeprefix(_NOT_ADVISED)
+        text = text if result.best else _NOT_ADVISED + text
     for name, kept in ((BEST, result.best), (COMPROMISE, result.compromise)):
         if study.folder and kept:
             write_bytes(study.folder.path / name, text.encode())

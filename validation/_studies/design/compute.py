@@ -11,9 +11,9 @@ from validation._machinery.study import Study
 from validation._studies._released import evolved_design, stressed_design
 from validation._studies.design import jobs, selection
 from validation._studies.design.judge import SEARCHED, Judge
-from validation._studies.design.records import Finalist, Prediction, Scheme
+from validation._studies.design.records import USEFUL_SAVING, Finalist, Prediction, Scheme
 from validation._studies.design.settings import SCREENED, Settings
-from validation._studies.design.space import Lattice, Setting
+from validation._studies.design.space import Lattice, Setting, Vary
 from validation._studies.design.split import Halves, Split
 from validation._studies.design.stress import Assumption
 from validation._studies.design.warnings import warnings_about
@@ -21,7 +21,7 @@ from validation._studies.design.warnings import warnings_about
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["BEST", "COMPROMISE", "Design", "run"]
+__all__ = ["BEST", "COMPROMISE", "Design", "lattice_of", "run"]
 # The files that hold the first finalist, if it is advised and if it only gains on average.
 BEST, COMPROMISE = "best.toml", "compromise.toml"
 
@@ -48,6 +48,9 @@ class Design:
         The days of the log that chose the scheme, and the later days that judged it.
     warnings
         Each notice and warning that the command prints.
+    useful_saving
+        The share of the cost of delay that a scheme must save to be advised. It is None in a
+        folder from before release 1.3.
     """
 
     economy: Economy
@@ -61,11 +64,16 @@ class Design:
     assumptions: list[Assumption] = field(default_factory=list)
     log: Split | None = None
     warnings: tuple[str, ...] = ()
+    useful_saving: float | None = USEFUL_SAVING
 
     @property
     def best(self) -> Finalist | None:
-        """The advised scheme, or None if no scheme safely beats no karma for every type."""
-        return next((one for one in self.finalists[:1] if one.safe and one.borne_out), None)
+        """The advised scheme, or None if none beats no karma safely, and by a useful gain."""
+        passed = (one for one in self.finalists[:1] if one.safe and one.borne_out)
+        return next(filter(self._is_useful, passed), None)
+
+    def _is_useful(self, scheme: Finalist) -> bool:
+        return self.useful_saving is None or scheme.cost_saved >= self.useful_saving
 
     @property
     def advice(self) -> str:
@@ -74,9 +82,9 @@ class Design:
 
     @property
     def compromise(self) -> Finalist | None:
-        """The first finalist, if there is no `best` scheme but this one gains on average."""
+        """The first finalist, if there is no `best` scheme but this one gains enough on average."""
         hopeful = (one for one in self.finalists[:1] if (one.shown.mean_gain.low or 0) > 0)
-        return None if self.best else next(hopeful, None)
+        return None if self.best else next(filter(self._is_useful, hopeful), None)
 
     @property
     def boldest(self) -> Finalist | None:
@@ -111,6 +119,7 @@ class Design:
             "population": self.economy.population,
             "seed": self.seed,
             "advice": self.advice,
+            "useful_saving": self.useful_saving,
             "tried": len(self.tried),
             "uncertified": sum(scheme.predicted is None for scheme in self.tried),
             "best": self.best and self.best.to_dict(),
@@ -138,13 +147,21 @@ class Design:
         return f"<Design of {self.economy.name!r}: {tried}, and the advice is {self.advice}>"
 
 
+def lattice_of(economy: Economy, vary: Vary, edition: int) -> Lattice:
+    """With several resources, a tax for each would thin the search, so it is left out."""
+    return Lattice(economy, vary, papers_rules=edition < SCREENED or len(economy.resources) > 1)
+
+
 def run(study: Study[Settings], halves: Halves | None = None) -> Design:
     """A finished folder holds the result of every job, and so needs no log."""
-    lattice, judge = Lattice(study.economy, study.settings.vary), Judge(study, halves)
+    lattice = lattice_of(study.economy, study.settings.vary, study.edition)
+    judge = Judge(study, halves)
     log = study.record("log", Split, lambda: _split(study, halves)) if judge.logged else None
     result = Design(
         study.economy, study.seed, lattice.settings, [], [], None, [], [], judge.assumptions, log
     )
+    if study.edition < SCREENED:
+        result = replace(result, useful_saving=None)
     try:
         with study.in_processes():
             result = result if log and not log.held_out else _searched(result, judge, lattice)

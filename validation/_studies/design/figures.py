@@ -14,6 +14,7 @@ from validation._output.axes import (
     marker,
     plot_of,
 )
+from validation._output.wording import wording_of
 from validation._studies.design.compute import Design
 from validation._studies.design.phrases import name_of, supposing
 from validation._studies.design.records import Finalist
@@ -40,8 +41,10 @@ def _picture(result: Design) -> Chart:
         "Each dot is a type of user. To the right of the line it is better off than with no "
         "karma, and in the red it is worse off."
     )
-    caption += " The bars are 95% intervals." * bool(result.log)
-    caption += " The two panels have scales of their own." * bool(result.boldest)
+    if result.log:
+        caption += " The bars are 95% intervals."
+    if result.boldest:
+        caption += " The two panels have scales of their own."
     rows = 1 + len(result.assumptions) + bool(result.log)
     panels = [partial(_plot_assumptions, result)]
     return Chart(PICTURE, caption, panels, 1, (9.2, 0.95 + 0.19 * rows + 0.2 * (rows < 4)))
@@ -54,7 +57,8 @@ def _plot_assumptions(result: Design, *, ax: Axes) -> None:
     if result.boldest:
         shown["a bolder one, turned down"] = result.boldest
     labels = ["if all is as assumed", *(f"if {supposing(result, one)}" for one in first.stress)]
-    labels += ["on the log's held-out days"] * bool(result.log)
+    if result.log:
+        labels.append("on the log's held-out days")
     figure, place = ax.get_figure(), ax.get_subplotspec()
     assert figure is not None and place is not None
     ax.remove()
@@ -63,7 +67,7 @@ def _plot_assumptions(result: Design, *, ax: Axes) -> None:
         panel = figure.add_subplot(grid[at])
         _plot_savings(result, scheme, panel)
         panel.set_title(title, fontsize="medium")
-        panel.set_yticks(range(len(labels)), [literal(text, 60) * (not at) for text in labels])
+        panel.set_yticks(range(len(labels)), ["" if at else literal(text, 60) for text in labels])
         panel.set_ylim(len(labels) - 0.5, -0.5)
     columns = -(-len(result.economy.types) // (len(labels) + 1))
     legend(panel, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns, frameon=False)
@@ -80,7 +84,7 @@ def _plot_savings(result: Design, scheme: Finalist, ax: Axes) -> None:
             saved[0] = scheme.simulated.gains.types[t].cost_saved.mean
         for y, found in enumerate(predictions):
             if found and saved[y] is None and found.gain[name] < 0:
-                notes[y] = "waits, where nobody did"
+                notes[y] = "loses, where no karma costs nothing"
         aside = 0.4 * ((t + 0.5) / len(result.economy.types) - 0.5)  # so that none hides another
         if scheme.held_out:
             held = scheme.held_out.gains.types[t].cost_saved
@@ -98,7 +102,7 @@ def _plot_savings(result: Design, scheme: Finalist, ax: Axes) -> None:
         ax.annotate(note, (0, y), (4, 0), textcoords="offset points", va="center", size="small")
     ax.axvspan(low, 0, color="tab:red", alpha=0.1, linewidth=0)
     ax.axvline(0, color="k", linewidth=0.8)
-    ax.set(xlim=(low, high), xlabel="cost of waiting saved")
+    ax.set(xlim=(low, high), xlabel=f"cost of {wording_of(result.economy).waiting} saved")
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=int(high - low < 0.06)))
     ax.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
 

@@ -12,8 +12,12 @@ from validation._comparison.schemes import Changes
 from validation._machinery.records import as_plain
 
 FINALISTS = 3
+AS_ASSUMED = "as assumed"  # the case of the stress test in which nothing is changed
 # A scheme is gentle if no type gives up more than this share of its needs because of it.
 GENTLE = 0.01
+# A scheme is worth running if it saves this share of what delay costs its users with no karma. A
+# convention: twice the gap that `validate` takes for too small to change a decision.
+USEFUL_SAVING = 0.02
 
 
 @dataclass(frozen=True)
@@ -129,9 +133,22 @@ class Finalist:
         return self.harmless and "unclear" not in outcomes
 
     @property
+    def cost_saved(self) -> float:
+        """The share of what delay costs all users that it is shown to save them.
+
+        A type's cost is its gain over its own share saved, so this lies among the types' shares.
+        """
+        gain = cost = 0.0
+        for one in self.shown.gains.types:
+            if one.outcome != "same" and one.cost_saved.mean:
+                own = (one.users or 0) * (one.gain.mean or 0)
+                gain, cost = gain + own, cost + own / one.cost_saved.mean
+        return gain / cost if cost else 0.0
+
+    @property
     def worst_case(self) -> Case | None:
         """Among the assumptions of the stress test, and the scenario's own."""
-        own = [Case("as assumed", {}, self.predicted)] if self.stress else []
+        own = [Case(AS_ASSUMED, {}, self.predicted)] if self.stress else []
         return min([*own, *self.stress], key=lambda case: case.margin, default=None)
 
     @property
@@ -153,6 +170,7 @@ class Finalist:
             "changes": self.changes,
             "gain": {one.type: one.gain.to_dict() for one in trial.gains.types},
             "mean_gain": trial.mean_gain.to_dict(),
+            "cost_saved": self.cost_saved,
             "nash_welfare": trial.nash.to_dict(),
             "losers": trial.gains.losers,
             "confirmed": self.confirmed,

@@ -18,20 +18,20 @@ _VARY = o.Option(
     "KEY=VALUES",
     "Search only this key of the scenario. Give its values as V1,V2 or LOW..HIGH, or give the key "
     "alone. Repeat this for more keys.",
-    usual="priority places, mean karma, redistribution and exchange",
+    usual="priority places, mean karma, tax, redistribution and exchange",
     repeats=True,
 )
 _STRESS = o.Option(
     "KEY=VALUES",
     "Test these assumptions instead of the usual ones, as in idle_cost=0.5,0.9 or demand=1.2. A "
-    "key is one of the scenario's, or spread, horizon or demand. Repeat this for more keys. The "
-    "word 'usual' keeps the usual ones too.",
+    "key is one of the scenario's, or spread, horizon, demand or delay. Repeat this for more "
+    "keys. The word 'usual' keeps the usual ones too.",
     repeats=True,
 )
 _LOG = o.Option(
     "FILE",
-    "Choose the scheme on the earlier days of this log, and judge it on the later days. Repeat "
-    "this for more files.",
+    "Choose the scheme on the earlier days of this log, and judge it on the later days. More "
+    "files of the same log may follow it.",
     repeats=True,
 )
 _SOLVES = o.integer(
@@ -43,11 +43,11 @@ _DAYS = "The days over which each of the best schemes is simulated. Fewer users 
 
 
 def _stress_words(stress: Grid | None) -> list[str]:
-    from validation._studies.design.stress import USUAL
+    from validation._studies.design.stress import USUAL, WHERE_RATIONED
 
     if not stress:
         return ["--no-stress"]
-    return [] if stress == USUAL else option_words("stress", stress, grid=True)
+    return [] if stress in (USUAL, WHERE_RATIONED) else option_words("stress", stress, grid=True)
 
 
 def _log_words(logs: list[str] | None) -> list[str]:
@@ -77,3 +77,4 @@ class Settings(RunSettings):
     log: list[str] | None = field(default=None, metadata={"typed": _log_words})  # from the folder
     reading: dict[str, Any] | None = field(default=None, metadata={"typed": _reading_words})
     logged_days: str | None = field(default=None, metadata={"typed": "never"})  # their digest
+    fixed_places: Annotated[bool, o.FIXED_PLACES] = False

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from meanfield import Economy, InputError, Resource
+from meanfield import Economy, InputError, Resource, UserType
 from meanfield.data.errors import real_number, sequence, shown, suggestion
 from meanfield.data.sources import dotted_key, key_parts
 from meanfield.data.values import is_whole, parse_number
@@ -22,34 +23,50 @@ from validation._studies.design.surrogate import Axis, Point
 
 ANY = "any"
 Vary = dict[str, list[Any]]  # as it was typed: values, ranges such as "2..8", or ANY
+Owner = TypeVar("Owner", Resource, UserType)
 _RULES = ("redistribution", "exchange", "payment")
-_AMOUNTS = ("priority", "priority_places", "mean_karma", "max_karma")
+_AMOUNTS = ("priority", "priority_places", "mean_karma", "max_karma", "tax")
+_OF_TYPES = ("refund_weight",)
+_FACTS = ("congestion", "delay")
 _WHOLE = ("priority_places", "max_karma")
 # A range is cut into at most this many round steps.
 _STEPS = 100
 _MOST_VALUES = 10_000
 _SAMPLE = 500
+# These act by their order of size, so each is about twice the last. A tax of 20% a round halves a
+# balance in three rounds.
+_LADDERS = {"tax": (0, 0.01, 0.02, 0.05, 0.1, 0.2), "refund_weight": (0.25, 0.5, 1, 2, 4)}
+# The paper's two refunds with the winners left out.
+_WITHOUT_WINNERS = [{"priority": 0.0, "general": 1.0, "absent": absent} for absent in (1.0, 0.0)]
 
 
 @dataclass(frozen=True)
 class Setting:
-    """One axis of the search. The values of a resource's amounts rise; a rule's have no order."""
+    """One axis of the search. Amounts rise, and a rule's values have no order."""
 
     key: str
     field: str  # the key's last part
     resource: str | None
     given: Any  # its value in the scenario
     values: list[Any]
+    user_type: str | None = None
+
+    @property
+    def is_amount(self) -> bool:
+        return self.field not in _RULES
 
 
 class Lattice:
-    """The schemes, by their place among each setting's values."""
+    """The schemes, by their place among each setting's values.
 
-    def __init__(self, economy: Economy, vary: Vary) -> None:
-        vary = vary or {key: [ANY] for key in _default_keys(economy)}
+    With `papers_rules`, no tax or refund weights are tried unless they are named.
+    """
+
+    def __init__(self, economy: Economy, vary: Vary, papers_rules: bool = False) -> None:
+        vary = vary or {key: [ANY] for key in _default_keys(economy, papers_rules)}
         self.economy = economy
-        self.settings = [_setting(economy, key, typed) for key, typed in vary.items()]
-        self.axes = [Axis(len(one.values), one.resource is not None) for one in self.settings]
+        self.settings = [_setting(economy, key, typed, papers_rules) for key, typed in vary.items()]
+        self.axes = [Axis(len(one.values), one.is_amount) for one in self.settings]
         self.as_given = {one.key: one.given for one in self.settings}
         self.size = math.prod(axis.size for axis in self.axes)
         self.fault = cache(self._fault)
@@ -95,14 +112,14 @@ def checked_vary(economy: Economy, vary: object) -> Vary:
     lattice = Lattice(economy, typed)
     seen: dict[tuple[str | None, str], str] = {}
     for setting in lattice.settings:
-        same = setting.resource, setting.field.removesuffix("_places")
+        same = setting.resource or setting.user_type, setting.field.removesuffix("_places")
         if seen.setdefault(same, setting.key) != setting.key:
             raise InputError(f"vary: {seen[same]} and {setting.key} are one setting; keep one")
     lattice.first_valid()
     return typed
 
 
-def _default_keys(economy: Economy) -> list[str]:
+def _default_keys(economy: Economy, papers_rules: bool) -> list[str]:
     keys = []
     for resource in economy.resources:
         table = dotted_key("resources", resource.name)
@@ -110,57 +127,81 @@ def _default_keys(economy: Economy) -> list[str]:
             in_places = resource.capacity * (economy.population or 0) > 1.5
             keys.append(f"{table}.{'priority_places' if in_places else 'priority'}")
         keys.append(f"{table}.mean_karma")
-    return [*keys, "redistribution", *["exchange"] * (len(economy.resources) > 1)]
+        if not papers_rules:
+            keys.append(f"{table}.tax")
+    keys.append("redistribution")
+    return [*keys, "exchange"] if len(economy.resources) > 1 else keys
 
 
-def _setting(economy: Economy, key: str, typed: list[Any]) -> Setting:
+def _setting(economy: Economy, key: str, typed: list[Any], papers_rules: bool) -> Setting:
     *table, field = key_parts(key)
-    resources = dict(zip(economy.resource_names, economy.resources, strict=True))
+    kind = table[0] if len(table) == 2 else None
     if not table and field in _RULES:
         given = economy.to_dict().get(field, economy.payment)
-        values = [given, *_rules(economy, field)] if typed == [ANY] else typed
+        values = [given, *_rules(economy, field, papers_rules)] if typed == [ANY] else typed
         unique = [value for at, value in enumerate(values) if value not in values[:at]]
         setting = Setting(key, field, None, given, unique)
-    elif len(table) == 2 and table[0] == "resources" and field in _AMOUNTS:
-        if table[1] not in resources:
-            raise InputError(
-                f"vary: {key}: there is no resource {table[1]!r}; {suggestion(table[1], resources)}"
-            )
-        setting = _amount(economy, resources[table[1]], key, field, typed)
-    else:
+    elif kind == "resources" and field in _AMOUNTS:
+        resource = _named(key, "resource", table[1], economy.resources)
+        given, values = _amounts(economy, resource, key, field, typed)
+        setting = Setting(key, field, resource.name, given, values)
+    elif kind == "types" and field in _OF_TYPES:
+        user_type = _named(key, "type", table[1], economy.types)
+        given, values = _amounts(economy, user_type, key, field, typed)
+        setting = Setting(key, field, None, given, values, user_type.name)
+    elif kind == "resources" and field in _FACTS:
         raise InputError(
-            f"vary: {key} is not a setting of the scheme ({suggestion(field, _RULES + _AMOUNTS)}; "
+            f"vary: {key} is a fact about the place, which no scheme can change. Set it with "
+            "--set, or test other values with --stress"
+        )
+    else:
+        known = _RULES + _AMOUNTS + _OF_TYPES
+        raise InputError(
+            f"vary: {key} is not a setting of the scheme ({suggestion(field, known)}; "
             "a resource's are written as resources.NAME.priority). The capacity and the users "
             "stay as they are: change them with --set, or compare them with sweep"
         )
     if not 1 <= len(setting.values) <= _MOST_VALUES:
         raise InputError(f"vary: give {key} 1 to {_MOST_VALUES:,} values")
-    if setting.resource is None:
+    if not setting.is_amount:
         for value in setting.values if typed != [ANY] else ():
             changed(economy, {key: value})
     return setting
 
 
-def _rules(economy: Economy, field: str) -> list[str]:
+def _named(key: str, kind: str, name: str, among: Sequence[Owner]) -> Owner:
+    by_name = {one.name: one for one in among}
+    if name not in by_name:
+        raise InputError(f"vary: {key}: there is no {kind} {name!r}; {suggestion(name, by_name)}")
+    return by_name[name]
+
+
+def _rules(economy: Economy, field: str, papers_rules: bool) -> list[Any]:
     pairs = economy.matching == "pairs"
-    return {
-        "redistribution": ["all", "active", *["peer"] * pairs],
-        "exchange": ["none", "unit"],
-        "payment": ["bid", "second", *["difference"] * pairs],
-    }[field]
+    if field == "exchange":
+        return ["none", "unit"]
+    if field == "payment":
+        return ["bid", "second", "difference"] if pairs else ["bid", "second"]
+    words = ["all", "active", "peer"] if pairs else ["all", "active"]
+    return [*words] if papers_rules else [*words, *_WITHOUT_WINNERS]
 
 
-def _amount(
-    economy: Economy, resource: Resource, key: str, field: str, typed: list[Any]
-) -> Setting:
+def _amounts(
+    economy: Economy, owner: Resource | UserType, key: str, field: str, typed: list[Any]
+) -> tuple[Any, list[Any]]:
+    """The scenario's value, and those to search. A tax by balance comes after the rates."""
+    given = getattr(owner, field.removesuffix("_places"))
     if field == "priority_places":
-        given = resource.priority * (economy.population or 0)
-    else:
-        given = getattr(resource, field)
+        given *= economy.population or 0
     values: set[float] = set()
+    tables: list[Any] = []
     for item in typed:
-        if item == ANY:
-            values |= _default_amounts(economy, resource, key, field, given)
+        if item == ANY and isinstance(given, list):
+            values, tables = values | set(_LADDERS[field]), [*tables, given]
+        elif item == ANY:
+            values |= _default_amounts(economy, owner, key, field, given)
+        elif field == "tax" and isinstance(item, list):
+            tables.append(item)
         elif isinstance(item, str) and ".." in item:
             low, high = (real_number(f"vary: {key}", end, 0, 1e10) for end in item.split("..", 1))
             if low >= high:
@@ -168,24 +209,36 @@ def _amount(
             values |= {low, high, *_round_steps(low, high, int(field in _WHOLE))}
         else:
             values.add(real_number(f"vary: {key}", item, 0, 1e10))
-    return Setting(key, field, resource.name, _tidy(given), sorted(set(map(_tidy, values))))
+    distinct = [table for at, table in enumerate(tables) if table not in tables[:at]]
+    given = given if isinstance(given, list) else _tidy(given)
+    return given, [*sorted(set(map(_tidy, values))), *distinct]
 
 
 def _default_amounts(
-    economy: Economy, resource: Resource, key: str, field: str, given: float
+    economy: Economy, owner: Resource | UserType, key: str, field: str, given: float
 ) -> set[float]:
-    """Up to the capacity or the cap. Neither is reached: one leaves no general access, and the
-    other no room to be paid."""
+    """Up to the capacity or the cap.
+
+    The cap would leave no room to be paid. All places are tried where the congestion rule allows.
+    """
     if field == "max_karma":
         raise InputError(f"vary: give {key} values or a range, such as 20..60")
+    if field in _LADDERS:
+        return {given, *_LADDERS[field]}
+    assert isinstance(owner, Resource)
     top, finest = {
-        "priority": (resource.capacity, 0.0),
-        "priority_places": (resource.capacity * (economy.population or 0), 1.0),
-        "mean_karma": (resource.max_karma, 0.5),
+        "priority": (owner.capacity, 0.0),
+        "priority_places": (owner.capacity * (economy.population or 0), 1.0),
+        "mean_karma": (owner.max_karma, 0.5),
     }[field]
     # One of several resources may go without priority places.
     zero = field != "mean_karma" and len(economy.resources) > 1
     values = {x for x in _round_steps(0, top, finest) if (x > 0 or zero) and x < top * (1 - 1e-9)}
+    if field != "mean_karma":
+        most = math.floor(top + 1e-9) if field in _WHOLE else top
+        with suppress(InputError):
+            changed(economy, {key: most})
+            values |= {most} if most else set()
     return values | ({given} if field not in _WHOLE or is_whole(given) else set())
 
 

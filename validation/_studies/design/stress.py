@@ -13,6 +13,7 @@ import numpy as np
 from meanfield import Economy, InputError
 from meanfield.data.errors import real_number, sequence, shown
 from meanfield.data.sources import dotted_key, key_parts, value_text
+from validation._comparison.congestion import costs_of_going_without
 from validation._comparison.schemes import Changes, changed
 from validation._machinery.records import as_plain
 from validation._studies.design.space import ANY, Lattice
@@ -26,6 +27,8 @@ USUAL: Stress = {
     "demand": ["x0.9", "x1.1"],
     "nominal_payoff": ["x2"],
 }
+# Where places are rationed, what going without costs is a guess too.
+WHERE_RATIONED: Stress = USUAL | {"delay": ["x0.5", "x2"]}
 _ALL_USUAL = "usual"
 _FACTORS_ONLY = ("spread", "horizon", "demand")
 _LISTS = ("urgencies", "urgency_probabilities")  # keys whose one value is a list
@@ -46,12 +49,19 @@ class Assumption:
 
     @property
     def factor(self) -> float | None:
-        if self.key in _FACTORS_ONLY or (self.key in USUAL and str(self.value).startswith("x")):
+        if self.key in _FACTORS_ONLY or (
+            self.key in WHERE_RATIONED and str(self.value).startswith("x")
+        ):
             return real_number(f"stress: {self.key}", str(self.value).removeprefix("x"), 1e-3, 1e3)
         return None
 
     def changes(self, economy: Economy) -> Changes:
         factor = self.factor
+        if self.key == "delay":
+            return {
+                key: self.value if factor is None else factor * delay
+                for key, delay in _delays(economy).items()
+            }
         if factor is None:
             return {self.key: self.value}
         if self.key == "spread":
@@ -80,7 +90,7 @@ def checked_stress(lattice: Lattice, stress: object) -> Stress:
         )
     found: Stress = {}
     for key, typed in stress.items():
-        for name, values in _expanded(str(key), typed).items():
+        for name, values in _expanded(lattice.economy, str(key), typed).items():
             both = [*found.get(name, []), *values]
             found[name] = list({json.dumps(value): value for value in both}.values())
     if len(assumptions_of(found)) > _MOST_ASSUMPTIONS:
@@ -90,20 +100,26 @@ def checked_stress(lattice: Lattice, stress: object) -> Stress:
     return found
 
 
-def _expanded(key: str, typed: object) -> Stress:
+def _expanded(economy: Economy, key: str, typed: object) -> Stress:
     values = [ANY] if typed is None else as_plain(sequence(f"stress: {key}", typed))
     if not values:
         raise InputError(f"stress: give {key} one value or more")
     if key == _ALL_USUAL and set(map(str, values)) == {ANY}:
-        return USUAL
-    if ANY in values and key not in USUAL:
+        return WHERE_RATIONED if any(costs_of_going_without(economy)) else USUAL
+    if key == "delay" and not _delays(economy):
         raise InputError(
-            f"stress: give {key} a value, as in {key}=0.5. Only {', '.join(USUAL)} "
+            'stress: delay goes with congestion = "rationed" or matching = "pairs" only; here the '
+            "delay follows from demand, so leave it out"
+        )
+    if ANY in values and key not in WHERE_RATIONED:
+        raise InputError(
+            f"stress: give {key} a value, as in {key}=0.5. Only {', '.join(WHERE_RATIONED)} "
             f"and {_ALL_USUAL} stand alone"
         )
     if key_parts(key)[-1] in _LISTS and not isinstance(values[0], list):
         return {key: [values]}
-    return {key: [one for value in values for one in (USUAL[key] if value == ANY else [value])]}
+    each = (WHERE_RATIONED[key] if value == ANY else [value] for value in values)
+    return {key: [one for some in each for one in some]}
 
 
 def _check(lattice: Lattice, one: Assumption) -> None:
@@ -121,6 +137,16 @@ def _check(lattice: Lattice, one: Assumption) -> None:
         raise InputError(f"stress: {one.name}: {error}") from None
     if names != scheme.type_names:
         raise InputError(f"stress: {one.key} changes the types' names; keep them")
+
+
+def _delays(economy: Economy) -> dict[str, float]:
+    """By key, those that the scenario gives and that do not follow from demand."""
+    costs = zip(economy.resources, costs_of_going_without(economy), strict=True)
+    return {
+        dotted_key("resources", one.name, "delay"): one.delay
+        for one, cost in costs
+        if cost or economy.matching == "pairs"
+    }
 
 
 def _horizon(economy: Economy, factor: float) -> Changes:

@@ -28,7 +28,8 @@ def columns_of(result: Design) -> dict[str, Finalist]:
     if result.best:
         names = list(PLACES)
     elif result.finalists[0].merit <= 0 and hurts(result):
-        names = ["least harm", *["between"] * (len(result.finalists) > 2), "most on average"]
+        between = ["between"] if len(result.finalists) > 2 else []
+        names = ["least harm", *between, "most on average"]
     else:
         names = ["nearest", *PLACES[1:]]
     named = zip(names, result.finalists, strict=False)
@@ -74,7 +75,8 @@ def _stress_table(result: Design) -> Table:
     def cell(case: Case | None) -> str:
         if case is None or case.predicted is None:
             return "unsolved"
-        return number(case.margin, "+.4f") + " loses" * (not case.holds)
+        margin = number(case.margin, "+.4f")
+        return margin if case.holds else f"{margin} loses"
 
     columns = columns_of(result)
     schemes = list(columns.values())
@@ -90,15 +92,17 @@ def _stress_table(result: Design) -> Table:
 
 
 def _robustness(result: Design, first: Finalist) -> str:
-    amounts, parts = [one.key for one in result.settings if one.resource], []
+    amounts, parts = [one.key for one in result.settings if one.is_amount], []
     near = [
         scheme.predicted
         for scheme in result.neighbours
         if any(scheme.changes[key] != first.changes[key] for key in amounts)
     ]
     if solved := list(filter(None, near)):
-        count = f"{len(solved)} scheme{'s' * (len(solved) > 1)} with slightly other numbers"
-        count += f" ({len(near) - len(solved)} more could not be solved)" * (near != solved)
+        count = "1 scheme" if len(solved) == 1 else f"{len(solved)} schemes"
+        count += " with slightly other numbers"
+        if near != solved:
+            count += f" ({len(near) - len(solved)} more could not be solved)"
         parts.append(f"In {count}, {_range(solved)}.")
     elif near:
         parts.append("No scheme with slightly other numbers could be solved.")
@@ -118,15 +122,16 @@ def _range(predictions: list[Prediction]) -> str:
     losers = list(dict.fromkeys(name for found in predictions for name in found.losers))
     count = sum(bool(found.losers) for found in predictions)
     where = "all" if count == len(predictions) else str(count)
-    harm = f"{' or '.join(losers)} loses in {where} of them" if losers else "no type loses"
-    harm += " if all is as assumed" * (not losers)
+    harm = "no type loses if all is as assumed"
+    if losers:
+        harm = f"{' or '.join(losers)} loses in {where} of them"
     return f"the predicted average gain is {' to '.join(ends)}, and {harm}"
 
 
 def _method(result: Design) -> str:
     failed = sum(scheme.predicted is None for scheme in result.tried)
     text = f"The search tried {len(result.tried):,} schemes with seed {result.seed}"
-    text += f", and passed over {failed:,} that it could not solve" * bool(failed) + "."
+    text += f", and passed over {failed:,} that it could not solve." if failed else "."
     if result.log and (days := result.log.choosing):
         text += f" It ranked them by their gains from {days.first} to {days.last}."
     tried = [scheme.changes for scheme in result.tried]

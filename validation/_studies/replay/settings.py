@@ -5,10 +5,6 @@ from validation._logs.reading import Reading
 from validation._machinery import options as o
 
 LOOPED, ONCE = 1, 2
-_FIXED = o.switch(
-    "Give every day the scenario's number of places, which shows what would have happened. "
-    "Otherwise the places are in proportion to the users who are present."
-)
 _REPLICATES = "How often the days are played. This averages out the luck of the auction."
 
 
@@ -24,6 +20,6 @@ class Settings(Reading):
 
     log: str | list[str] = field(metadata={"typed": "argument"})  # as seen from the folder
     logged_days: str = field(metadata={"typed": "never"})  # their digest
-    fixed_places: Annotated[bool, _FIXED]
+    fixed_places: Annotated[bool, o.FIXED_PLACES]
     replicates: Annotated[int, o.RUNS.but(help=_REPLICATES, default=16)]
     method: int = field(default=LOOPED, metadata={"typed": "never"})  # how the days are played
