@@ -23,7 +23,7 @@ _SPELLS = 3 * [(250, 0.007, 0.05)] + 3 * [(250, 0.002, 0.025)]
 def usual(economy: Economy) -> Start:
     """Logit dynamics among infinitely many users, from the mean karma, cooled from a hot start.
 
-    Pairs have no price to market vector, and start from a short run of the paper's dynamics.
+    Pairs have no price, and start from a short run of the paper's dynamics.
     """
     if economy.matching == "pairs":
         return brief(economy)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meanfield._model import effort
 from meanfield._model.backward import respond_day
 from meanfield._model.dynamics import Distribution, starting_distribution
 from meanfield._model.forward import push_rounds
@@ -64,6 +65,7 @@ def drift(
         space.offer(vector, market, prior)
         values = respond_day(tables, market, prior, temperature, values, policy, day)
         morning = push_rounds(tables, market, True, policy, 0, pool.size, morning, pool, mass)
+        effort.spend(1)
         error = space.imbalance(vector, market, policy, mass)
         step = gain * np.minimum(np.maximum(error, -1), 1)
         vector = np.minimum(np.maximum(vector + step, 0), space.upper)

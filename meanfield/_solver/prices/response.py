@@ -122,7 +122,7 @@ class Responder:
 class HeldRefund(Responder):
     """For tight caps, where a refund that follows the payments makes the distribution swing.
 
-    Held at its market vector, the refund leaves a linear chain, which settles. F then asks that the
+    Held at its entry in m, the refund leaves a linear chain, which settles. F then asks that the
     payments balance and that the stock is right. That cannot tell the stock where karma stops
     circulating.
     """
