@@ -115,7 +115,7 @@ def draw_congestion(rng: np.random.Generator, resource: dict[str, Any]) -> None:
     if kind == "bpr":
         resource["congestion"] = {"bpr": [rng.uniform(0.1, 0.5), rng.uniform(1, 4)]}
     if kind == "points":
-        loads, delays = np.cumsum(rng.uniform([[0.3], [0]], [[1], [1]], (2, 4)), axis=1)
+        loads, delays = np.cumsum(rng.uniform(np.array([[0.3], [0]]), 1, (2, 4)), axis=1)
         resource["congestion"] = np.column_stack([loads, delays - delays[0]]).tolist()
 
 

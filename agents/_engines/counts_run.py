@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class CountsRun(Run):
             cohorts.rules, chances, refunds, int(cohorts.rules.mean_tax.any()), first.ravel(),
             books, blank_tallies(cohorts), scratch, new_stream(lots),
         )  # fmt: skip
-        self._record = Record(self.game)
+        self._record: Any = Record(self.game)
 
     def play_into(self, series: Array, measured: bool, sampled: Array) -> None:
         counts.play(self._record, measured, sampled, series)

@@ -63,12 +63,12 @@ class Scratch(NamedTuple):
     worth: Array  # [round noted, fate]: the payoffs in the first replicate
     tickets: Array  # [plane, word, lane]: a lottery's bit for each user
     # These are [row of a block, lane], and pass values from one loop over the block to the next.
-    index: Array  # where a look-up reads, in 16 bits
-    wide_index: Array  # the same in 32
+    cell: Array  # where a look-up reads, in 16 bits
+    wide_cell: Array  # the same in 32
     words: Array
     picked: Array
     tied: Array  # [row of a block]: a bit for each lane
-    count: Array  # empty, of a kind of number that can count the rows
+    counter: Array  # empty, of a kind of number that can count the rows
 
 
 class Game(NamedTuple):

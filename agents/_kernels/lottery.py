@@ -7,6 +7,7 @@ A pass over the rows `enter`s the candidates, `choose` draws, and the next pass 
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from numpy import int16, int32, int64, uint16
 
@@ -54,7 +55,7 @@ def drawn(tickets: Array, row: int) -> Lanes:
 @outlined
 def choose(game: Game, wanted: Lanes) -> None:
     """Choose `wanted` of each replicate's candidates, or all if they are fewer."""
-    tickets, count = game.scratch.tickets, lanes(0, game.scratch.count.dtype)
+    tickets, count = game.scratch.tickets, lanes(0, game.scratch.counter.dtype)
     last, unused = tickets.shape[1] - 1, -game.users.action.shape[0] % ROWS_A_WORD
     store(tickets, (_ENTERED, last), load(tickets, (_ENTERED, last)) << unused)
     for word in range(tickets.shape[1]):
@@ -101,7 +102,7 @@ def _decide(tickets: Array, word: int, fit: Lanes) -> Lanes:
 
 
 @inlined
-def _thin(game: Game, candidates: int, wanted: int) -> None:
+def _thin(game: Game, candidates: Any, wanted: Any) -> None:
     """Keep each candidate with a chance that gives slightly too few, and draw the rest singly.
 
     The fewer of the chosen and the others are drawn, so half of the candidates stay free.
@@ -112,7 +113,7 @@ def _thin(game: Game, candidates: int, wanted: int) -> None:
     chance = int64(aim / candidates * (1 << _DIGITS))
     have = fewer + 1
     while have > fewer:
-        count = lanes(0, game.scratch.count.dtype)
+        count = lanes(0, game.scratch.counter.dtype)
         for word in range(tickets.shape[1]):
             kept = lanes(0, int16)
             for digit in range(_DIGITS):

@@ -67,7 +67,7 @@ def _find_margin(game: Game, r: int, places: Lanes) -> Lanes:
     needed, margin = maximum(places, 1), lanes(load(last, r), int32)
     low, high, step = lanes(1, int32), lanes(TOP_ACTION, int32), 1
     while True:
-        probe, higher = lanes(margin, int16), lanes(0, game.scratch.count.dtype)
+        probe, higher = lanes(margin, int16), lanes(0, game.scratch.counter.dtype)
         equal, entered = higher, lanes(0, int16)
         for row in range(action.shape[0]):
             bids = load(action, row)
@@ -95,7 +95,7 @@ def _auction(game: Game, r: int) -> None:
     above = _find_margin(game, r, places)
     margin = load(game.scratch.margin, r)
     choose(game, places - above)
-    count = lanes(0, game.scratch.count.dtype)
+    count = lanes(0, game.scratch.counter.dtype)
     for row in range(users.action.shape[0]):
         action = load(users.action, row)
         bidding = minimum(action, 1)

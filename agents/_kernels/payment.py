@@ -119,7 +119,7 @@ def _round_fractions(game: Game, owing: Array, q: int) -> None:
         for row in range(owing.shape[1]):
             owed = load(owing, (q, row))
             gap = maximum(gap, where(owed > fraction, weight - owed, 0))
-        fraction, payers = weight - highest(gap, game.span), lanes(0, game.scratch.count.dtype)
+        fraction, payers = weight - highest(gap, game.span), lanes(0, game.scratch.counter.dtype)
         if not any_lane(fraction < weight):
             break
         for row in range(owing.shape[1]):

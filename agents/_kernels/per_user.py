@@ -64,14 +64,14 @@ def draw_bids(game: Game, r: int) -> None:
         for first in range(game.first_row[cohort], end, BLOCK):
             rows = block_rows(first, end)
             if shared_row.size:
-                _find_cells(game, first, rows, 1, scratch.wide_index)
+                _find_cells(game, first, rows, 1, scratch.wide_cell)
                 for j in range(rows):
-                    own = gather(shared_row[table], scratch.wide_index, j)
-                    store(scratch.wide_index, j, own << policy.bits)
-                pick(policy, 0, scratch.wide_index, rows, scratch, draws, ties)
+                    own = gather(shared_row[table], scratch.wide_cell, j)
+                    store(scratch.wide_cell, j, own << policy.bits)
+                pick(policy, 0, scratch.wide_cell, rows, scratch, draws, ties)
             else:
-                _find_cells(game, first, rows, 1 << policy.bits, scratch.index)
-                pick(policy, table, scratch.index, rows, scratch, draws, ties)
+                _find_cells(game, first, rows, 1 << policy.bits, scratch.cell)
+                pick(policy, table, scratch.cell, rows, scratch, draws, ties)
             for j in range(rows):
                 present = lanes(load(users.present, first + j), int16)
                 store(users.action, first + j, load(scratch.picked, j) * present)
@@ -119,7 +119,7 @@ def move(game: Game, r: int) -> None:
             for j in range(rows):
                 origin, outcome = load(users.urgency, first + j), load(users.outcome, first + j)
                 origin = where(outcome == PRIORITY, origin + game.choices.after_priority, origin)
-                store(scratch.index, j, lanes(minimum(origin, last), uint16) << moves.bits)
-            pick(moves, table, scratch.index, rows, scratch, game.draws, game.move_ties)
+                store(scratch.cell, j, lanes(minimum(origin, last), uint16) << moves.bits)
+            pick(moves, table, scratch.cell, rows, scratch, game.draws, game.move_ties)
             for j in range(rows):
                 store(users.urgency, first + j, load(scratch.picked, j))

@@ -78,7 +78,7 @@ def refund_equally(game: Game, r: int) -> None:
     takers, entered = lanes(game.rules.users, int32), lanes(0, int16)
     while True:
         each = lanes(where(takers > 0, minimum(left / takers, cap), 0), int16)
-        given, count = lanes(0, game.books.pool.dtype), lanes(0, game.scratch.count.dtype)
+        given, count = lanes(0, game.books.pool.dtype), lanes(0, game.scratch.counter.dtype)
         for row in range(users.action.shape[0]):
             karma = load(users.karma, (r, row))
             room = where(load(users.outcome, row) > game.last_refunded, 0, cap - karma)
@@ -138,7 +138,7 @@ def _sort_into_classes(game: Game, extras: Extras) -> None:
 def _offer(game: Game, extras: Extras, r: int, c: int, whole: Lanes, accepted: bool) -> Lanes:
     """What class `c` can take of `whole` each. Those with room for more enter the lottery."""
     karma, cap, entered = game.users.karma, game.rules.cap[r], lanes(0, int16)
-    given, takers = lanes(0, game.books.pool.dtype), lanes(0, game.scratch.count.dtype)
+    given, takers = lanes(0, game.books.pool.dtype), lanes(0, game.scratch.counter.dtype)
     for row in range(karma.shape[1]):
         held = load(karma, (r, row))
         room = where(load(extras.member_of, row) == c, cap - held, 0)

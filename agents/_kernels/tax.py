@@ -39,12 +39,12 @@ def collect_tax(game: Game, extras: Extras, r: int) -> None:
     for first in range(0, end, BLOCK):
         rows = block_rows(first, end)
         for j in range(rows):
-            store(scratch.wide_index, j, load(users.karma, (r, first + j)))
-            store(scratch.index, j, load(users.karma, (r, first + j)) << 1)
-        pick(extras.tax_rounding, r, scratch.index, rows, scratch, game.lots, game.single_lots)
+            store(scratch.wide_cell, j, load(users.karma, (r, first + j)))
+            store(scratch.cell, j, load(users.karma, (r, first + j)) << 1)
+        pick(extras.tax_rounding, r, scratch.cell, rows, scratch, game.lots, game.single_lots)
         for j in range(rows):
             row = first + j
-            tax = gather(extras.tax_floor[r], scratch.wide_index, j) + load(scratch.picked, j)
+            tax = gather(extras.tax_floor[r], scratch.wide_cell, j) + load(scratch.picked, j)
             tax *= lanes(load(users.present, row), int16)
             store(users.karma, (r, row), load(users.karma, (r, row)) - tax)
             store(extras.taxed, row, tax)

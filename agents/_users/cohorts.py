@@ -145,7 +145,8 @@ def _rounded(users: int, chances: Array, rng: np.random.Generator) -> Array:
     """Whole users by systematic sampling: each state gets its mean, rounded up or down."""
     cumulative = chances.cumsum()
     ends = np.minimum(np.floor(users * (cumulative / cumulative[-1]) + rng.random()), users)
-    return np.diff(ends, prepend=0).astype(np.int64).reshape(chances.shape)
+    counts: Array = np.diff(ends, prepend=0).astype(np.int64)
+    return counts.reshape(chances.shape)
 
 
 def _same_for_all(karma: Any, resources: int) -> bool:

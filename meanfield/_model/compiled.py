@@ -5,10 +5,11 @@ reference counts, which would take longer to compile than the kernel itself.
 """
 
 from pathlib import Path
+from typing import Any
 
 from meanfield.data.compiling import compiler
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract"},

@@ -52,7 +52,7 @@ def congestion_of(resource: Mapping[str, Any], scenario: Mapping[str, Any]) -> r
     value = resource.get("congestion", "linear")
     if isinstance(value, str):
         rule = CONGESTIONS[value]
-        return replace(rule, delay=resource["delay"]) if "delay" in resource else rule  # type: ignore[call-arg]
+        return replace(rule, delay=resource["delay"]) if "delay" in resource else rule
     if isinstance(value, Mapping):
         return r.Bpr(*value["bpr"])
     return r.Points(*zip(*value, strict=True))

@@ -82,7 +82,7 @@ def test_a_saved_economy_loads_as_it_was(tmp_path, changes):
         (COUNTED | {AT + "priority_places": 2.5}, "whole number"),
         ({"resources.charger": {"capacity": 0.5, "places": 3}}, "keep one"),
         ({"matching": "pairs"}, r"no capacity or priority.*\{delay = 1, mean_karma = 10, max_k"),
-        ({AT + "delay": 1}, 'delay: goes with matching = "pairs"'),
+        ({AT + "delay": 1}, 'delay: goes with congestion = "rationed" or matching = "pairs"'),
         ({"payment": "difference"}, 'payment: .*needs matching = "pairs"'),
         ({"redistribution": "peer"}, 'redistribution: .*needs matching = "pairs"'),
         ({"idle_cost": -1}, "idle_cost: -1 is not allowed"),

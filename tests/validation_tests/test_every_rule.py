@@ -78,7 +78,7 @@ def predicted_and_played(economy):
     runs = []
     for seed in range(REPLICATES):
         run = simulate(found.policy, agents=USERS, days=30, burn_in=60, replicates=1, seed=seed)
-        held = run.distribution[:, 0].sum(axis=1)
+        held = run.karma_frame()["mass"].to_numpy().reshape(2, 9)
         welfare = run.to_frame().query("measure == 'endogenous'")["mean"]
         runs.append(np.append(welfare, 2 * held @ np.arange(9) ** 2))
     # Five standard errors, and the mean field's own error, which is of the order of 1/N and ε.

@@ -133,7 +133,7 @@ def _tax(rule: Tax) -> str:
 
 def _tax_table(amounts: Sequence[float]) -> str:
     """In bands of balances with the same tax: all of them, or a few from the first to the last."""
-    bands = []
+    bands: list[str] = []
     for amount, run in groupby(range(len(amounts)), amounts.__getitem__):
         balances = list(run)
         span = f"{balances[0]} to {balances[-1]}" if len(balances) > 1 else f"{balances[0]}"

@@ -110,9 +110,9 @@ def _tax(rule: r.Tax) -> str:
         case r.NoTax():
             return ""
         case r.FlatTax(rate):
-            return f"each round taxes every balance by {100 * rate:g}%"
+            return f"every balance is taxed by {100 * rate:g}% a round"
         case r.TaxTable(amounts):
-            return f"each round taxes every balance by a table, of at most {max(amounts):g} karma"
+            return f"every balance is taxed by a table, at most {max(amounts):g} karma a round"
         case _:
             r.refuse_rule(rule, _WHO)
 
@@ -125,6 +125,10 @@ def _refund(rule: r.Refund) -> str:
             return "back to all users"
         case r.Weighted(1, 1, 0):
             return "back to the users who took part"
+        case r.Weighted(0, 1, 1):
+            return "back to all users but the round's winners"
+        case r.Weighted(0, 1, 0):
+            return "back to the users who came and did not win"
         case r.Weighted(priority, general, absent):
             return (
                 f"back by weights: {priority:g} for a winner, {general:g} for another user who "

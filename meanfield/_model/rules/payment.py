@@ -22,7 +22,8 @@ class Price(NamedTuple):
     pivot: int
 
     def paid(self, bid: Array, pivot: Array) -> Array:
-        return self.own * bid + self.pivot * pivot
+        paid: Array = self.own * bid + self.pivot * pivot
+        return paid
 
     @property
     def is_second(self) -> bool:

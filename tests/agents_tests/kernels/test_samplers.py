@@ -162,8 +162,8 @@ def draw_columns(game, alias, found):
     scratch = game.scratch
     for block in found:
         for j in range(BLOCK):
-            store(scratch.index, j, 0)
-        pick(alias, 0, scratch.index, BLOCK, scratch, game.draws, game.move_ties)
+            store(scratch.cell, j, 0)
+        pick(alias, 0, scratch.cell, BLOCK, scratch, game.draws, game.move_ties)
         for j in range(BLOCK):
             store(block, j, load(scratch.picked, j))
 

@@ -36,7 +36,7 @@ def test_many_types_and_warnings_fit_one_screen(crowded, columns, monkeypatch):
     first = "\n".join(lines[:10])
     assert all(word in first for word in ("predicted", "simulated", "[95%]", document["verdict"]))
     assert re.search(r"\[[-+]\S+, [-+]\S+]", first) and "worst" in result.stdout
-    shown = re.findall(r"^(?:notice|warning): (?!\d+ not shown)", result.stderr, re.M)
+    shown = re.findall(r"^(?:notice|warning):(?! \d+ not shown)", result.stderr, re.M)
     hidden = sum(map(int, re.findall(r"(\d+) not shown", result.stderr)))
     assert len(shown) + hidden == len(document["warnings"]) >= 3
     assert columns or "notice: " in result.stderr, words

@@ -33,8 +33,15 @@ ONLY_TYPED = {"set_", "policy", "as_json", "no_stress", "full"}
 ONLY_IN_PYTHON = {"progress", "changes"}
 # The stored fields that a study works out from those, or from several options.
 WORKED_OUT = {"engine", "set", "log", "logged_days", "method", "reading", "stress"}
-ARGUMENTS = {"table": [], "replay": [RELEASED / "study" / "scenario.toml", RELEASED / "log.csv"]}
-NEEDED = {"sweep": ["--vary", "discount=0.9"], "replay": ["--user", "who", "--time", "when"]}
+ARGUMENTS = {
+    "table": [],
+    "fit": [RELEASED / "log.csv"],
+    "replay": [RELEASED / "study" / "scenario.toml", RELEASED / "log.csv"],
+}
+NEEDED = {
+    "sweep": ["--vary", "discount=0.9"],
+    **dict.fromkeys(("fit", "replay"), ("--user", "who", "--time", "when")),
+}
 # By option, what is typed and what is stored. Other options get a value from their declaration.
 SAMPLES = {
     "agents": ("40", (40, [40])),

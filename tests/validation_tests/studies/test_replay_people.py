@@ -13,7 +13,7 @@ from validation import fit, load, replay
 
 LOG = with_an_urgent_fifth(60, 120, seed=1)
 URGENT = {f"u{number:03}" for number in range(0, 60, 5)}
-SUPPLY = {"places": 18, "priority_places": 6}
+SUPPLY = {"places": 18, "priority_places": 6, "congestion": "linear"}
 QUICK = COLUMNS | {"seed": 1, "threads": 1}
 
 

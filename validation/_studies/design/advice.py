@@ -233,7 +233,13 @@ def _price_of_safety(result: Design, best: Finalist) -> str:
     if not result.assumptions:
         return ""
     if (bold := result.boldest) is None:
-        return "Nothing. No scheme that was tried promises more."
+        richer = max(result.finalists, key=lambda one: one.merit)
+        if richer.merit <= best.merit or not richer.safe:
+            return "Nothing. No scheme that was tried promises more."
+        return (
+            f"Nothing. A scheme with {described(result, richer.changes, best.changes)} promises "
+            "more, but too little more to be worth a further rule."
+        )
     safe, risky = ((one.replayed or one.predicted).mean_gain for one in (best, bold))
     price = "Nothing on average."
     if safe < risky:

@@ -93,7 +93,8 @@ def _set(document: tomlkit.TOMLDocument, path: Path, value: Any, mark: str) -> N
 
 def _on_one_line(value: Any) -> Item:
     if not isinstance(value, dict):
-        return tomlkit.item(value)
+        plain: Item = tomlkit.item(value)
+        return plain
     table = tomlkit.inline_table()
     table.update({key: _on_one_line(item) for key, item in value.items()})
     return table

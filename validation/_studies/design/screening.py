@@ -61,6 +61,9 @@ class Screen:
             for case in scheme.stress:
                 self._held[case.assumption][point] = case.holds
 
+    def objective(self, scheme: Scheme) -> float:
+        return self.lattice.objective(scheme.changes, scheme.merit)
+
     def is_presumed_safe(self, scheme: Scheme) -> bool:
         left = (self._held[one.name].values() for one in self.judge.untested(scheme))
         return is_open(self.judge, scheme) and all(held and all(held) for held in left)
@@ -87,7 +90,8 @@ class Screen:
     def _contenders(self, is_safe: Callable[[Scheme], bool]) -> tuple[list[Point], Point | None]:
         """The open schemes that beat the best safe one, the best first; and that one."""
         rivals: list[Point] = []
-        for point, scheme in sorted(self.schemes.items(), key=lambda item: -item[1].merit):
+        ranked = sorted(self.schemes.items(), key=lambda item: -self.objective(item[1]))
+        for point, scheme in ranked:
             if point not in self.rejected and is_open(self.judge, scheme):
                 if is_safe(scheme):
                     return rivals, point

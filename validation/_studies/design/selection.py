@@ -26,12 +26,14 @@ def searched(judge: Judge, lattice: Lattice, budget: int) -> list[Scheme]:
         judge.done = SEARCHED * len(screen.schemes) / min(budget, lattice.size)
         if len(screen.schemes) == budget:
             break
-        search.tried = {
-            point: score_of(judge, one, screen.is_presumed_safe(one))
-            for point, one in screen.schemes.items()
-        }
+        search.tried = {point: _score(screen, one) for point, one in screen.schemes.items()}
     screen.find_winner()
     return list(screen.schemes.values())
+
+
+def _score(screen: Screen, scheme: Scheme) -> Score | None:
+    found = score_of(screen.judge, scheme, screen.is_presumed_safe(scheme))
+    return found and found._replace(objective=screen.objective(scheme))
 
 
 def score_of(judge: Judge, scheme: Scheme, safe: bool) -> Score | None:

@@ -36,6 +36,9 @@ _SAMPLE = 500
 # These act by their order of size, so each is about twice the last. A tax of 20% a round halves a
 # balance in three rounds.
 _LADDERS = {"tax": (0, 0.01, 0.02, 0.05, 0.1, 0.2), "refund_weight": (0.25, 0.5, 1, 2, 4)}
+# A rule that the search adds unasked must be explained to every user, so it has to raise the gain
+# by about a twentieth. A convention, and less than the error of a gain on logged days.
+_PER_ADDED_RULE = 0.95
 # The paper's two refunds with the winners left out.
 _WITHOUT_WINNERS = [{"priority": 0.0, "general": 1.0, "absent": absent} for absent in (1.0, 0.0)]
 
@@ -63,6 +66,7 @@ class Lattice:
     """
 
     def __init__(self, economy: Economy, vary: Vary, papers_rules: bool = False) -> None:
+        self._unasked = not vary
         vary = vary or {key: [ANY] for key in _default_keys(economy, papers_rules)}
         self.economy = economy
         self.settings = [_setting(economy, key, typed, papers_rules) for key, typed in vary.items()]
@@ -79,6 +83,17 @@ class Lattice:
         if all(changes.get(one.key) in one.values for one in self.settings):
             return [tuple(one.values.index(changes[one.key]) for one in self.settings)]
         return []
+
+    def objective(self, changes: Changes, merit: float) -> float:
+        """The merit, less a little for each tax or table of weights that nobody asked for."""
+        added = sum(
+            changes[one.key] != one.given
+            and (
+                bool(changes[one.key]) if one.field == "tax" else isinstance(changes[one.key], dict)
+            )
+            for one in self.settings
+        )
+        return merit * _PER_ADDED_RULE**added if self._unasked and merit > 0 else merit
 
     def _fault(self, point: Point) -> str:
         """Why the point is no karma scheme, if it is none."""
