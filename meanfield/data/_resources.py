@@ -8,7 +8,7 @@ from typing import Any
 from meanfield.data._fields import Fields
 from meanfield.data._rule_keys import CONGESTIONS, clean_congestion, clean_tax
 from meanfield.data.headcount import MAX_USERS
-from meanfield.data.rules import Queue, Rationed
+from meanfield.data.rules import Rationed
 
 MAX_BID = 30_000
 # Each fraction of the population, and the count that may stand in its place.
@@ -97,7 +97,7 @@ def _for_everyone(
     congestion = clean_congestion(fields, f"{key}.congestion", table.get("congestion", "linear"))
     rule = CONGESTIONS.get(congestion) if isinstance(congestion, str) else None
     if len(fields.faults) == known and rules.get("population", 1) is not None:
-        _check_priority(fields, key, clean, rules, isinstance(rule, Rationed | Queue))
+        _check_priority(fields, key, clean, rules, rule is not None and rule.auctions_all)
     if congestion != "linear":
         clean["congestion"] = congestion
     if isinstance(rule, Rationed):

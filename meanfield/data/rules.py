@@ -12,7 +12,11 @@ from typing import ClassVar, Never, NoReturn
 from meanfield.data.errors import InputError
 
 # Congestion: the delay that each of L losers bears, beside W winners. The capacity is C, of which
-# G places are for general access.
+# G places are for general access. Each record also states three facts about its rule:
+#
+#   auctions_all    whether its curve still has a meaning where G is 0
+#   unit            a delay of the size that it deals in
+#   going_without   the delay that stands for going without, or None if everyone is served
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,7 @@ class Linear:
     """The paper's road: max(L/G − 1, 0)."""
 
     name: ClassVar[str] = 'congestion = "linear"'
+    auctions_all, unit, going_without = False, 1.0, None
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,15 @@ class Rationed:
 
     name: ClassVar[str] = 'congestion = "rationed"'
     delay: float = 1.0
+    auctions_all = True
+
+    @property
+    def unit(self) -> float:
+        return self.delay
+
+    @property
+    def going_without(self) -> float:
+        return self.delay
 
 
 @dataclass(frozen=True)
@@ -35,6 +49,7 @@ class Queue:
     """One queue, whose whole wait falls on the losers: (L + W)·max((L + W)/C − 1, 0)/L."""
 
     name: ClassVar[str] = 'congestion = "queue"'
+    auctions_all, unit, going_without = True, 1.0, None
 
 
 @dataclass(frozen=True)
@@ -44,6 +59,11 @@ class Bpr:
     name: ClassVar[str] = "congestion = { bpr = [a, b] }"
     scale: float
     power: float
+    auctions_all, going_without = False, None
+
+    @property
+    def unit(self) -> float:
+        return self.scale
 
 
 @dataclass(frozen=True)
@@ -56,6 +76,11 @@ class Points:
     name: ClassVar[str] = "congestion = [[load, delay], ...]"
     loads: tuple[float, ...]
     delays: tuple[float, ...]
+    auctions_all, going_without = False, None
+
+    @property
+    def unit(self) -> float:
+        return min(filter(None, self.delays), default=0.0)
 
 
 @dataclass(frozen=True)
@@ -64,6 +89,11 @@ class Paired:
 
     name: ClassVar[str] = 'matching = "pairs"'
     delay: float = 1.0
+    auctions_all, going_without = False, None
+
+    @property
+    def unit(self) -> float:
+        return self.delay
 
 
 # Payment: what a winner pays.

@@ -14,6 +14,7 @@ from validation._comparison.gains import Gains, Traffic, TypeGain
 from validation._studies.design import jobs
 from validation._studies.design.records import Prediction, Trial
 from validation._studies.design.search import Score, Search
+from validation._studies.design.space import Lattice
 from validation._studies.design.surrogate import Axis
 from validation._studies.design.words import document
 
@@ -142,3 +143,15 @@ def test_threads_and_resuming_change_nothing(stress, solves, tmp_path):
     assert design(DEPOT, VARY, solves=20, threads=1, out=folder, **options).to_dict() == whole
     solves.clear()
     assert load(folder).to_dict() == whole and not solves
+
+
+def test_a_rule_that_nobody_asked_for_must_earn_its_place():
+    tax, free = "resources.charger.tax", Lattice(DEPOT, {})
+    plain = free.as_given
+    taxed = plain | {tax: 0.02}
+    both = taxed | {"redistribution": {"priority": 0.0, "general": 1.0, "absent": 1.0}}
+    assert free.objective(plain, 1.0) == free.objective(plain | {"redistribution": "active"}, 1.0)
+    assert free.objective(taxed, 1.04) < free.objective(plain, 1.0) < free.objective(taxed, 1.06)
+    assert free.objective(both, 1.06) < free.objective(plain, 1.0)
+    assert free.objective(taxed, -1.0) == -1.0
+    assert Lattice(DEPOT, {tax: ["any"]}).objective({tax: 0.02}, 1.0) == 1.0
