@@ -33,13 +33,11 @@ def made_up(kind: str, days: int, seed: int) -> pd.DataFrame:
 
 
 def check(
-    log: Any, reading: dict[str, Any], cut: pd.Timestamp, places: int, seed: int, stress: bool
+    log: Any, reading: dict[str, Any], cut: pd.Timestamp, seed: int, options: argparse.Namespace
 ) -> list[object]:
     earlier: dict[str, Any] = reading | {"until": (cut - pd.Timedelta(days=1)).date()}
-    economy = fit(log, **earlier, places=places).economy
-    resource = f"resources.{economy.resource_names[0]}"
-    vary = {f"{resource}.priority_places": [2, 4, 6], "redistribution": ["all", "active"]}
-    found = design(economy, vary, stress=stress, log=log, **earlier, starts=1, days=200, seed=seed)
+    economy = fit(log, **earlier, places=options.places, congestion=options.congestion).economy
+    found = design(economy, log=log, **earlier, starts=1, days=200, seed=seed)
     if not found.finalists:
         return [found.advice, "", "", "", ""]
     chosen = found.finalists[0]
@@ -54,17 +52,13 @@ def check(
 def rows(options: argparse.Namespace) -> Iterator[list[object]]:
     reading = {key: getattr(options, key) for key in (*COLUMNS, "since")}
     for cut in options.cuts if options.log else ():
-        found = check(options.log, reading, pd.Timestamp(cut), options.places, 1, options.stress)
+        found = check(options.log, reading, pd.Timestamp(cut), 1, options)
         yield [options.log, cut, *found]
     for kind in () if options.log else options.kinds:
         for days in options.days:
             for seed in range(options.seed, options.seed + options.logs):
                 log, cut = made_up(kind, days + LATER_DAYS, seed), START + pd.Timedelta(days=days)
-                yield [
-                    kind,
-                    f"{days} days",
-                    *check(log, COLUMNS, cut, PLACES, seed, options.stress),
-                ]
+                yield [kind, f"{days} days", *check(log, COLUMNS, cut, seed, options)]
 
 
 def main() -> None:
@@ -73,7 +67,7 @@ def main() -> None:
     parser.add_argument("--days", type=int, nargs="+", default=[30, 60, 120])
     parser.add_argument("--logs", type=int, default=2, help="of each kind and length")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--stress", action="store_true")
+    parser.add_argument("--congestion", default="rationed")
     parser.add_argument("--log", help="a real log, in place of the made-up ones")
     parser.add_argument("--cuts", nargs="+", default=[], help="the first of the later days")
     parser.add_argument("--places", type=int, default=PLACES)
