@@ -43,7 +43,7 @@ def check(
     chosen = found.finalists[0]
     since: dict[str, Any] = reading | {"since": cut.date()}
     later = replay(economy.replace(chosen.changes), log, **since, seed=1)
-    gain = sum(one.share * (later.gain[one.name].mean or 0) for one in economy.types)
+    gain = later.to_dict()["mean_gain"]["mean"]
     claimed = chosen.to_dict()["mean_gain"]
     error, half = claimed["mean"] - gain, claimed["high"] - claimed["mean"]
     return [found.advice, *(f"{x:+.3f}" for x in (claimed["mean"], half, gain, error))]
