@@ -77,7 +77,7 @@ def predicted_and_played(economy):
     predicted = np.append(list(found.welfare["endogenous"].values()), 2 * mass @ np.arange(9) ** 2)
     runs = []
     for seed in range(REPLICATES):
-        run = simulate(found.policy, agents=USERS, days=30, burn_in=60, replicates=1, seed=seed)
+        run = simulate(found.policy, agents=USERS, days=400, burn_in=100, replicates=1, seed=seed)
         held = run.karma_frame()["mass"].to_numpy().reshape(2, 9)
         welfare = run.to_frame().query("measure == 'endogenous'")["mean"]
         runs.append(np.append(welfare, 2 * held @ np.arange(9) ** 2))

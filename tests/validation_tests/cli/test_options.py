@@ -29,7 +29,7 @@ COMMANDS = typer.main.get_command(app).commands
 RELEASED = Path(__file__).parents[2] / "data" / "replay_v2"
 # What a study is given beside its declared options, in either place.
 INPUTS = {"source", "economy", "log"}
-ONLY_TYPED = {"set_", "policy", "as_json", "no_stress", "full"}
+ONLY_TYPED = {"set_", "policy", "as_json", "no_stress", "full", "more_logs"}
 ONLY_IN_PYTHON = {"progress", "changes"}
 # The stored fields that a study works out from those, or from several options.
 WORKED_OUT = {"engine", "set", "log", "logged_days", "method", "reading", "stress"}
@@ -127,7 +127,8 @@ def test_what_is_typed_is_what_the_folder_stores(study, tmp_path, monkeypatch):
     options = declared(study).options()
     # A CSV file has no sheet, the log has no ends, and learners have only one engine.
     names = declared(study).stored_options().keys() - {"sheet", "end"}
-    names -= {"engine"} if study == "learn" else set()
+    # Places are fixed only for a log, which `design` is not given here.
+    names -= {"learn": {"engine"}, "design": {"fixed_places"}}.get(study, set())
     samples = {name: sample(name, options[name]) for name in names | ({"seed"} & options.keys())}
     words = [word for typed, _ in samples.values() for word in typed]
     result = run(study, *ARGUMENTS.get(study, ["chargers"]), *words, "--out", tmp_path)

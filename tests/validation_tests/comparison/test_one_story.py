@@ -160,7 +160,7 @@ def test_advice(economy, seed, logged):
     text, types = " ".join(points), finalists[0].shown.gains.types
     assert headline.startswith("Use karma") == (result.advice == "karma")
     assert not ("every type of user gains" in headline and "nothing changes" in text)
-    assert not re.search(r"only more|\b0(\.0)?% (less|more)|None|nan\b", text)
+    assert not re.search(r"only more|(?<![\d.])0(\.0)?% (less|more)|None|nan\b", text)
     if result.best:
         assert max(one.cost_saved.mean or 0 for one in types) >= 0.02
         assert all(one.outcome != "loses" for one in types)

@@ -25,7 +25,7 @@ CASES = [
     (DEPOT.replace({AT + "congestion": {"bpr": [0.15, 4]}}), "0.15 times the load to the power 4"),
     (DEPOT.replace({AT + "congestion": [[0, 0], [1, 0], [2, 1]]}), "through 3 points"),
     (DEPOT.replace({AT + "tax": 0.07, "redistribution": "active"}), "by 7%.*who took part"),
-    (DEPOT.replace({AT + "tax": [0, 0, 0, 0.5, 1, 1.5]}), "table, of at most 1.5 karma"),
+    (DEPOT.replace({AT + "tax": [0, 0, 0, 0.5, 1, 1.5]}), "table, at most 1.5 karma"),
     (DEPOT.replace({"redistribution": {"priority": 0, "absent": 2}}), "0 for a winner, 1 .* 2 for"),
     (DEPOT.replace({"types.visitor.refund_weight": 3}), "multiplied by 3 for visitor"),
     (CROSSING.replace({"redistribution": "peer", "payment": "difference"}), "pairs.*less.*loser"),
