@@ -1,6 +1,7 @@
 """This tree against an earlier commit. Every figure is a cost.
 
-The two take turns, each in a process of its own on the same core, and the least cost counts.
+The two take turns, each in a process of its own, and the least cost counts. Whole commands may use
+all cores, and the other parts run on one.
 """
 
 import argparse
@@ -12,17 +13,20 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import llvmlite.binding
 import psutil
 
 from scripts.timing import print_table, seconds_of
 
 TOP = Path(__file__).resolve().parents[1]
-RELEASE = "880b9bd"
+RELEASE = "d2979a8"
 PACKAGES = ("meanfield", "agents", "validation")
 # By part, its turns. A first `validate` comes first, and leaves its kernels to the others.
 TURNS = {
@@ -35,7 +39,9 @@ TURNS = {
     "together": 1,
     "counts": 2,
     "memory": 1,
+    "peaks": 1,
 }
+ON_ALL_CORES = ("first", "commands", "together", "memory", "peaks")
 SAVED = "commute.npz"
 
 
@@ -56,6 +62,19 @@ class Version(NamedTuple):
     def command(self, words: str) -> float:
         return seconds_of(self.run, "validation", *words.split())
 
+    def watched(self, *words: str, pause: float = 0.02) -> tuple[str, float]:
+        """A command's output, and the most MB that it and its workers held at once."""
+        peak = 0
+        with ThreadPoolExecutor(1) as pool:
+            running = pool.submit(self.run, "validation", *words)
+            while not running.done():
+                with suppress(psutil.Error):
+                    held = [one.memory_full_info() for one in psutil.Process().children(True)]
+                    # A page that several processes share counts once.
+                    peak = max(peak, sum(getattr(one, "pss", one.uss) for one in held))
+                time.sleep(pause)
+        return running.result(), peak / 1e6
+
     def measure(self, part: str) -> dict[str, float]:
         if part == "first":
             shutil.rmtree(self.environment["NUMBA_CACHE_DIR"], ignore_errors=True)
@@ -65,6 +84,11 @@ class Version(NamedTuple):
             }
         if part == "commands":
             return {f"`{words}`, s": self.command(words) for words in ("solve", "--help")}
+        if part == "peaks":
+            commands = "solve", "validate --seed 1", "converge chargers --seed 1"
+            for words in commands:
+                self.command(words)  # Fills the cache.
+            return {f"`{one}`, peak MB": self.watched(*one.split())[1] for one in commands}
         if part == "together":
             alone = self.measure("twelve")["s"]
             with ThreadPoolExecutor(2) as pool:
@@ -90,6 +114,16 @@ def version_of(tree: Path, place: Path, cache: Path | None) -> Version:
     return Version(tree, place, {**os.environ, **own})
 
 
+def hold_to_avx2() -> None:
+    """Have numba compile, in every child process, as for a processor without AVX-512."""
+    features = llvmlite.binding.get_host_cpu_features()
+    os.environ["NUMBA_CPU_NAME"] = "haswell"
+    os.environ["NUMBA_CPU_FEATURES"] = ",".join(
+        ("+" if present and not name.startswith(("avx512", "avx10", "evex")) else "-") + name
+        for name, present in features.items()
+    )
+
+
 def use_cores(cores: list[int]) -> None:
     """Child processes inherit them."""
     if cores:
@@ -100,7 +134,7 @@ def compare(versions: list[Version], turns: dict[str, int], most_cores: int) -> 
     cores: list[int] = getattr(psutil.Process(), "cpu_affinity", list)()  # macOS has no affinity.
     costs: dict[str, list[list[float]]] = {}
     for part in turns:
-        use_cores(cores if part in ("memory", "together") else cores[:most_cores])
+        use_cores(cores if part in ON_ALL_CORES else cores[:most_cores])
         if (
             part in ("engine", "stepping", "counts", "memory")
             and not (versions[0].place / SAVED).exists()
@@ -122,7 +156,10 @@ def main() -> None:
     parser.add_argument("--turns", type=int, help=f"by default {TURNS}")
     parser.add_argument("--cores", type=int, default=1)
     parser.add_argument("--scenarios", nargs="+", default=[], help="more files for `fitted`")
+    parser.add_argument("--avx2", action="store_true", help="hold numba to AVX2")
     options = parser.parse_args()
+    if options.avx2:
+        hold_to_avx2()
     turns = {part: options.turns or usual for part, usual in TURNS.items() if part in options.only}
     with tempfile.TemporaryDirectory() as temporary:
         folder, earlier = Path(temporary).resolve(), Path(options.against).resolve()
@@ -138,9 +175,7 @@ def main() -> None:
         ]
         rows = compare(versions, turns, options.cores)
     header = ["cost", options.against, "now", "now / then", "then / now"]
-    print_table(
-        f"Against {options.against}, on {options.cores} core(s) unless stated", header, rows
-    )
+    print_table(f"Against {options.against}", header, rows)
 
 
 if __name__ == "__main__":
