@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from support.economies import hard
 from support.studies import DEPOT
 
 from agents import simulate
 from meanfield import Economy, solve
 from meanfield._model.tables import leaking_accounts
 from meanfield._solver import long_run
-from scripts.solver_robustness import random_economy
 
 
 def balances(found):
@@ -16,7 +16,7 @@ def balances(found):
 
 
 def test_the_split_of_a_one_way_stock_is_the_one_that_users_reach(monkeypatch):
-    economy = random_economy(1032, 60, most_types=4)
+    economy = hard("one_way_stock")
     found = solve(economy)
     run = simulate(found, days=4000, burn_in=1000, replicates=16, seed=1).to_frame()
     error = (found.to_frame()["welfare"] - run["mean"]).abs()
@@ -27,7 +27,7 @@ def test_the_split_of_a_one_way_stock_is_the_one_that_users_reach(monkeypatch):
 
 
 def test_karma_that_seeps_for_ever_is_certified_where_it_ends():
-    found = solve(random_economy(86, most_types=4))
+    found = solve(hard("seeping"))
     assert found.converged and balances(found)[1:] == pytest.approx(0, abs=0.01)
 
 

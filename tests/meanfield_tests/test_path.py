@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support.economies import design, small
+from support.economies import design, hard, small
 
 from agents import simulate
 from agents._users.cohorts import form_cohorts
@@ -21,7 +21,6 @@ from meanfield._solver.prices.drift import drift
 from meanfield._solver.prices.market_vector import MarketSpace
 from meanfield._solver.prices.response import HeldRefund, Responder
 from meanfield._solver.task import Task, nearest, payoff_scale
-from scripts.solver_robustness import random_economy
 
 pytestmark = pytest.mark.filterwarnings("ignore::meanfield.Notice")
 HIGHWAY = "resources.highway."
@@ -112,15 +111,14 @@ def test_a_market_that_auctions_nearly_all_places_is_certified(highway):
 
 @pytest.mark.slow
 def test_a_near_miss_is_followed_to_its_equilibrium():
-    assert solve(random_economy(7315, 100)).converged
+    assert solve(hard("near_miss")).converged
 
 
 @pytest.mark.parametrize(
-    "seed",
-    [4191, 6144, *(pytest.param(one, marks=pytest.mark.slow) for one in (4143, 4155, 6025, 7686))],
+    "case", [1, 2, *(pytest.param(one, marks=pytest.mark.slow) for one in (3, 4, 5, 6))]
 )
-def test_prices_near_the_cap_are_certified(seed):
-    assert solve(random_economy(seed)).converged
+def test_prices_near_the_cap_are_certified(case):
+    assert solve(hard(f"near_cap_{case}")).converged
 
 
 def test_a_search_keeps_an_unstable_equilibrium_that_it_has_located():

@@ -1,6 +1,7 @@
 """Economies and policies to test with."""
 
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 from hypothesis import strategies as st
@@ -18,6 +19,11 @@ EXCHANGES = {
 
 def design(rule, exchange):
     return Economy.load("commute", {"redistribution": rule, "exchange": EXCHANGES[exchange]})
+
+
+def hard(name):
+    """A drawn economy that is hard to solve, as it is stored."""
+    return Economy.load(Path(__file__).parents[1] / "data" / "hard" / f"{name}.toml")
 
 
 def small(rule="active", exchange="P>H", caps=(3, 4), means=(2, 2), **changes):
