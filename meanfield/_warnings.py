@@ -47,7 +47,7 @@ def certificate_text(found: Certificate) -> str:
 
 
 def why_unsolved(economy: Economy) -> str:
-    return " ".join(obstacles(economy)) or _likely_cause(economy)
+    return " ".join(_obstacles(economy)) or _likely_cause(economy)
 
 
 def warnings_about(state: SocialState) -> list[str]:
@@ -188,8 +188,8 @@ def _strain(state: SocialState) -> str:
     return ""
 
 
-def obstacles(economy: Economy) -> list[str]:
-    """What is known to defeat the solver, which then does not try for long."""
+def _obstacles(economy: Economy) -> list[str]:
+    """What is known to defeat the solver."""
     layout, found = layout_of(economy), []
     if (
         not economy.population

@@ -6,11 +6,16 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from meanfield import Economy, Notice, solve
+from meanfield._model.certificate import checked_tolerance
+from meanfield._solver.selection import selected
+from meanfield._solver.task import Task
+from meanfield._threads import one_thread
 
 TARGET = 1e-5
 # As many as `fit` offers.
@@ -178,19 +183,38 @@ def _compile() -> None:
         solve(Economy.load("chargers", {"population": population}))
 
 
-def attempt(
-    seed: int, population: int | None, rules: bool, chosen: bool
-) -> tuple[bool, bool, float]:
+class Outcome(NamedTuple):
+    reached: bool  # the target
+    certified: bool
+    start: str  # the last that was tried
+    states: int
+    seconds: float
+
+
+@one_thread
+def attempt(seed: int, population: int | None, rules: bool, chosen: bool) -> Outcome:
+    """What `solve` does by default, with a record of its starts."""
     _compile()
-    start = time.process_time()
-    found = solve(random_economy(seed, population, rules, chosen=chosen))
+    economy, start = random_economy(seed, population, rules, chosen=chosen), time.process_time()
+    found = selected(task := Task(economy, checked_tolerance(economy, None)))
     seconds = time.process_time() - start
     if not found.converged:
-        print(
-            f"seed {seed}: not certified in {seconds:.1f} s, {found.certificate}",
-            flush=True,
-        )
-    return found.certificate.meets(TARGET), found.converged, seconds
+        print(f"seed {seed}: not certified in {seconds:.1f} s, {found.certificate}", flush=True)
+    reached = found.certificate.meets(TARGET)
+    return Outcome(reached, found.converged, task.tried[-1], found.distribution.size, seconds)
+
+
+def report(outcomes: pd.DataFrame) -> None:
+    count, seconds, certified = len(outcomes), outcomes["seconds"], outcomes["certified"]
+    print(f"{outcomes['reached'].sum()} of {count} reach {TARGET:g}")
+    print(f"{certified.sum()} of {count} are certified at the default tolerance")
+    print("by start:", outcomes["start"][certified].value_counts().to_dict())
+    print(f"processor seconds: median {seconds.median():.2f}, longest {seconds.max():.0f}")
+    sizes = np.log(outcomes["states"])
+    for at in outcomes.index[~certified]:
+        alike = (sizes - sizes[at]).abs().nsmallest(max(count // 5, 1)).index
+        ratio = seconds[at] / seconds[alike].median()
+        print(f"a failure took {ratio:.0f} times the median of the fifth nearest in size")
 
 
 def main() -> None:
@@ -215,13 +239,7 @@ def main() -> None:
     )
     with ProcessPoolExecutor(options.processes) as pool:
         seeds = range(options.first_seed, options.first_seed + options.count)
-        reached, certified, seconds = np.array(list(pool.map(one, seeds))).T
-    print(f"{reached.sum():.0f} of {options.count} reach {TARGET:g}")
-    print(f"{certified.sum():.0f} of {options.count} are certified at the default tolerance")
-    print(f"processor seconds: median {np.median(seconds):.2f}, longest {seconds.max():.0f}")
-    if not certified.all():
-        slowest = seconds[certified == 0].max() / np.median(seconds)
-        print(f"the slowest failure takes {slowest:.0f} times the median")
+        report(pd.DataFrame(pool.map(one, seeds)))
 
 
 if __name__ == "__main__":

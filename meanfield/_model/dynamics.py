@@ -206,7 +206,10 @@ def odds_of(economy: Economy, actions: Array, mass: Array, top_bid: int) -> list
 
 @one_thread
 def stationary_distribution(
-    policy: Policy, start: Distribution | None = None, tolerance: float = 1e-13
+    policy: Policy,
+    start: Distribution | None = None,
+    tolerance: float = 1e-13,
+    briefly: bool = False,
 ) -> Distribution:
     """Where a population that keeps to `policy` settles, with the auction clearing each round."""
     flow = real_flow(policy.economy, kernel_layout(policy), start)
@@ -216,8 +219,10 @@ def stationary_distribution(
     for plain_days in (0, 300) if start else (300, 300, 3000):
         mass, pool = distribution.mass.copy(), distribution.pool.copy()
         mass[:, 0] = flow.days(plain_days, mass[:, 0].copy(), pool)
-        distribution, settled = flow.settle(Distribution(mass, pool), tolerance)
-        if settled:
+        distribution, settled = flow.settle(
+            Distribution(mass, pool), tolerance, most_steps=60 if briefly else 300
+        )
+        if settled or briefly:
             break
     return Distribution(
         distribution.mass.clip(0), np.where(distribution.pool > 1e-12, distribution.pool, 0.0)

@@ -3,26 +3,19 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
 
 from meanfield._equilibrium import Equilibrium
 from meanfield._model.certificate import checked_tolerance
-from meanfield._model.dynamics import kernel_layout
-from meanfield._solver import long_run, starts
 from meanfield._solver.continuation import continued
 from meanfield._solver.evolution import evolve
-from meanfield._solver.path.follow import Start, follow
-from meanfield._solver.path.rehearsal import rehearse_path
+from meanfield._solver.selection import selected
 from meanfield._solver.task import Progress, Task, nearest
 from meanfield._threads import one_thread
-from meanfield._warnings import obstacles
 from meanfield.data.economy import Economy, as_economy
 from meanfield.data.errors import InputError, one_of, shown
 from meanfield.data.files import PathLike
 from meanfield.data.progress import with_progress_bar
-from meanfield.data.rehearsal import compiling_ahead
 
 METHODS = ("newton", "evolution")
 
@@ -68,7 +61,7 @@ def solve(
     evolves = one_of("method", method, METHODS) == "evolution"
     if start is not None:
         return task.finished(_from_start(task, _checked_start(start, evolves)))
-    return task.finished(nearest(evolve(task)) if evolves else _unaided(task))
+    return task.finished(nearest(evolve(task)) if evolves else selected(task))
 
 
 def _checked_start(start: object, evolves: bool) -> Equilibrium:
@@ -91,44 +84,4 @@ def _from_start(task: Task, start: Equilibrium) -> Equilibrium:
     found = continued(task, start)
     if found.converged:
         return found
-    return replace(nearest([found, _unaided(task)]), branch_end=found.branch_end)
-
-
-def _unaided(task: Task) -> Equilibrium:
-    with compiling_ahead(rehearse_path):
-        found = _selected(task)
-    return long_run.reached(task, found) if found.converged else found
-
-
-def _selected(task: Task) -> Equilibrium:
-    """The first certified result from one start after another, or else the nearest miss."""
-    found = nearest(_ends(task, starts.usual(task.economy)))
-    if found.converged or obstacles(task.economy):
-        return found
-    further = (end for start, direct in _further_starts(task) for end in _ends(task, start, direct))
-    found = nearest(chain([found], further))
-    if found.converged:
-        return found
-    again = Start(kernel_layout(found.policy), found.state.distribution)
-    return nearest(chain([found], _ends(task, again, direct=True)))
-
-
-def _further_starts(task: Task) -> Iterator[tuple[Start, bool]]:
-    """Each with whether its path is direct."""
-    economy = task.economy
-    # Among N users and in pairs many bids are lotteries, and no one price is near the truth.
-    if not economy.population and economy.matching != "pairs":
-        yield starts.calm(economy), False
-        if traced := starts.traced(task):
-            yield traced, False
-    yield starts.brief(economy), True
-    yield starts.gentle(economy), False
-
-
-def _ends(task: Task, start: Start, direct: bool = False) -> Iterator[Equilibrium]:
-    """Where a path ends. If karma still seeps away there, it goes on from the end of that."""
-    yield (found := nearest(follow(task, start, direct=direct)))
-    for _ in task.economy.resources:
-        if (drained := long_run.drained(found)) is None:
-            break
-        yield (found := nearest(follow(task, drained, direct=direct)))
+    return replace(nearest([found, selected(task)]), branch_end=found.branch_end)

@@ -61,6 +61,8 @@ def traced(task: Task) -> Start | None:
         point, found = located(responder, near)
         if found:
             return start_at(space.economy, cooled(responder, point))
+        if task.exhausted:
+            break
     return None
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -34,11 +35,17 @@ class Task:
         self.economy, self.tolerance, self._progress = economy, tolerance, callback_of(progress)
         self.work, self.done = 0, 0.0
         self._limit = np.inf
+        self.tried: list[str] = []  # the names of the starts
         self.history: list[tuple[int, float, float]] = []
 
-    def limit(self, passes: float) -> None:
-        """Allow so many more passes over the states."""
+    @contextmanager
+    def allowing(self, passes: float) -> Iterator[None]:
+        """Within this block, the task is `exhausted` after so many passes over the states."""
         self._limit = effort.spent() + passes
+        try:
+            yield
+        finally:
+            self._limit = np.inf
 
     @property
     def exhausted(self) -> bool:
@@ -57,11 +64,16 @@ class Task:
         self.done = float(np.clip(1 - now / (first + 1), self.done, 0.99))
         self.report()
 
-    def candidate(self, policy: Policy, near: Distribution, method: str = "newton") -> Equilibrium:
-        """`policy`, with the distribution that it leads to in the real auction."""
-        distribution = stationary_distribution(
-            policy, near, max(slowest_drift(self.economy), DRIFT_LIMIT / 100)
-        )
+    def candidate(
+        self, policy: Policy, near: Distribution, method: str = "newton", hopeless: bool = False
+    ) -> Equilibrium:
+        """`policy`, with the distribution that it leads to in the real auction.
+
+        A distribution that swings takes many solves' work to settle, which a `hopeless` policy is
+        not worth.
+        """
+        tolerance = max(slowest_drift(self.economy), DRIFT_LIMIT / 100)
+        distribution = stationary_distribution(policy, near, tolerance, briefly=hopeless)
         return Equilibrium(SocialState(policy, distribution), self.tolerance, method)
 
     def finished(self, found: Equilibrium) -> Equilibrium:

@@ -85,16 +85,15 @@ def test_hard_economies_are_certified(changes):
     assert solve(Economy.load("commute", changes)).converged
 
 
-def test_a_known_obstacle_is_named_after_one_path(monkeypatch):
+def test_a_known_obstacle_is_named(monkeypatch):
     monkeypatch.setattr(step.Stepper, "step", lambda self, at, goal: at)
     found = solve(Economy.load("chargers", {"resources.charger.priority": 5e-5}))
-    assert not found.converged and len(found.state.history) == follow._PATIENCE
-    assert "below epsilon" in found.warnings[0]
+    assert not found.converged and "below epsilon" in found.warnings[0]
 
 
 @pytest.mark.parametrize(
     ("start", "direct"),
-    [(starts.usual, False), (starts.calm, False), (starts.brief, True), (starts.gentle, False)],
+    [(starts.usual, False), (starts.brief, True), (starts.gentle, True)],
 )
 def test_each_path_leads_to_an_equilibrium(start, direct):
     task = Task(Economy.load("chargers", {"population": 30}), 1e-6)

@@ -15,6 +15,7 @@ failed once its error has stopped falling while the prices get nowhere.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,10 @@ _WORST_PER_GOAL = 30
 _OFFERS = 4
 # The steps in which the error must halve, unless the prices move on by at least so much karma.
 _PATIENCE, _ONWARD = 16, 0.02
+# The same once the path has used up its work, so that only one that is about to succeed goes on.
+_LAST_PATIENCE = 2
+# A regret of so many tolerances leaves no hope of a certificate.
+_HOPELESS = 100
 MOST_STEPS = 120
 
 
@@ -64,8 +69,9 @@ def follow(
     stepper, trail = Stepper(scale), _Trail()
     for goal in task.tolerance / 10.0 ** np.arange(_OFFERS):
         while (error := max(at.error, at.worst_regret / _WORST_PER_GOAL)) > goal:
-            if trail.add(at, error) > most_steps or trail.has_stalled() or task.exhausted:
-                yield from _candidates(task, best)
+            if trail.add(at, error) > most_steps or trail.has_stalled(task.exhausted):
+                hopeless = task.exhausted or best.regret > _HOPELESS * task.tolerance
+                yield from _candidates(task, best, hopeless)
                 return
             at = stepper.step(at, goal)
             best = min(best, at, key=lambda one: one.error)
@@ -85,8 +91,10 @@ class _Trail:
             self._record, self._since = error, len(self._bids)
         return len(self._bids)
 
-    def has_stalled(self) -> bool:
+    def has_stalled(self, exhausted: bool) -> bool:
         """A price that climbs unit by unit keeps its error, but moves further than it swings."""
+        if exhausted:
+            return len(self._bids) - self._since >= _LAST_PATIENCE
         if len(self._bids) - self._since < _PATIENCE:
             return False
         recent = np.array(self._bids[-_PATIENCE:])
@@ -95,11 +103,12 @@ class _Trail:
         return not np.abs(later - earlier).sum() > _ONWARD + 2 * swing
 
 
-def _candidates(task: Task, at: Iterate) -> Iterator[Equilibrium]:
+def _candidates(task: Task, at: Iterate, hopeless: bool = False) -> Iterator[Equilibrium]:
     economy, distribution = at.economy, at.distribution._replace(pool=at.distribution.pool.clip(0))
     limit = economy.population is None and economy.matching != "pairs"
+    offer = partial(task.candidate, near=distribution, hopeless=hopeless)
     if limit:
-        yield task.candidate(Policy(economy, real_bids.settled(at).swapaxes(3, 4)), distribution)
+        yield offer(Policy(economy, real_bids.settled(at).swapaxes(3, 4)))
     # A second price may rest on losers who bid more than winning is worth to them.
     if not limit or price_of(economy).is_second:
-        yield task.candidate(Policy(economy, at.actions.swapaxes(3, 4)), distribution)
+        yield offer(Policy(economy, at.actions.swapaxes(3, 4)))

@@ -59,7 +59,7 @@ def newton(responder: Responder, point: Response, goal: float) -> Response:
     """
     accuracy = min(ACCURACY, _NOISE * goal * responder.space.scale / point.temperature)
     best, jacobian, jacobians = point, None, 0
-    while point.error > goal:
+    while point.error > goal and not responder.task.exhausted:
         fresh = jacobian is None
         if jacobian is None:
             if jacobians == _MOST_JACOBIANS:
