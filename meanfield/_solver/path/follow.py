@@ -42,10 +42,11 @@ _WORST_PER_GOAL = 30
 _OFFERS = 4
 # The steps in which the error must halve, unless the prices move on by at least so much karma.
 _PATIENCE, _ONWARD = 16, 0.02
-# The same once the path has used up its work, so that only one that is about to succeed goes on.
+# The same once the path has used up its work and is still far off, so that only one that is about
+# to succeed goes on.
 _LAST_PATIENCE = 2
-# A regret of so many tolerances leaves no hope of a certificate.
-_HOPELESS = 100
+# An error of so many tolerances is far from any certificate.
+_FAR = 100
 MOST_STEPS = 120
 
 
@@ -69,8 +70,9 @@ def follow(
     stepper, trail = Stepper(scale), _Trail()
     for goal in task.tolerance / 10.0 ** np.arange(_OFFERS):
         while (error := max(at.error, at.worst_regret / _WORST_PER_GOAL)) > goal:
-            if trail.add(at, error) > most_steps or trail.has_stalled(task.exhausted):
-                hopeless = task.exhausted or best.regret > _HOPELESS * task.tolerance
+            hurried = task.exhausted and error > _FAR * goal
+            if trail.add(at, error) > most_steps or trail.has_stalled(hurried):
+                hopeless = task.exhausted or best.regret > _FAR * task.tolerance
                 yield from _candidates(task, best, hopeless)
                 return
             at = stepper.step(at, goal)
@@ -91,9 +93,9 @@ class _Trail:
             self._record, self._since = error, len(self._bids)
         return len(self._bids)
 
-    def has_stalled(self, exhausted: bool) -> bool:
+    def has_stalled(self, hurried: bool) -> bool:
         """A price that climbs unit by unit keeps its error, but moves further than it swings."""
-        if exhausted:
+        if hurried:
             return len(self._bids) - self._since >= _LAST_PATIENCE
         if len(self._bids) - self._since < _PATIENCE:
             return False

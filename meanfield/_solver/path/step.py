@@ -38,6 +38,9 @@ _FIRST_STEP_SIZE, _LEAST_STEP_SIZE = 30, 0.1
 _GAP_PER_SHARE = 0.2
 # The local game is solved until its regret is this part of the present error, or of the goal.
 _OF_ERROR, _OF_GOAL = 0.003, 0.03
+# Under this error, in payoff scales, moves are halved after so many steps that have not brought it
+# to this part of its record. They stay at least this part of the whole.
+_NEAR, _IDLE_STEPS, _BETTER, _LEAST_PART = 1e-4, 3, 0.8, 0.125
 
 
 class Stepper:
@@ -46,8 +49,24 @@ class Stepper:
         self._radius = _WIDEST  # where the local game stops
         self._stride = _WIDEST  # of the last move
         self._known = Known()
+        self._most = 1.0  # the largest part of a move that is taken
+        self._record, self._idle = np.inf, 0  # the least error, and the steps since
+
+    def _damp(self, at: Iterate) -> None:
+        """Near the end, take less of each move once the error goes up and down.
+
+        The slopes leave out what few users feel beyond the pooled shares: the spread of the refund,
+        and which types the rivals are. Whole moves can then overshoot for ever.
+        """
+        if at.error < _BETTER * self._record or at.error > _NEAR * at.scale:
+            self._record, self._idle = at.error, 0
+        elif (idle := self._idle + 1) < _IDLE_STEPS:
+            self._idle = idle
+        else:
+            self._most, self._idle = max(self._most / 2, _LEAST_PART), 0
 
     def step(self, at: Iterate, goal: float) -> Iterate:
+        self._damp(at)
         choices = choices_at(at, _GAP_PER_SHARE * at.scale * self._stride + 10 * at.error)
         slopes = slopes_at(at, choices, self._known)
         effort.spend(_PASSES)
@@ -56,7 +75,7 @@ class Stepper:
             move = game.follow(
                 self.step_size, self._radius, max(_OF_ERROR * at.error, _OF_GOAL * goal)
             )
-            expected, part = _expected_after(at, slopes, move)
+            expected, part = _expected_after(at, slopes, move, self._most)
             actions = _actions_after(at, choices, move, part, 10 / goal)
             aim = (at.market.refund + part * move.refunds).clip(
                 0, totals_of(at.economy).highest_refund
@@ -102,7 +121,7 @@ def _actions_after(
     return actions
 
 
-def _expected_after(at: Iterate, slopes: Slopes, move: Move) -> tuple[Array, float]:
+def _expected_after(at: Iterate, slopes: Slopes, move: Move, most: float) -> tuple[Array, float]:
     """The expected shares after the move, and the part of it that is taken.
 
     A sharp contest has steps that its slopes do not show. The move ends a little way onto the
@@ -129,7 +148,7 @@ def _expected_after(at: Iterate, slopes: Slopes, move: Move) -> tuple[Array, flo
                         return True
         return False
 
-    low, high = 0.0, 1.0
+    low, high = 0.0, most
     if bends(high):
         blur = min(contest.blur for contest in contests_of(economy))
         while (high - low) * np.abs(change).max() > 0.1 * blur:
