@@ -9,9 +9,9 @@ from support.economies import design, hard, small
 from agents import simulate
 from agents._users.cohorts import form_cohorts
 from meanfield import Economy, InputError, equilibria, solve
-from meanfield._model import dynamics
+from meanfield._model import dynamics, effort
 from meanfield._model.dynamics import kernel_layout
-from meanfield._solver import search, starts
+from meanfield._solver import search, selection, starts
 from meanfield._solver.path import follow, step
 from meanfield._solver.path.choices import choices_at
 from meanfield._solver.path.iterate import Outlook, first_iterate, next_iterate
@@ -93,7 +93,7 @@ def test_a_known_obstacle_is_named(monkeypatch):
 
 @pytest.mark.parametrize(
     ("start", "direct"),
-    [(starts.usual, False), (starts.brief, True), (starts.gentle, True)],
+    [(starts.usual, False), (starts.calm, False), (starts.brief, True), (starts.gentle, True)],
 )
 def test_each_path_leads_to_an_equilibrium(start, direct):
     task = Task(Economy.load("chargers", {"population": 30}), 1e-6)
@@ -106,6 +106,11 @@ def test_each_path_leads_to_an_equilibrium(start, direct):
 def test_a_market_that_auctions_nearly_all_places_is_certified(highway):
     changes = {HIGHWAY + "priority": highway, "resources.parking.priority": 0.495}
     assert solve(Economy.load("commute", changes)).converged
+
+
+def test_a_path_that_overshoots_near_its_end_is_damped():
+    """Many types are at the margin of a steep delay, and trade places at every whole move."""
+    assert solve(hard("overshooting")).converged
 
 
 @pytest.mark.slow
@@ -164,7 +169,29 @@ def test_a_stationary_start_needs_users_of_every_type():
 def test_a_path_that_gets_nowhere_says_so_early(monkeypatch):
     monkeypatch.setattr(step.Stepper, "step", lambda self, at, goal: at)
     found = solve(Economy.load("chargers", {"population": 30}))
-    assert not found.converged and len(found.state.history) == 4 * follow._PATIENCE
+    assert not found.converged and len(found.state.history) == 5 * follow._PATIENCE
+
+
+@pytest.mark.parametrize(("name", "medians"), [("commute", 20), ("chargers", 40)])
+def test_a_solve_gives_up_when_its_work_is_spent(name, medians, monkeypatch):
+    def costly(self, at, goal):
+        effort.spend(1000)
+        return at
+
+    monkeypatch.setattr(step.Stepper, "step", costly)
+    monkeypatch.setattr(follow, "_PATIENCE", 1000)
+    economy, before = Economy.load(name, {"population": 30}), effort.spent()
+    assert not solve(economy).converged
+    spent = (effort.spent() - before) / selection._median_work(economy)
+    assert spent == pytest.approx(medians, abs=1)
+
+
+def test_a_path_that_is_about_to_succeed_goes_on_past_its_work():
+    task = Task(Economy.load("chargers", {"population": 30}), 1e-6)
+    with task.allowing(0):
+        assert nearest(follow.follow(task, starts.usual(task.economy))).converged
+        assert task.exhausted and task.work > follow._LAST_PATIENCE
+    assert not task.exhausted
 
 
 @pytest.mark.parametrize(
