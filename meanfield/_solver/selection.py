@@ -70,13 +70,12 @@ def _attempts(task: Task, miss: Callable[[], Equilibrium]) -> Iterator[_Attempt]
     yield _Attempt("dynamics", lambda: starts.gentle(economy), True, 5)
     # Among N users and in pairs many bids are lotteries, and no one price is near the truth.
     if economy.population or economy.matching == "pairs":
-        yield _Attempt("lagged dynamics", lambda: starts.gentle(economy), False, 5)
+        yield _Attempt("lagged dynamics", lambda: starts.gentle(economy), False, np.inf)
     else:
         calm = _Attempt("slow cooling", lambda: starts.calm(economy), False, 5)
         traced = _Attempt("traced", lambda: starts.traced(task), False, _GIVE_UP)
         layout = layout_of(economy)
         yield from (traced, calm) if (2 * layout.mean_karma > layout.caps).any() else (calm, traced)
-    yield _Attempt("nearest miss again", again, True, np.inf)
 
 
 def _median_work(economy: Economy) -> float:

@@ -169,7 +169,7 @@ def test_a_stationary_start_needs_users_of_every_type():
 def test_a_path_that_gets_nowhere_says_so_early(monkeypatch):
     monkeypatch.setattr(step.Stepper, "step", lambda self, at, goal: at)
     found = solve(Economy.load("chargers", {"population": 30}))
-    assert not found.converged and len(found.state.history) == 5 * follow._PATIENCE
+    assert not found.converged and len(found.state.history) == 4 * follow._PATIENCE
 
 
 @pytest.mark.parametrize(("name", "medians"), [("commute", 20), ("chargers", 40)])
