@@ -1,21 +1,20 @@
 """Solve seeded random economies with default settings, and count the certified ones."""
 
 import argparse
+import logging
+import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
 from functools import cache, partial
+from logging.handlers import BufferingHandler
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from meanfield import Economy, Notice, solve
-from meanfield._model.certificate import checked_tolerance
-from meanfield._solver.selection import selected
-from meanfield._solver.task import Task
-from meanfield._threads import one_thread
 
 TARGET = 1e-5
 # As many as `fit` offers.
@@ -183,6 +182,15 @@ def _compile() -> None:
         solve(Economy.load("chargers", {"population": population}))
 
 
+@cache
+def _starts_tried() -> BufferingHandler:
+    """The solver logs the name of each start."""
+    logger, records = logging.getLogger("meanfield.starts"), BufferingHandler(sys.maxsize)
+    logger.setLevel(logging.DEBUG)
+    logger.addHandler(records)
+    return records
+
+
 class Outcome(NamedTuple):
     reached: bool  # the target
     certified: bool
@@ -191,17 +199,16 @@ class Outcome(NamedTuple):
     seconds: float
 
 
-@one_thread
 def attempt(seed: int, population: int | None, rules: bool, chosen: bool) -> Outcome:
-    """What `solve` does by default, with a record of its starts."""
     _compile()
+    starts = _starts_tried()
     economy, start = random_economy(seed, population, rules, chosen=chosen), time.process_time()
-    found = selected(task := Task(economy, checked_tolerance(economy, None)))
+    found = solve(economy)
     seconds = time.process_time() - start
     if not found.converged:
         print(f"seed {seed}: not certified in {seconds:.1f} s, {found.certificate}", flush=True)
-    reached = found.certificate.meets(TARGET)
-    return Outcome(reached, found.converged, task.tried[-1], found.distribution.size, seconds)
+    reached, start_name = found.certificate.meets(TARGET), starts.buffer[-1].getMessage()
+    return Outcome(reached, found.converged, start_name, found.distribution.size, seconds)
 
 
 def report(outcomes: pd.DataFrame) -> None:

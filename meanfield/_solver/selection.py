@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import NamedTuple
@@ -50,7 +51,7 @@ def _first_certified(task: Task) -> Equilibrium:
     small = np.prod(layout_of(task.economy).shape) < _SMALL
     end = effort.spent() + _GIVE_UP * (2 if small else 1) * median
     for name, make, direct, medians in _attempts(task, lambda: best[0]):
-        task.tried.append(name)
+        logging.getLogger("meanfield.starts").debug(name)
         with task.allowing(min(medians * median, end - effort.spent())):
             if start := make():
                 best[:] = [nearest(chain(best, _ends(task, start, direct)))]

@@ -35,7 +35,6 @@ class Task:
         self.economy, self.tolerance, self._progress = economy, tolerance, callback_of(progress)
         self.work, self.done = 0, 0.0
         self._limit = np.inf
-        self.tried: list[str] = []  # the names of the starts
         self.history: list[tuple[int, float, float]] = []
 
     @contextmanager

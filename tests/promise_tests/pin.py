@@ -77,7 +77,10 @@ def main():
     (DATA / release.saved).mkdir(exist_ok=True)
     store(release.saved, release.saving)
     for file in (DATA / release.saved).glob("*.npz"):
-        file.with_suffix(".json").write_text(meaning_text(Equilibrium.load(file)))
+        saved = Equilibrium.load(file)
+        file.with_suffix(".json").write_text(meaning_text(saved))
+        if not file.with_suffix(".toml").exists():
+            saved.economy.save(file.with_suffix(".toml"))
     for name, words in release.studies.items():
         store(name, [f"{words} --seed 1 --threads 1 --out out"])
     (DATA / f"surface_{version}.json").write_text(surface_text())

@@ -22,6 +22,7 @@ PACKAGES = ("meanfield", "agents", "validation")
 _PROTOCOLS = ("__call__", "__float__", "__getitem__", "__iter__", "__len__")
 _RUN = "--agents 40 --days 50 --replicates 3 --threads 1"
 _LOG = "log.csv --user who --time when --amount kWh"
+_VALIDATE = "validate taxed.npz --days 50 --replicates 8 --tolerance 0.1"
 _DESIGN = "--starts 1 --days 200 --burn-in 50 --replicates 3"
 
 
@@ -90,6 +91,28 @@ RELEASES = {
         (
             f"fit {_LOG} --places 7 --priority-places 2 --out out/fitted.toml",
             "solve out/fitted.toml --out out/fitted.npz",
+        ),
+    ),
+    "1.3.0": Release(
+        "saved_1.3.0",
+        {
+            "validate in full": f"{_VALIDATE} --seed 1 --full",
+            "fit rationed places": f"fit {_LOG} --congestion rationed --timezone Europe/Oslo "
+            "--where who!=nobody --out out/rationed.toml",
+        },
+        {
+            "transient_1.3.0": "transient taxed.npz --agents 20,80 --days 10 --replicates 4",
+            "validate_1.3.0": _VALIDATE,
+            "converge_1.3.0": "converge rationed.toml --agents 40,80 --adapted --budget 0 "
+            "--days 50 --replicates 3",
+            "design_1.3.0": f"design rationed.toml --log {_LOG} {_DESIGN} --stress delay=x2 "
+            "--vary resources.facility.tax=0,0.05",
+            "replay_1.3.0": f"replay taxed.npz {_LOG} --where who!=nobody --replicates 2",
+        },
+        (
+            f"fit {_LOG} --places 7 --congestion rationed --out out/rationed.toml",
+            "solve out/rationed.toml --set resources.facility.tax=0.02 "
+            "--set redistribution.priority=0 --out out/taxed.npz",
         ),
     ),
 }

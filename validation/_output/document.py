@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -111,7 +112,9 @@ def interval(found: Estimate, form: str = ".4f") -> str:
 
 def _fitted(form: str, size: float) -> str:
     if _NOISE < size < _SMALL:
-        form = {".4f": ".4g", "+.4f": "+.2g"}.get(form, form)
+        # Fixed decimals keep the two ends of an interval alike.
+        two_digits = f"+.{1 - math.floor(math.log10(size))}f" if size > _SMALL**2 else "+.2g"
+        form = {".4f": ".4g", "+.4f": two_digits}.get(form, form)
     return form.replace(".", "z.", 1) if "," not in form else form.replace(",", "z,", 1)
 
 

@@ -196,7 +196,13 @@ def test_a_rationed_scheme_is_told_and_saved_with_its_tax_and_weights(tmp_path, 
     assert (4 * half, twice) == pytest.approx([2 * result.best.predicted.mean_gain] * 2, rel=0.05)
     said = document(result)
     text = " ".join(said.answer)
-    for words in ("all 20 charger places", "by 5%", "but the round's winners", "1.1 for staff", "lottery"):
+    for words in (
+        "all 20 charger places",
+        "by 5%",
+        "but the round's winners",
+        "1.1 for staff",
+        "lottery",
+    ):
         assert words in text
     assert "going without costs" in text and "wait" not in text and "queue" not in text
     assert [row[1] for row in said.tables[0].rows[:4]] == ["50%", "5%", "1.1", "all but winners"]
