@@ -30,9 +30,12 @@ def usual(economy: Economy) -> Start:
     return _drifted(economy, np.geomspace(HOT, WARM, COOLING_DAYS), GAIN)
 
 
-def calm(economy: Economy) -> Start:
-    """The same, slower and to a colder end, for a market that overshoots."""
-    return _drifted(economy, np.geomspace(HOT, WARM / 8, 3 * COOLING_DAYS), GAIN / 8)
+def calm(economy: Economy, slower: int = 3) -> Start:
+    """The same, so many times slower and to a colder end, for a market that overshoots."""
+    gentler = 2**slower
+    return _drifted(
+        economy, np.geomspace(HOT, WARM / gentler, slower * COOLING_DAYS), GAIN / gentler
+    )
 
 
 def brief(economy: Economy) -> Start:

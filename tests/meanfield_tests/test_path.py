@@ -113,6 +113,15 @@ def test_a_path_that_overshoots_near_its_end_is_damped():
     assert solve(hard("overshooting")).converged
 
 
+def test_a_steep_delay_is_met_by_a_slow_cooling(caplog):
+    changes = {"resources.parking.priority": 0.495, "resources.parking.mean_karma": 13.5}
+    changes |= {HIGHWAY + "priority": 0.28, HIGHWAY + "mean_karma": 0.5}
+    with caplog.at_level("DEBUG", "meanfield.starts"):
+        assert solve(design("all", "unit").replace(changes)).converged
+        assert caplog.messages[0] == "slow cooling"
+        assert solve(design("all", "unit")).converged and caplog.messages[-1] == "usual"
+
+
 @pytest.mark.slow
 def test_a_near_miss_is_followed_to_its_equilibrium():
     assert solve(hard("near_miss")).converged

@@ -41,6 +41,8 @@ _OF_ERROR, _OF_GOAL = 0.003, 0.03
 # Under this error, in payoff scales, moves are halved after so many steps that have not brought it
 # to this part of its record. They stay at least this part of the whole.
 _NEAR, _IDLE_STEPS, _BETTER, _LEAST_PART = 1e-4, 3, 0.8, 0.125
+# Each new record lengthens the moves again by this factor.
+_RECOVERY = 1.2
 
 
 class Stepper:
@@ -59,7 +61,7 @@ class Stepper:
         and which types the rivals are. Whole moves can then overshoot for ever.
         """
         if at.error < _BETTER * self._record or at.error > _NEAR * at.scale:
-            self._record, self._idle = at.error, 0
+            self._record, self._idle, self._most = at.error, 0, min(self._most * _RECOVERY, 1.0)
         elif (idle := self._idle + 1) < _IDLE_STEPS:
             self._idle = idle
         else:
