@@ -11,7 +11,6 @@ import numpy as np
 
 from meanfield._equilibrium import Equilibrium
 from meanfield._model import effort
-from meanfield._model.contest import contests_of
 from meanfield._model.dynamics import kernel_layout
 from meanfield._solver import long_run, starts
 from meanfield._solver.path.follow import Start, follow
@@ -31,9 +30,6 @@ _HIGHEST_BID, _LONGEST_HORIZON = 60, 200
 _GIVE_UP = 20
 # Under so many states twice that is allowed. It takes a few seconds, and certifies more.
 _SMALL = 2000
-# A share of the users. In the paper's economy a delay is then steep with under 2.5% general access,
-# where the usual start failed 16 times in 17 and the slow cooling 5 times in 16.
-_FEW_LOSERS = 0.05
 
 
 class _Attempt(NamedTuple):
@@ -72,7 +68,7 @@ def _attempts(task: Task, miss: Callable[[], Equilibrium]) -> Iterator[_Attempt]
 
     usual = _Attempt("usual", lambda: starts.usual(economy), False, 6)
     calm = _Attempt("slow cooling", lambda: starts.calm(economy), False, 5)
-    if steep := _is_steep(economy):
+    if steep := starts.is_steep(economy):
         # Whether a path succeeds is then largely luck, so it is tried at two paces.
         yield calm._replace(start=lambda: starts.calm(economy, 2), medians=3)
         yield calm
@@ -89,15 +85,6 @@ def _attempts(task: Task, miss: Callable[[], Equilibrium]) -> Iterator[_Attempt]
         traced = _Attempt("traced", lambda: starts.traced(task), False, _GIVE_UP)
         layout = layout_of(economy)
         yield from (traced, calm) if (2 * layout.mean_karma > layout.caps).any() else (calm, traced)
-
-
-def _is_steep(economy: Economy) -> bool:
-    """Whether a few more losers cost a round's whole payoff. The usual start then overshoots."""
-    rises = (
-        one.curve(2 * _FEW_LOSERS, one.priority) - one.curve(_FEW_LOSERS, one.priority)
-        for one in contests_of(economy)
-    )
-    return bool(max(rises) >= economy.nominal_payoff > 0)
 
 
 def _median_work(economy: Economy) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from meanfield._model.contest import contests_of
 from meanfield._solver.evolution import Evolution
 from meanfield._solver.path.follow import Start
 from meanfield._solver.prices.drift import COOLING_DAYS, GAIN, HOT, WARM, Response, drift
@@ -18,6 +19,9 @@ from meanfield.data.economy import Array, Economy, among
 _BRIEF, _GENTLE = (40, 0.003, 0.15), (400, 0.005, 0.04)
 # The spells of one run, after each of which a logit equilibrium is sought.
 _SPELLS = 3 * [(250, 0.007, 0.05)] + 3 * [(250, 0.002, 0.025)]
+# A share of the users. In the paper's economy a delay is then steep with under 2.5% general access.
+# The usual start failed there on 16 of 17 hard schemes, and the slow cooling on about a third.
+_FEW_LOSERS = 0.05
 
 
 def usual(economy: Economy) -> Start:
@@ -31,11 +35,26 @@ def usual(economy: Economy) -> Start:
 
 
 def calm(economy: Economy, slower: int = 3) -> Start:
-    """The same, so many times slower and to a colder end, for a market that overshoots."""
+    """The same, so many times slower and to a colder end, for a market that overshoots.
+
+    The steeper a delay is, the more slowly users come to expect it.
+    """
     gentler = 2**slower
-    return _drifted(
-        economy, np.geomspace(HOT, WARM / gentler, slower * COOLING_DAYS), GAIN / gentler
-    )
+    gain = np.full((3, len(economy.resources)), GAIN / gentler)
+    gain[0] = 1 / np.maximum(_delay_slopes(economy), gentler / GAIN)
+    return _drifted(economy, np.geomspace(HOT, WARM / gentler, slower * COOLING_DAYS), gain.ravel())
+
+
+def is_steep(economy: Economy) -> bool:
+    """Whether a few more losers cost a round's whole payoff. The usual start then overshoots."""
+    return bool(_FEW_LOSERS * _delay_slopes(economy).max() >= economy.nominal_payoff > 0)
+
+
+def _delay_slopes(economy: Economy) -> Array:
+    """[r]: the rise of the delay with the share of losers, where they are few."""
+    shares = _FEW_LOSERS, 2 * _FEW_LOSERS
+    delays = [[one.curve(lost, one.priority) for lost in shares] for one in contests_of(economy)]
+    return np.asarray(np.diff(delays)[:, 0] / _FEW_LOSERS)
 
 
 def brief(economy: Economy) -> Start:
@@ -73,7 +92,7 @@ def start_at(economy: Economy, point: Response) -> Start:
     return Start(real_actions(economy, point), point.distribution)
 
 
-def _drifted(economy: Economy, temperatures: Array, gain: float) -> Start:
+def _drifted(economy: Economy, temperatures: Array, gain: float | Array) -> Start:
     space = MarketSpace(among(economy, None) if economy.population else economy)
     guess = space.guess(space.layout.mean_karma + 0.5)
     return start_at(space.economy, drift(space, guess, temperatures, gain))

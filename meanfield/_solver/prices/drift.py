@@ -52,7 +52,7 @@ class Response(NamedTuple):
 
 
 def drift(
-    space: MarketSpace, vector: Array, temperatures: Array, most_gain: float = GAIN
+    space: MarketSpace, vector: Array, temperatures: Array, most_gain: float | Array = GAIN
 ) -> Response:
     """From the mean karma, run one day at each of `temperatures`."""
     tables, distribution = tables_of(space.economy), starting_distribution(space.economy)
