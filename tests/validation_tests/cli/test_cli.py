@@ -86,7 +86,7 @@ def test_an_uncertified_result_says_so_and_exits_3(command, monkeypatch):
     def miss(task):
         return meanfield.evaluate(meanfield.Policy.simple(task.economy, "random"))
 
-    monkeypatch.setattr("meanfield._solver.solve._selected", miss)
+    monkeypatch.setattr("meanfield._solver.solve.selected", miss)
     result = run(*command, "chargers", "--json")
     assert result.exit_code == 3 and "NOT certified" in result.stderr
     assert strict_json(result).get("converged", False) is False
@@ -140,7 +140,7 @@ def test_equilibria_are_listed_and_saved():
     ],
 )
 def test_bad_input_exits_2_before_any_solving(line, message, monkeypatch):
-    monkeypatch.setattr("meanfield._solver.solve._selected", lambda *_: pytest.fail("solved first"))
+    monkeypatch.setattr("meanfield._solver.solve.selected", lambda *_: pytest.fail("solved first"))
     result = run(*line.split())
     assert (result.exit_code, result.stdout) == (2, "") and message in result.stderr
 
