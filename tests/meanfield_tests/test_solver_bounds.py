@@ -57,5 +57,7 @@ def test_no_extrapolated_number_becomes_an_index(chargers):
 
 @checked
 def test_the_check_sees_an_array_that_is_too_short(chargers):
+    cleared = flow_of(chargers)
+    flow = Flow(chargers.economy, cleared.actions[:1].copy(), cleared.market)
     with pytest.raises(IndexError):
-        flow_of(chargers).days(1, starting_mass(chargers.economy)[:1].copy(), np.zeros(1))
+        flow.days(1, starting_mass(chargers.economy), np.zeros(1))
