@@ -15,9 +15,8 @@ from agents._kernels.rules import Books, Rules, Tallies
 from agents._kernels.streams import Array, Stream
 
 ROUNDS_NOTED = 4  # How many rounds' fates wait to be added to the histories.
-BLOCK = (
-    32  # The rows that some stages take at once: their scratch arrays stay in the nearest cache.
-)
+# The rows that some stages take at once: their scratch arrays stay in the nearest cache.
+BLOCK = 32
 
 
 class Users(NamedTuple):
